@@ -1,0 +1,1 @@
+"""The config and every input and output table, each declared once."""

@@ -1,0 +1,7 @@
+"""The config file, a module per section."""
+
+from schemas.config.base import DAYS_IN
+from schemas.config.loading import load_config
+from schemas.config.root import Config, ProductSettings
+
+__all__ = ["DAYS_IN", "Config", "ProductSettings", "load_config"]

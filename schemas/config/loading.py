@@ -1,0 +1,106 @@
+"""Reads a config file and turns each mistake in it into a sentence."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from schemas.config.base import Section
+from schemas.config.root import Config
+from schemas.errors import UserError
+
+
+def load_config(path: str | Path) -> Config:
+    path = Path(path)
+    try:
+        document = tomllib.loads(_decode(path.read_bytes()))
+    except OSError as error:
+        raise UserError(f"{path}: cannot read the config ({error.strerror}). `warranty init` writes one.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise UserError(
+            f"{path}: not valid TOML: {error}. Text goes in straight quotes, and a path with backslashes in 'single' ones."
+        ) from None
+    try:
+        config = Config.model_validate(document)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(problem, document) for problem in _most_specific(error.errors()))
+        raise UserError("\n".join(f"{path}: {problem}" for problem in problems)) from None
+    config._folder = path.resolve().parent
+    return config
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _most_specific(problems: list[ErrorDetails]) -> list[ErrorDetails]:
+    """A key that takes a name or a table fails as both; keep the reading that matches what was written."""
+    return [
+        problem
+        for problem in problems
+        if len(problems) == 1
+        or not (
+            (problem["type"] == "dict_type" and str(problem["loc"][-1]).startswith("dict["))
+            or (problem["type"] == "literal_error" and isinstance(problem["input"], dict))
+        )
+    ]
+
+
+def _explain(problem: ErrorDetails, document: dict[str, Any]) -> str:
+    place = list(_written_keys(problem["loc"], document))
+    if problem["type"] == "missing":
+        return f"`{'.'.join([*place, str(problem['loc'][-1])])}` is required; add it."
+    key = ".".join(place)
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key `{key}`. {_suggest(place)}"
+    remedy = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if problem["type"] == "model_type":
+        remedy = f"should be a table, as in [{key}]"
+    if not key or isinstance(problem["input"], dict):
+        return f"[{key}]: {remedy}." if key else f"{remedy}."
+    return f"`{key}` = {problem['input']!r}: {remedy}."
+
+
+def _written_keys(location: tuple[int | str, ...], document: Any) -> Iterator[str]:
+    """The parts of pydantic's location that are keys in the file, without its labels for union members."""
+    for part in location:
+        if isinstance(document, list) and isinstance(part, int):
+            document = document[part]
+        elif isinstance(document, dict) and part in document:
+            document = document[part]
+            yield str(part)
+
+
+def _suggest(place: list[str]) -> str:
+    section: type[Section] = Config
+    for part in place[:-1]:
+        if part in section.model_fields:
+            section = section_of(section.model_fields[part].annotation) or section
+    for near in difflib.get_close_matches(place[-1].lower(), section.model_fields, n=1):
+        return f"Did you mean `{near}`?"
+    for name, field in Config.model_fields.items():
+        other = section_of(field.annotation)
+        if other and place[-1] in other.model_fields:
+            return f"It belongs under [{name}]."
+    if place[-1] in Config.model_fields:
+        return "It belongs at the top level of the file."
+    return f"The keys here are {', '.join(section.model_fields)}."
+
+
+def section_of(annotation: Any) -> type[Section] | None:
+    """The section class inside an annotation such as `dict[str, Source] | None`."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(section_of, get_args(annotation))), None)

@@ -1,0 +1,62 @@
+"""Output tables about the fitted models."""
+
+from schemas.outputs.common import FAILURE_MODE, PRODUCT
+from schemas.tables import Column, Table
+
+_MODEL = Column("model", "text", "The model")
+
+PARAMETERS = Table(
+    "parameters",
+    "product, failure mode, model, distribution and parameter; only fits that the forecast uses",
+    (
+        PRODUCT,
+        FAILURE_MODE,
+        _MODEL,
+        Column("distribution", "text", "The distribution"),
+        Column("parameter", "text", "The parameter, in the config's `time_unit` or in units of usage"),
+        Column("estimate", "number", "Maximum-likelihood estimate"),
+        Column("std_error", "number", "From the observed information"),
+        Column("lower", "number", "Lower 95% confidence bound, made on a log or logit scale where there is a limit"),
+        Column("upper", "number", "Upper 95% confidence bound"),
+        Column("weight", "number", "The distribution's weight in the forecast"),
+    ),
+)
+
+MODEL_FITS = Table(
+    "model_fits",
+    "product, failure mode and candidate",
+    (
+        PRODUCT,
+        FAILURE_MODE,
+        _MODEL,
+        Column("candidate", "text", "The distribution tried"),
+        Column("failures", "number", "Failures in this mode"),
+        Column("log_likelihood", "number", "At the maximum"),
+        Column("aic", "number", "Akaike's criterion"),
+        Column("weight", "number", "Weight in the forecast"),
+        Column("status", "text", "`used`, `unused`, `simplified`, `pooled`, `borrowed`, `skipped` or `failed`"),
+        Column("reason", "text", "Why"),
+        Column("replicates", "integer", "Bootstrap refits tried"),
+        Column("replicates_failed", "integer", "Refits that did not converge and were left out"),
+    ),
+)
+
+RELIABILITY = Table(
+    "reliability",
+    "product, failure mode and age",
+    (
+        PRODUCT,
+        FAILURE_MODE,
+        Column("age", "number", "In the config's `time_unit`"),
+        Column("usage", "number", "Null on the curves over age alone"),
+        Column("fraction_failing", "number", "Fitted share returned by this age through this mode, others competing"),
+        Column("lower", "number", "Its lower confidence bound, at the forecast's level"),
+        Column("upper", "number", "Its upper confidence bound"),
+        Column("hazard", "number", "Fitted returns per unit at risk per `time_unit`"),
+        Column("km_fraction_failing", "number", "Kaplan-Meier (per mode: Aalen-Johansen); null past the data"),
+        Column("km_lower", "number", "Its lower confidence bound"),
+        Column("km_upper", "number", "Its upper confidence bound"),
+    ),
+)
+
+TABLES = (PARAMETERS, MODEL_FITS, RELIABILITY)

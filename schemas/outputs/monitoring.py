@@ -1,0 +1,80 @@
+"""Output tables that hold the forecast against what happened."""
+
+from schemas.outputs.common import PRODUCT
+from schemas.tables import Column, Table
+
+HISTORY = Table(
+    "history",
+    "product and past calendar month",
+    (
+        PRODUCT,
+        Column("month", "date", "First day of the month"),
+        Column("actual", "number", "First returns inside the warranty, reported in the month"),
+        Column("expected", "number", "What the life model alone expects of the units then at risk"),
+        Column("calendar_effect", "number", "The estimated multiplier on the hazard; 1 with drift off"),
+    ),
+)
+
+ALERTS = Table(
+    "alerts",
+    "finding",
+    (
+        PRODUCT,
+        Column("kind", "text", "`ship_month`, `calendar_month`, `failure_mode` or `forecast_miss`"),
+        Column("subject", "text", "The month as YYYY-MM, the mode, or the earlier freeze date"),
+        Column("actual", "number", "Returns seen"),
+        Column("expected", "number", "Returns expected"),
+        Column("p_value", "number", "Before adjustment for the number of tests"),
+        Column("message", "text", "What was found and what to look at"),
+    ),
+)
+
+FORECAST_CHANGES = Table(
+    "forecast_changes",
+    "product and cause; the causes sum to the whole change",
+    (
+        PRODUCT,
+        Column("cause", "text", "`new_shipments`, `experience`, `changed_model` or `longer_horizon`"),
+        Column("change", "number", "Change in expected total returns: those reported plus those in the reserve"),
+        Column("previous_freeze_date", "date", "The freeze compared with"),
+        Column("previous_total", "number", "Expected total returns then"),
+        Column("current_total", "number", "Expected total returns now"),
+    ),
+)
+
+BACKTEST = Table(
+    "backtest",
+    "product, origin, period and forecaster",
+    (
+        PRODUCT,
+        Column("origin", "date", "The earlier freeze that the forecast was made at"),
+        Column("period", "integer", "Periods after the origin"),
+        Column("period_end", "date", "Last day of the period"),
+        Column("forecaster", "text", "`configured`, `plug_in` or `run_rate`"),
+        Column("level", "number", "Level of the interval"),
+        Column("cumulative_expected", "number", "Forecast from the origin to the end of the period"),
+        Column("cumulative_lower", "number", "Its lower bound"),
+        Column("cumulative_upper", "number", "Its upper bound"),
+        Column("cumulative_actual", "number", "Returns of the units known at the origin; null past the freeze"),
+    ),
+)
+
+BACKTEST_SCORES = Table(
+    "backtest_scores",
+    "product, forecaster and period",
+    (
+        PRODUCT,
+        Column("is_total", "flag", "True on the rows that pool all products"),
+        Column("forecaster", "text", "`configured`, `plug_in` or `run_rate`"),
+        Column("period", "integer", "Periods after the origin"),
+        Column("forecasts", "integer", "Forecasts scored"),
+        Column("coverage", "number", "Share of actuals inside the interval"),
+        Column(
+            "interval_score", "number", "Mean of width plus penalty for misses, over √(1 + run rate); lower is better"
+        ),
+        Column("bias", "number", "Sum of (expected − actual) over the sum of actuals"),
+        Column("wape", "number", "Sum of absolute errors over the sum of actuals"),
+    ),
+)
+
+TABLES = (HISTORY, ALERTS, FORECAST_CHANGES, BACKTEST, BACKTEST_SCORES)

@@ -1,0 +1,47 @@
+"""Output tables about the inputs."""
+
+from schemas.outputs.common import PRODUCT, SHIP_MONTH
+from schemas.tables import Column, Table
+
+RISK_SET = Table(
+    "risk_set",
+    "product, ship month and population",
+    (
+        PRODUCT,
+        SHIP_MONTH,
+        Column("population", "text", "`connected` or `not_connected`"),
+        Column("shipped", "integer", "Units known at the freeze; the sum of the next four"),
+        Column("failed", "integer", "Returned inside the warranty"),
+        Column("removed", "integer", "Left service unfailed"),
+        Column("expired", "integer", "Reached the end of warranty unfailed"),
+        Column("at_risk", "integer", "Still under warranty"),
+    ),
+)
+
+QUARANTINE = Table(
+    "quarantine",
+    "rejected row",
+    (
+        Column("table", "text", "Input table"),
+        Column("file", "text", "File that holds the row"),
+        Column("row", "integer", "Row in that file"),
+        Column("reason", "text", "Why it was rejected, and the remedy"),
+        Column("raw", "text", "The row as written"),
+    ),
+)
+
+DATA_QUALITY = Table(
+    "data_quality",
+    "table and check",
+    (
+        Column("table", "text", "Input table"),
+        Column("check", "text", "What was checked or counted"),
+        Column("product", "text", "The product, where the check is of one"),
+        Column("rows_checked", "integer", "Rows looked at"),
+        Column("rows_failed", "integer", "Rows that the check caught"),
+        Column("outcome", "text", "`passed`, `counted`, `quarantined`, `warning` or `failed`"),
+        Column("message", "text", "What it means and what to do"),
+    ),
+)
+
+TABLES = (RISK_SET, QUARANTINE, DATA_QUALITY)

@@ -1,0 +1,30 @@
+"""What every stage is told about the run it belongs to."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from schemas.config import Config
+
+
+@dataclass(frozen=True)
+class Run:
+    config: Config
+    freeze: date
+    work: Path
+    """Scratch folder of this run, or of this origin of a backtest. Stages hand each other files in it."""
+
+    def folder(self, *parts: str) -> Path:
+        folder = self.work.joinpath(*parts)
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def seed(self, *labels: str) -> list[int]:
+        """Entropy for one purpose, so that no result depends on the order in which work is done."""
+        return [self.config.seed, *(int(digest(label), 16) for label in labels)]
+
+
+def digest(text: str) -> str:
+    """A short stand-in for a user's text, safe in a file name."""
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -1,0 +1,40 @@
+"""Where stages leave the rows of output tables for publishing to collect."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from schemas.tables import Table
+from tasks.run import Run, digest
+
+
+def part_path(run: Run, table: Table, part: str) -> Path:
+    """The file for one writer's rows of a table; `part` is any text that no other writer of that table uses."""
+    return run.folder("tables", table.name) / f"{digest(part)}.parquet"
+
+
+def stage_rows(run: Run, table: Table, part: str, rows: pd.DataFrame) -> None:
+    """Declared columns that `rows` lacks are null; a column that is not declared is a bug."""
+    undeclared = set(rows.columns) - set(table.names)
+    if undeclared:
+        raise ValueError(f"{table.name} has no columns {sorted(undeclared)}")
+    schema = table.arrow_schema()
+    columns = [
+        pa.array(rows[field.name], from_pandas=True).cast(field.type)
+        if field.name in rows and rows[field.name].notna().any()
+        else pa.nulls(len(rows), field.type)
+        for field in schema
+    ]
+    pq.write_table(pa.table(columns, schema=schema), part_path(run, table, part))
+
+
+def staged_parts(run: Run, table: Table) -> list[Path]:
+    return sorted(run.folder("tables", table.name).glob("*.parquet"))
+
+
+def staged_rows(run: Run, table: Table) -> pd.DataFrame:
+    """All rows staged so far. Not for tables with a row per unit."""
+    parts = [pq.read_table(path) for path in staged_parts(run, table)]
+    return pa.concat_tables([table.arrow_schema().empty_table(), *parts]).to_pandas()

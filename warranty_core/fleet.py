@@ -1,0 +1,120 @@
+"""The data that every model is fitted to: cells of like units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from warranty_core.arrays import Flags, Floats, Ints
+
+SURVIVED = -1
+"""The `mode` of units that have not been returned."""
+
+CONNECTED, NOT_CONNECTED, PLANNED = POPULATIONS = ("connected", "not_connected", "planned")
+
+
+@dataclass(frozen=True)
+class Warranty:
+    age_limit: float = np.inf
+    usage_limit: float = np.inf
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """One row per cell of like units. All times are in one unit, of the caller's choice.
+
+    Survivors' ages are not cut at the warranty limit: the fit does that, after allowing for lag and delay.
+    """
+
+    modes: tuple[str, ...]
+    count: Floats
+    mode: Ints
+    """Index into `modes`, or SURVIVED."""
+    age: Floats
+    """Age at failure, or when last known to work (the freeze, or the unit's removal)."""
+    age_upper: Floats
+    """For a failure somewhere in (age, age_upper]; otherwise NaN."""
+    entry: Floats
+    """Age at which records of the unit begin; 0 without left truncation."""
+    elapsed: Floats
+    """Time from the start of age to the freeze; negative for units that enter later."""
+    removed: Flags
+    """Left service unfailed at `age`."""
+    dated: Flags
+    """False where the in-service date is unknown; the cell's times then run from shipment."""
+    lag: Floats
+    """From shipment to service; NaN where the data do not say."""
+    delay: Floats
+    """From failure to report; NaN where the data do not say."""
+    cohort: Ints
+    """Ship month, as months since January 1970."""
+    planned: Flags
+    use_rate: Floats
+    """Use per unit of time of connected units; NaN for the others."""
+    usage: Floats
+    """Usage at failure; NaN for survivors and where it is unknown."""
+
+    @classmethod
+    def of(cls, age: ArrayLike, mode: ArrayLike, modes: tuple[str, ...] = ("all",), **columns: ArrayLike) -> Fleet:
+        """Builds a fleet from the columns at hand. By default every survivor is at risk at its `age`."""
+        ages = np.atleast_1d(np.asarray(age, dtype=float))
+        values: dict[str, Any] = {
+            "count": 1.0,
+            "mode": SURVIVED,
+            "age_upper": np.nan,
+            "entry": 0.0,
+            "elapsed": np.fmax(ages, np.asarray(columns.get("age_upper", np.nan), dtype=float)),
+            "removed": False,
+            "dated": True,
+            "lag": np.nan,
+            "delay": np.nan,
+            "cohort": 0,
+            "planned": False,
+            "use_rate": np.nan,
+            "usage": np.nan,
+        }
+        if unknown := set(columns) - set(values):
+            raise TypeError(f"a fleet has no columns {sorted(unknown)}")
+        given = {"mode": mode, **columns}
+        arrays = {
+            name: np.broadcast_to(np.asarray(given.get(name, default), np.asarray(default).dtype), ages.shape)
+            for name, default in values.items()
+        }
+        return cls(modes=modes, age=ages, **arrays)
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    def columns(self) -> dict[str, Any]:
+        """The fields that have a value per cell."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    def take(self, cells: Ints | Flags) -> Fleet:
+        return replace(self, **{name: column[cells] for name, column in self.columns().items()})
+
+    @property
+    def failed(self) -> Flags:
+        return self.mode != SURVIVED
+
+    @property
+    def connected(self) -> Flags:
+        return ~np.isnan(self.use_rate)
+
+    @property
+    def population(self) -> Ints:
+        """Index into POPULATIONS."""
+        return np.where(self.planned, 2, np.where(self.connected, 0, 1))
+
+    @property
+    def exit_age(self) -> Floats:
+        """`age`, or the middle of a failure's interval."""
+        return np.where(np.isnan(self.age_upper), self.age, (self.age + self.age_upper) / 2)
+
+    def failures(self) -> Floats:
+        """The number of failures in each mode."""
+        failed = self.failed
+        return np.bincount(self.mode[failed], self.count[failed], len(self.modes)).astype(float)
