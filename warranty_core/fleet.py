@@ -49,6 +49,8 @@ class Fleet:
     """From shipment to service; NaN where the data do not say."""
     delay: Floats
     """From failure to report; NaN where the data do not say."""
+    reported: Floats
+    """When a failure became known, counted from the freeze (so negative); NaN for survivors."""
     cohort: Ints
     """Ship month, as months since January 1970."""
     planned: Flags
@@ -71,6 +73,7 @@ class Fleet:
             "dated": True,
             "lag": np.nan,
             "delay": np.nan,
+            "reported": np.nan,
             "cohort": 0,
             "planned": False,
             "use_rate": np.nan,

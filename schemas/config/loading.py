@@ -23,7 +23,7 @@ def load_config(path: str | Path) -> Config:
         raise UserError(f"{path}: cannot read the config ({error.strerror}). `warranty init` writes one.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise UserError(
-            f"{path}: not valid TOML: {error}. Text goes in straight quotes, and a path with backslashes in 'single' ones."
+            f"{path}: not valid TOML: {error}. Put text in straight quotes, and Windows paths in 'single' ones."
         ) from None
     try:
         config = Config.model_validate(document)
