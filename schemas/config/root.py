@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, PrivateAttr, field_validator
 
 from schemas.config.base import Section
+from schemas.config.cluster import Cluster
 from schemas.config.forecast import Costs, Forecast, Warranty
 from schemas.config.inputs import Inputs
 from schemas.config.model import Model
@@ -22,15 +23,16 @@ class ProductSettings(Section):
 
 
 class Config(ProductSettings):
-    output: str = "output"
+    output: str = Field("output", min_length=1)
     """The folder or URL to publish to."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(0, ge=0, lt=2**63)
     """Seeds every random draw."""
     timezone: str = "UTC"
     """The zone of the freeze, and of timestamps that name none."""
     inputs: Inputs
     forecast: Forecast = Forecast()
     validation: Validation = Validation()
+    cluster: Cluster = Cluster()
     products: dict[str, ProductSettings] = Field(default_factory=dict)
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)

@@ -1,0 +1,21 @@
+"""Publishing: from the rows that stages left in the work folder to a complete freeze in the output."""
+
+from tasks.publish.catalog import Published, latest_before, read_tables
+from tasks.publish.layout import BACKTEST, REFRESH, Owner
+from tasks.publish.publishing import AlreadyPublished, find_published, publish
+from tasks.publish.record import Identity, Provenance, identify
+
+__all__ = [
+    "BACKTEST",
+    "REFRESH",
+    "AlreadyPublished",
+    "Identity",
+    "Owner",
+    "Provenance",
+    "Published",
+    "find_published",
+    "identify",
+    "latest_before",
+    "publish",
+    "read_tables",
+]

@@ -1,0 +1,70 @@
+"""Stage, then commit: a set of files changes as one, whenever the process dies.
+
+Files are first copied to a staging folder beside the tables. A journal that lists their places is then put there
+in one step, and from that moment the change will happen: the old mark is removed, each file is moved to its
+place, and the new mark is moved last. Recovery discards a staging folder with no journal and replays one that has it.
+"""
+
+import json
+import logging
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from tasks.publish.layout import STAGING
+from tasks.publish.locks import Confirm
+from tasks.publish.store import Store
+
+logger = logging.getLogger(__name__)
+
+_JOURNAL = "journal.json"
+
+
+def commit(store: Store, confirm: Confirm, files: dict[str, Path], mark: str, obsolete: list[str]) -> None:
+    """Publishes local `files` by their path in the store, `mark` among them, and deletes `obsolete`. Needs the lock."""
+    folder = f"{STAGING}/{uuid.uuid4().hex}"
+    order = [*(path for path in files if path != mark), mark]
+    # Staged names have no extension, so that no reader's glob matches them.
+    moves = {f"{folder}/{number}": path for number, path in enumerate(order)}
+    journal = files[mark].with_name(_JOURNAL)
+    journal.write_text(json.dumps({"moves": moves, "obsolete": obsolete}))
+    try:
+        for staged, path in moves.items():
+            store.put(files[path], staged)
+        store.put(journal, f"{folder}/draft")
+        confirm()
+    except BaseException:
+        with suppress(Exception):  # gives a full disk its space back; failing that, the next run does
+            store.remove(folder)
+        raise
+    store.move(f"{folder}/draft", f"{folder}/{_JOURNAL}")
+    _replay(store, confirm, folder)
+    store.remove(folder)
+
+
+def recover(store: Store, confirm: Confirm) -> None:
+    """Finishes or undoes what an interrupted run left. Needs the lock."""
+    left = store.files(STAGING)
+    for path in left:
+        folder, _, name = path.rpartition("/")
+        if name == _JOURNAL:
+            logger.warning("Finishing the publishing of a run that was interrupted")
+            _replay(store, confirm, folder)
+    if left:
+        store.remove(STAGING)
+
+
+def _replay(store: Store, confirm: Confirm, folder: str) -> None:
+    journal = json.loads(store.read(f"{folder}/{_JOURNAL}"))
+    waiting = set(store.files(folder))
+    *_, (staged_mark, mark) = journal["moves"].items()
+    if staged_mark not in waiting:
+        return
+    confirm()
+    store.remove(mark)
+    for path in journal["obsolete"]:
+        store.remove(path)
+    for staged, path in journal["moves"].items():
+        if staged in waiting:
+            confirm()
+            store.move(staged, path)

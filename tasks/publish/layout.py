@@ -1,0 +1,41 @@
+"""Which flow owns which outputs, and where each lies under the output folder."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from schemas.outputs import OUTPUT_TABLES
+from schemas.outputs.runs import RUNS
+
+STAGING = "_publishing/staged"
+LEASES = "_publishing/leases"
+LOCK_FILE = "_publishing/lock"
+
+PARTITION = "freeze_date="
+
+
+@dataclass(frozen=True)
+class Owner:
+    flow: str
+    tables: tuple[str, ...]
+    reports: tuple[str, ...] = ()
+    """Files or folders in the run's work folder that are published as they are, where a stage has left them."""
+
+
+BACKTEST = Owner("backtest", ("backtest", "backtest_scores"))
+
+_NOT_REFRESHED = {RUNS.name, *BACKTEST.tables}
+REFRESH = Owner("refresh", tuple(name for name in OUTPUT_TABLES if name not in _NOT_REFRESHED), reports=("data_docs",))
+
+
+def table_path(table: str, freeze: date) -> str:
+    """One file of a fixed name, so that one rename replaces it and readers never see it twice or not at all."""
+    return f"{table}/{PARTITION}{freeze}/data.parquet"
+
+
+def mark_path(owner: Owner, freeze: date) -> str:
+    """The flow's file in `runs`, which exists only while all its tables for that freeze are whole."""
+    return f"{RUNS.name}/{PARTITION}{freeze}/{owner.flow}.parquet"
+
+
+def report_path(name: str, freeze: date) -> str:
+    return f"reports/{freeze}/{name}"

@@ -1,0 +1,76 @@
+"""Decides whether a run may publish, and publishes it."""
+
+import uuid
+from datetime import date
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from schemas.errors import UserError
+from schemas.outputs import OUTPUT_TABLES
+from schemas.outputs.runs import RUNS
+from tasks.database import connect
+from tasks.publish.catalog import Published, lookup
+from tasks.publish.collect import collect, published_schema
+from tasks.publish.commit import commit, recover
+from tasks.publish.layout import STAGING, Owner, mark_path, report_path, table_path
+from tasks.publish.record import Identity, Provenance, runs_row
+from tasks.publish.store import Store, open_store
+from tasks.run import Run
+
+
+class AlreadyPublished(UserError):
+    """The freeze is there, from other inputs, settings or arguments."""
+
+
+def find_published(output: str, owner: Owner, freeze: date, identity: Identity, replace: bool) -> Published | None:
+    """What an identical run has published, or None if there is work to do. First clears up after a killed run."""
+    with open_store(output) as store:
+        store.check_writable()
+        if store.files(STAGING):
+            with store.lock() as confirm:
+                recover(store, confirm)
+        return None if replace else _identical(store, output, owner, freeze, identity)
+
+
+def publish(
+    run: Run, output: str, owner: Owner, identity: Identity, provenance: Provenance, replace: bool
+) -> Published:
+    """Everything that the flow owns becomes visible for the run's freeze, or nothing does."""
+    run_id = uuid.uuid4().hex
+    folder = run.folder("publish", owner.flow)
+    files, table_rows = _reports(run, owner), {}
+    with connect(run.work) as database:
+        for name in owner.tables:
+            file = files[table_path(name, run.freeze)] = folder / f"{name}.parquet"
+            table_rows[name] = collect(database, run, OUTPUT_TABLES[name], run_id, file)
+
+    mark = mark_path(owner, run.freeze)
+    files[mark] = folder / f"{RUNS.name}.parquet"
+    row = runs_row(owner.flow, run.config.seed, identity, provenance, table_rows) | {"run_id": run_id}
+    pq.write_table(pa.Table.from_pylist([row], published_schema(RUNS)), files[mark])
+
+    with open_store(output) as store, store.lock() as confirm:
+        recover(store, confirm)
+        # Asked again, because another run may have published this freeze while ours was computing.
+        if not replace and (published := _identical(store, output, owner, run.freeze, identity)):
+            return published
+        earlier = (path for name in owner.reports for path in store.files(report_path(name, run.freeze)))
+        commit(store, confirm, files, mark, obsolete=[path for path in earlier if path not in files])
+    return Published(output, owner, run.freeze, run_id, identity, table_rows, tuple(sorted(provenance.failed_products)))
+
+
+def _identical(store: Store, output: str, owner: Owner, freeze: date, identity: Identity) -> Published | None:
+    published = lookup(store, output, owner, freeze)
+    if published and (differences := identity.differences(published.identity)):
+        raise AlreadyPublished(
+            f"{output} already holds the {owner.flow} for {freeze}, made with different {' and '.join(differences)}. "
+            "Add --replace to publish over it, or choose another --freeze-date or --output."
+        )
+    return published
+
+
+def _reports(run: Run, owner: Owner) -> dict[str, Path]:
+    found = (path for name in owner.reports for path in (run.work / name, *sorted((run.work / name).rglob("*"))))
+    return {report_path(path.relative_to(run.work).as_posix(), run.freeze): path for path in found if path.is_file()}

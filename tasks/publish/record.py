@@ -1,0 +1,86 @@
+"""A run's row in `runs`: what makes two runs the same, and what else is worth knowing later."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from schemas.config import Config
+from schemas.outputs.runs import FORMAT_VERSION
+
+_PACKAGES = ("warranty-forecast", "numpy", "scipy", "pandas", "pyarrow", "duckdb", "great-expectations", "prefect")
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Two runs of a flow for one freeze are the same run if these agree."""
+
+    config_hash: str
+    inputs: dict[str, dict[str, str]]
+    """Input table -> file -> SHA-256."""
+    arguments: dict[str, Any]
+
+    @property
+    def input_hash(self) -> str:
+        return _hash(self._contents())
+
+    def differences(self, other: "Identity") -> list[str]:
+        mine, theirs = self._contents(), other._contents()
+        found = [f"{table} files" for table in sorted(mine | theirs) if mine.get(table) != theirs.get(table)]
+        if self.config_hash != other.config_hash:
+            found.append("settings")
+        if self.arguments != other.arguments:
+            found.append("arguments")
+        return found
+
+    def _contents(self) -> dict[str, list[str]]:
+        """Moving or renaming a file does not make it another input."""
+        return {table: sorted(files.values()) for table, files in self.inputs.items()}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    started_at: datetime
+    stage_seconds: dict[str, float]
+    failed_products: tuple[str, ...] = ()
+    prefect_flow_run_id: str | None = None
+
+
+def identify(config: Config, files: Mapping[str, Mapping[str, str]], arguments: dict[str, Any]) -> Identity:
+    """Defaults are left out of the settings, so that a release with a new key does not make every rerun differ."""
+    places: dict[str, Any] = {"output": True, "cluster": True, "inputs": {name: {"path"} for name, _ in config.inputs}}
+    settings = config.model_dump(mode="json", exclude=places, exclude_defaults=True)
+    # Under a product, restating a default overrides the general setting.
+    settings["products"] = {
+        name: own.model_dump(mode="json", exclude_unset=True) for name, own in config.products.items()
+    }
+    return Identity(_hash(settings), {table: dict(hashes) for table, hashes in files.items()}, arguments)
+
+
+def runs_row(
+    flow: str, seed: int, identity: Identity, provenance: Provenance, table_rows: dict[str, int]
+) -> dict[str, Any]:
+    return {
+        "flow": flow,
+        "format_version": FORMAT_VERSION,
+        "started_at": provenance.started_at,
+        "finished_at": datetime.now(UTC),
+        "config_hash": identity.config_hash,
+        "input_hash": identity.input_hash,
+        "inputs": json.dumps(identity.inputs),
+        "arguments": json.dumps(identity.arguments),
+        "seed": seed,
+        "versions": json.dumps({"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}),
+        "stage_seconds": json.dumps({stage: round(seconds, 3) for stage, seconds in provenance.stage_seconds.items()}),
+        "table_rows": json.dumps(table_rows),
+        "failed_products": json.dumps(sorted(provenance.failed_products)),
+        "prefect_flow_run_id": provenance.prefect_flow_run_id,
+    }
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
