@@ -40,6 +40,7 @@ DATA_QUALITY = Table(
         Column("rows_checked", "integer", "Rows looked at"),
         Column("rows_failed", "integer", "Rows that the check caught"),
         Column("outcome", "text", "`passed`, `counted`, `quarantined`, `warning` or `failed`"),
+        Column("left_out", "flag", "True where the rows caught are among those that `rows_accepted` leaves out"),
         Column("message", "text", "What it means and what to do"),
     ),
 )

@@ -1,0 +1,87 @@
+"""Reads one product's share of the risk sets into arrays."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from schemas.config import DAYS_IN
+from schemas.names import ALL, name_key
+from tasks.risk_sets.build import RiskSets
+from tasks.run import Run
+from tasks.validate.naming import NAMED_ALL, UNSPECIFIED
+from warranty_core.arrays import Floats, Ints
+from warranty_core.fleet import Fleet, Warranty
+
+
+@dataclass(frozen=True)
+class ClaimCosts:
+    values: Floats
+    """The distinct costs of one returned unit, rising."""
+    weights: Floats
+    """How many units cost that much."""
+
+
+@dataclass(frozen=True)
+class ProductData:
+    fleet: Fleet
+    """Times are in the product's `model.time_unit`."""
+    warranty: Warranty
+    """In the same unit."""
+    costs: dict[str, ClaimCosts]
+    """By mode; only the modes whose claims inside the warranty have costs."""
+    equal_months: bool
+    """Whether every month is 30.4375 days long, as for a Nevada chart."""
+    notes: tuple[str, ...]
+    """What was counted or assumed for this product, worst first."""
+
+
+def load_product(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
+    index = risk_sets.products.index(product)
+    cells = _rows_of(risk_sets.cells, [index])
+    modes = tuple(sorted(cells["mode"].dropna().unique())) or (ALL,)
+    mode = pd.Index(modes).get_indexer(cells.pop("mode"))  # -1, which is SURVIVED, where there is none
+    fleet = Fleet(modes=modes, mode=mode, **{name: cells[name].to_numpy(copy=True) for name in cells})
+
+    settings = run.config.for_product(product)
+    age_limit = (settings.warranty.age_limit or np.inf) / DAYS_IN[settings.model.time_unit]
+    warranty = Warranty(age_limit, settings.warranty.usage_limit or np.inf)
+
+    costs = {}
+    for name, claims in _rows_of(risk_sets.first_returns, [index]).dropna(subset="unit_cost").groupby("mode"):
+        units = claims.groupby("unit_cost")["units"].sum()
+        costs[str(name)] = ClaimCosts(units.index.to_numpy(float), units.to_numpy(float))
+    notes = tuple(str(finding) for finding in risk_sets.findings if finding.product == product)
+    return ProductData(fleet, warranty, costs, risk_sets.equal_months, notes)
+
+
+def later_returns(origin: RiskSets, final: RiskSets, product: str) -> tuple[NDArray[np.datetime64], Ints]:
+    """What a forecast made at `origin` had to predict, as rising report dates and the returns on each.
+
+    These are the first returns inside the warranty, reported after the origin, of the units known at the origin.
+    `product` is the name at the origin; its spelling may have changed since.
+    """
+    aliases = {name_key(name) for name in ((ALL, UNSPECIFIED, NAMED_ALL) if product == ALL else (product,))}
+    returns = _rows_of(final.first_returns, [i for i, name in enumerate(final.products) if name_key(name) in aliases])
+    # A unit that had been returned by the origin may turn out to have had an earlier failure, reported late.
+    returned = _rows_of(origin.first_returns, [origin.products.index(product)])["unit_id"].dropna()
+    later = returns[
+        _on_or_before(returns["known_from"], origin.freeze)
+        & ~_on_or_before(returns["report_date"], origin.freeze)
+        & ~returns["unit_id"].isin(returned)
+    ]
+    counts = later.groupby("report_date")["units"].sum()
+    return counts.index.to_numpy("datetime64[D]"), counts.to_numpy(np.int64)
+
+
+def _on_or_before(days: pd.Series, limit: date) -> pd.Series:
+    return days <= pd.Timestamp(limit)
+
+
+def _rows_of(path: Path, product_ids: list[int]) -> pd.DataFrame:
+    rows = pq.read_table(path, filters=[("product_id", "in", product_ids or [-1])], partitioning=None)
+    return rows.drop_columns("product_id").to_pandas(date_as_object=False)

@@ -1,0 +1,92 @@
+"""What building the risk sets found out about the data, and what it assumed."""
+
+import math
+from collections.abc import Iterator
+
+from duckdb import DuckDBPyConnection
+
+from tasks.run import Run
+from tasks.validate import Checked, Finding
+from tasks.validate.session import run_script
+
+_RETURN_TALLIES = {
+    "past_age_limit": (
+        "returns",
+        "The first return is outside the warranty's age limit, so it is kept out of the fit.",
+    ),
+    "past_usage_limit": (
+        "returns",
+        "The first return is outside the warranty's usage limit, so it is kept out of the fit.",
+    ),
+    "dead_on_arrival": ("returns", "The return is before the unit's `in_service_date`. It is a first-day failure."),
+    "first_day": ("returns", "The unit failed on its day of entry, and is taken to fail somewhere in its first day."),
+}
+_UNIT_TALLIES = {
+    "in_service_date_unknown": (
+        "shipments",
+        "The unit's in-service date is unknown, so its age allows for a sales lag and the age limit is not "
+        "applied to its return.",
+    ),
+    "no_usable_reading": (
+        "telemetry",
+        "The unit is connected but has no reading from its time in service. It is modelled as not connected.",
+    ),
+    "counter_reset": ("telemetry", "The unit's counter was reset. Its use is added up across the reset."),
+    "zero_use": ("telemetry", "The unit has not been used. Its use rate is 0."),
+    "use_extrapolated": (
+        "telemetry",
+        "The unit's last reading is over 60 days before the freeze or its exit. Its rate is taken to have held.",
+    ),
+}
+_NEVADA_AGES = {
+    "interval": "Returns are interval-censored in their month",
+    "period_end": "Returns are at the end of their month, as in ReliaSoft",
+}
+
+_UNITS_TO_JUDGE = 20
+_STANDARD_ERRORS = 3.5
+_TREND_THAT_MATTERS = 1.15
+_ERRATIC_SHARE = 0.25
+
+
+def risk_set_findings(db: DuckDBPyConnection, run: Run, checked: Checked) -> list[Finding]:
+    run_script(db, __package__, "tallies")
+    findings = [*_tallies(db, "return_tallies", _RETURN_TALLIES), *_tallies(db, "unit_tallies", _UNIT_TALLIES)]
+    findings += [_constant_use(*row) for row in db.execute("FROM rate_changes").fetchall() if row[1] >= _UNITS_TO_JUDGE]
+    if checked.nevada:
+        for product in checked.products:
+            convention = run.config.for_product(product).model.return_age
+            message = f'{_NEVADA_AGES[convention]} (`model.return_age = "{convention}"`). Months are of equal length.'
+            rows = checked.tables["returns"].rows
+            findings.append(Finding("returns", "nevada_convention", rows, 0, "counted", message, product))
+    return findings
+
+
+def _tallies(db: DuckDBPyConnection, view: str, checks: dict[str, tuple[str, str]]) -> Iterator[Finding]:
+    for product, checked, *counts in db.execute(f"SELECT product, checked, {', '.join(checks)} FROM {view}").fetchall():
+        for (check, (table, message)), caught in zip(checks.items(), counts, strict=True):
+            if caught:
+                yield Finding(table, check, checked, caught, "counted", message, product)
+
+
+def _constant_use(product: str, units: int, total: float, squares: float, erratic: int) -> Finding:
+    """Compares each unit's rate in the second half of its life with that in the first.
+
+    The changes are (late - early) / (late + early), which noise alone leaves symmetric about zero.
+    """
+    mean = total / units
+    error = math.sqrt(max(squares / units - mean**2, 0) / (units - 1))
+    ratio = (1 + mean) / max(1 - mean, 1e-6)
+    noise = math.sqrt(units * _ERRATIC_SHARE * (1 - _ERRATIC_SHARE))
+    if abs(mean) > _STANDARD_ERRORS * error and not 1 / _TREND_THAT_MATTERS < ratio < _TREND_THAT_MATTERS:
+        evidence = f"a typical unit's rate in the second half of its life is {ratio:.2f} times that in the first"
+    elif erratic > _ERRATIC_SHARE * units + _STANDARD_ERRORS * noise:
+        evidence = f"{erratic / units:.0%} of units doubled or halved their rate between the halves of their lives"
+    else:
+        message = "Units' rates are about the same in both halves of their lives."
+        return Finding("telemetry", "constant_use_rate", units, 0, "passed", message, product)
+    message = (
+        f"Use rates are not constant: {evidence}. The `use_rate` model carries each unit's average rate forward, "
+        'so compare it with `model.kind = "lifetime"` in a backtest.'
+    )
+    return Finding("telemetry", "constant_use_rate", units, erratic, "warning", message, product)

@@ -1,0 +1,10 @@
+-- Time in microseconds on a Nevada chart's calendar, where every month has 30.4375 days.
+CREATE MACRO seconds_in_month() AS 2629800::BIGINT;
+
+CREATE MACRO period_start(instant) AS month_index(instant) * seconds_in_month() * 1000000;
+CREATE MACRO period_end(instant) AS period_start(instant) + seconds_in_month() * 1000000;
+
+-- Rounded to seconds, which makes a month's last microsecond its end.
+CREATE MACRO tick(instant) AS period_start(instant) + 1000000 * round(
+    seconds_in_month() * (epoch(instant) - epoch(date_trunc('month', instant))) / (86400 * day(last_day(instant)))
+)::BIGINT;

@@ -1,0 +1,30 @@
+"""What the row checks hand on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from tasks.validate.findings import Finding
+
+
+@dataclass(frozen=True)
+class CheckedTable:
+    sql: str
+    """A SELECT of the accepted rows, with every declared column."""
+    rows: int
+    """Rows accepted."""
+    known: int
+    """Rows known at the freeze, accepted or not."""
+    present: frozenset[str]
+    """Declared columns that the files have."""
+
+
+@dataclass(frozen=True)
+class Checked:
+    tables: dict[str, CheckedTable]
+    """By input name; only those supplied."""
+    placements: Path
+    """Parquet of (claim, lot, units): the shipments rows that each accepted return came from."""
+    products: tuple[str, ...]
+    nevada: bool
+    findings: tuple[Finding, ...]
+    """The checks that caught something, worst first."""

@@ -1,0 +1,160 @@
+"""Every reason for which a row is left out. The first that applies is the row's verdict."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from schemas.tables import Table
+from tasks.database import identifier, literal
+
+AFTER_FREEZE, UNREADABLE = "after_freeze", "unreadable"
+LARGEST_NUMBER = 1e15
+
+KNOWN_FROM = {
+    "shipments": "greatest(ship_date, observed_from)",
+    "returns": "greatest(failure_date, report_date)",
+    "telemetry": "date",
+}
+"""When a row becomes known. Other tables are not cut at the freeze."""
+
+_BLANK_AFTER_FREEZE = {"in_service_date", "removed_date"}
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    column: str | None
+    """The column to show to the user."""
+    message: str
+    condition: str | None = None
+    """SQL on one row; None for a check across rows, which the table's script makes."""
+    outcome: Literal["quarantined", "counted"] = "quarantined"
+
+
+def _day_order(name: str, column: str, earlier: str) -> Check:
+    message = f"`{column}` is before `{earlier}`. Correct one of the two dates."
+    return Check(name, column, message, f"{column}::DATE < {earlier}::DATE")
+
+
+_NO_PRODUCT = Check("missing_product", "product", "The row does not say which of the products it is. Fill it in.")
+
+_OWN_CHECKS = {
+    "shipments": (
+        _day_order("in_service_before_shipment", "in_service_date", "ship_date"),
+        _day_order("removed_before_shipment", "removed_date", "ship_date"),
+        _day_order("removed_before_service", "removed_date", "in_service_date"),
+        _day_order("removed_before_observed", "removed_date", "observed_from"),
+        Check("duplicate_unit", "unit_id", "Duplicate unit: an earlier shipment has this id. Keep one row per unit."),
+    ),
+    "returns": (
+        _day_order("reported_before_failure", "report_date", "failure_date"),
+        Check(
+            "unknown_unit",
+            "unit_id",
+            "Unknown unit: no accepted shipment up to the freeze has this id. Add the shipment or correct the id.",
+        ),
+        _NO_PRODUCT,
+        Check(
+            "unknown_shipment",
+            "ship_date",
+            "Unknown shipment: none of this product was shipped on this date. Correct the date or the product.",
+        ),
+        Check("before_shipment", "failure_date", "The return is before shipment. Correct one of the two dates."),
+        Check(
+            "before_observed",
+            "failure_date",
+            "The return is before the unit's `observed_from`. Correct one of the two dates.",
+        ),
+        Check(
+            "after_removal",
+            "failure_date",
+            "The return is after the unit's `removed_date`. Correct one of the two dates.",
+        ),
+        Check("duplicate_claim", "claim_id", "Duplicate claim: an earlier row has this id. Keep one row per claim."),
+        Check(
+            "duplicate_return",
+            "unit_id",
+            "Duplicate claim: another row says the same of this unit. Keep one row per claim.",
+        ),
+        Check(
+            "later_return",
+            "unit_id",
+            "The unit had been returned before. Only its first return is its failure.",
+            outcome="counted",
+        ),
+        Check(
+            "more_than_shipped",
+            "quantity",
+            "More returns than units shipped. Correct the quantity, or add the missing shipments.",
+        ),
+    ),
+    "telemetry": (
+        Check(
+            "unknown_unit",
+            "unit_id",
+            "No accepted shipment up to the freeze has this id, so the reading is not used. "
+            "If the unit has shipped, write its id the same way in both tables.",
+            outcome="counted",
+        ),
+    ),
+    "planned_shipments": (
+        Check(
+            "not_after_freeze",
+            "ship_date",
+            "The plan is for the freeze day or earlier, so it is ignored: the shipments say what happened.",
+            "ship_date < freeze_end()",
+            "counted",
+        ),
+        _NO_PRODUCT,
+    ),
+}
+
+
+def checks_of(table: Table) -> list[Check]:
+    checks = []
+    if table.name in KNOWN_FROM:
+        later = f"{KNOWN_FROM[table.name]} >= freeze_end()"
+        checks.append(Check(AFTER_FREEZE, None, "Not known until after the freeze.", later, "counted"))
+    unreadable = "A value cannot be read. Correct it; `quarantine` says how for each row."
+    checks.append(Check(UNREADABLE, None, unreadable, "_problem IS NOT NULL"))
+    return [*checks, *_declared_checks(table), *_OWN_CHECKS.get(table.name, ())]
+
+
+def _declared_checks(table: Table) -> list[Check]:
+    checks = []
+    for column in table.columns:
+        name, value = column.name, identifier(column.name)
+        if column.required:
+            checks.append(Check(f"missing_{name}", name, f"`{name}` is required. Fill it in.", f"{value} IS NULL"))
+        if column.minimum is not None:
+            fault = "negative" if column.minimum == 0 else f"below {column.minimum:g}"
+            message = f"`{name}` cannot be {fault}. Correct the value or remove the row."
+            checks.append(Check(f"{name}_below_minimum", name, message, f"{value} < {column.minimum}"))
+        if column.kind in ("number", "integer"):
+            message = f"`{name}` is impossibly large or not a number. Correct the value."
+            checks.append(Check(f"impossible_{name}", name, message, f"NOT abs({value}) < {LARGEST_NUMBER}"))
+    if table.one_of:
+        message = f"The row needs {' or '.join(f'`{name}`' for name in table.one_of)}. Fill one in."
+        blank = " AND ".join(f"{identifier(name)} IS NULL" for name in table.one_of)
+        checks.append(Check(f"missing_{'_or_'.join(table.one_of)}", None, message, blank))
+    if "quantity" in table.names:
+        checks.append(Check("zero_quantity", "quantity", "The row holds no units.", "quantity = 0", "counted"))
+    return checks
+
+
+def screening_sql(table: Table, source: str) -> str:
+    """The rows as they stood at the freeze, with numeric defaults and the verdict of the checks on single rows."""
+    values = []
+    for column in table.columns:
+        name = value = identifier(column.name)
+        if column.name in _BLANK_AFTER_FREEZE:
+            value = f"CASE WHEN {name} < freeze_end() THEN {name} END"
+        elif isinstance(column.default, int):
+            value = f"coalesce({name}, {column.default})"
+        values.append(f"{value} AS {name}")
+    verdicts = " ".join(
+        f"WHEN {check.condition} THEN {literal(check.name)}" for check in checks_of(table) if check.condition
+    )
+    return f"""
+        SELECT *, CASE {verdicts} END AS verdict
+        FROM (SELECT {", ".join(values)}, _file, _row, _raw, _problem FROM ({source}))
+    """

@@ -1,0 +1,57 @@
+"""The results of checks, as people and the `data_quality` table get them."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Literal, get_args
+
+import pandas as pd
+
+from schemas.errors import UserError
+from schemas.outputs.quality import DATA_QUALITY
+from tasks.run import Run
+from tasks.staging import stage_rows
+
+Outcome = Literal["failed", "quarantined", "warning", "counted", "passed"]
+"""From worst to best."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    table: str
+    check: str
+    rows_checked: int
+    rows_failed: int
+    outcome: Outcome
+    message: str
+    product: str | None = None
+    left_out: bool = False
+    example: str = ""
+    """File, row, column and value of the first row caught. Not published, since it depends on the order of rows."""
+
+    def __str__(self) -> str:
+        subject = self.table if self.product is None else f"{self.table} of {self.product}"
+        rows = f", {self.rows_failed:,} of {self.rows_checked:,} rows" if self.rows_failed else ""
+        example = f" The first is {self.example}." if self.example else ""
+        return f"{subject}{rows}: {self.message}{example}"
+
+
+class TooManyRejected(UserError):
+    """More of a table is quarantined than the config allows."""
+
+    def __init__(self, message: str, findings: tuple[Finding, ...] = ()) -> None:
+        super().__init__(message)
+        self.findings = findings
+
+
+def worst_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """The findings that did not pass, in the order in which to deal with them."""
+
+    def badness(finding: Finding) -> tuple[int, float]:
+        return get_args(Outcome).index(finding.outcome), -finding.rows_failed / max(finding.rows_checked, 1)
+
+    return tuple(sorted((finding for finding in findings if finding.outcome != "passed"), key=badness))
+
+
+def stage_findings(run: Run, part: str, findings: Iterable[Finding]) -> None:
+    rows = pd.DataFrame([asdict(finding) for finding in findings], columns=DATA_QUALITY.names)
+    stage_rows(run, DATA_QUALITY, part, rows)

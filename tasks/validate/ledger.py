@@ -1,0 +1,119 @@
+"""Accounts for every row of a judged table: accepted, quarantined or counted."""
+
+from collections import Counter
+from dataclasses import replace
+from datetime import date
+
+import pyarrow.parquet as pq
+from duckdb import DuckDBPyConnection
+
+from schemas.outputs.quality import QUARANTINE
+from schemas.tables import Table
+from tasks.database import identifier, literal
+from tasks.ingest.typed import TypedTable
+from tasks.run import Run
+from tasks.staging import part_path
+from tasks.validate.checks import AFTER_FREEZE, KNOWN_FROM, UNREADABLE, Check, checks_of
+from tasks.validate.findings import Finding, Outcome, worst_first
+from tasks.validate.freshness import KNOWN_ROWS
+
+
+class Ledger:
+    """The verdicts in the view `judged_<table>`, counted in one scan."""
+
+    def __init__(self, db: DuckDBPyConnection, table: Table, typed: TypedTable) -> None:
+        self.db, self.table, self.typed = db, table, typed
+        self.checks = checks_of(table)
+        self.verdicts: Counter[str | None] = Counter()
+        self.days: set[date] = set()
+        day = KNOWN_FROM.get(table.name, "NULL")
+        query = f"SELECT verdict, ({day})::DATE, count(*) FROM judged_{table.name} GROUP BY ALL"
+        for verdict, known_on, rows in db.execute(query).fetchall():
+            self.verdicts[verdict] += rows
+            if known_on and verdict != AFTER_FREEZE:
+                self.days.add(known_on)
+        self.accepted = self.verdicts[None]
+        self.known = self.verdicts.total() - self.verdicts[AFTER_FREEZE]
+        self.rejections = [c for c in self.checks if c.outcome == "quarantined" and self.verdicts[c.name]]
+
+    def settle(self, run: Run) -> list[Finding]:
+        """Stages the quarantined rows and gives a finding per check."""
+        name, limit = self.table.name, run.config.validation.max_quarantined
+        examples = self._quarantine(run) if self.rejections else {}
+        findings = [
+            replace(self._finding(check, limit), example=examples.get(check.name, ""))
+            for check in self.checks
+            if self.verdicts[check.name] or check.column is None or check.column in self.typed.present
+        ]
+        left_out = self.known - self.accepted
+        summary = f"{self.known:,} rows known at the freeze = {self.accepted:,} accepted + {left_out:,} left out."
+        return [
+            *(
+                Finding(name, note.check, self.typed.rows, note.rows, "counted", note.message)
+                for note in self.typed.notes
+            ),
+            *findings,
+            self._share(limit, findings),
+            Finding(name, "rows_accepted", self.known, left_out, "passed", summary),
+        ]
+
+    def _finding(self, check: Check, limit: float) -> Finding:
+        rows = self.verdicts[check.name]
+        outcome: Outcome = check.outcome if rows else "passed"
+        if check.name == AFTER_FREEZE:
+            return Finding(self.table.name, check.name, self.verdicts.total(), rows, outcome, check.message)
+        if (check.name, outcome) == ("unknown_unit", "counted") and rows > limit * self.known:
+            outcome = "warning"
+        return Finding(self.table.name, check.name, self.known, rows, outcome, check.message, left_out=True)
+
+    def _share(self, limit: float, findings: list[Finding]) -> Finding:
+        rejected = sum(self.verdicts[check.name] for check in self.rejections)
+        share = rejected / max(self.known, 1)
+        message = f"{share:.1%} of the rows are quarantined; `validation.max_quarantined` allows {limit:.1%}."
+        if share <= limit:
+            return Finding(self.table.name, KNOWN_ROWS, self.known, rejected, "passed", message)
+        cause = worst_first(findings)[0]
+        message += f" The commonest cause, in {cause.rows_failed:,} of them: {cause.message}"
+        return Finding(self.table.name, KNOWN_ROWS, self.known, rejected, "failed", message, example=cause.example)
+
+    def _quarantine(self, run: Run) -> dict[str, str]:
+        """Gives, for each check, the place and value of its first row."""
+
+        def by_verdict(texts: list[str]) -> str:
+            cases = (
+                f"WHEN {literal(check.name)} THEN {text}" for check, text in zip(self.rejections, texts, strict=True)
+            )
+            return f"CASE verdict {' '.join(cases)} END"
+
+        self.db.execute(f"""
+            CREATE OR REPLACE TABLE rejected AS
+            SELECT verdict, _file, _row, _raw,
+                {by_verdict([self._culprit(check) for check in self.rejections])} AS culprit,
+                {by_verdict([literal(check.message) for check in self.rejections])} AS message
+            FROM judged_{self.table.name}
+            WHERE verdict IN ({", ".join(literal(check.name) for check in self.rejections)})
+        """)
+        rows = f"""
+            SELECT {literal(self.table.name)} AS "table", _file AS file, _row AS "row",
+                if(verdict = {literal(UNREADABLE)}, culprit, concat_ws(': ', culprit, message)) AS reason, _raw AS raw
+            FROM rejected ORDER BY ALL
+        """
+        schema = QUARANTINE.arrow_schema()
+        with pq.ParquetWriter(part_path(run, QUARANTINE, self.table.name), schema) as writer:
+            for batch in self.db.execute(rows).to_arrow_reader():
+                writer.write_batch(batch.cast(schema))
+        first = "SELECT verdict, min((_file, _row, culprit)) FROM rejected GROUP BY ALL"
+        return {
+            verdict: f"{file}, row {row}" + (f", {culprit.rstrip('.')}" if culprit else "")
+            for verdict, (file, row, culprit) in self.db.execute(first).fetchall()
+        }
+
+    def _culprit(self, check: Check) -> str:
+        """SQL for the column, under the file's own header, and its value."""
+        if check.column is None:
+            return "_problem"
+        value = f"{identifier(check.column)}::VARCHAR"
+        if self.table.column(check.column).kind == "timestamp":
+            value = f"replace({value}, ' 12:00:00', '')"
+        header = literal(f"column `{self.typed.headers.get(check.column, check.column)}`")
+        return f"{header} || coalesce(' = ' || {value}, ' is blank')"

@@ -1,0 +1,74 @@
+"""One name for each product and failure mode, however the rows spell it."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+
+from duckdb import DuckDBPyConnection
+
+from schemas.names import ALL, name_key
+from tasks.run import Run
+from tasks.validate.findings import Finding
+from tasks.validate.session import create_names
+
+BLANK = ""
+UNSPECIFIED = "unspecified"
+NAMED_ALL = f"{ALL} (named)"
+"""Beside other names, `all` is kept for the rows that sum them."""
+
+
+def commonest_spellings(units: Mapping[str, int]) -> dict[str, str]:
+    """By name key, the spelling with the most units."""
+    shown: dict[str, str] = {}
+    for spelling in sorted(units, key=lambda spelling: (-units[spelling], spelling)):
+        shown.setdefault(name_key(spelling), spelling)
+    return shown
+
+
+def published_names(spellings: Iterable[str], shown: Mapping[str, str]) -> dict[str, str]:
+    """The name to publish for each of the spellings that appear side by side."""
+    keys = {spelling: name_key(spelling) for spelling in spellings}
+    if set(keys.values()) <= {BLANK, ALL}:
+        return dict.fromkeys(keys, ALL)
+    reserved = {BLANK: shown.get(UNSPECIFIED, UNSPECIFIED), ALL: shown.get(name_key(NAMED_ALL), NAMED_ALL)}
+    return {spelling: reserved.get(key) or shown[key] for spelling, key in keys.items()}
+
+
+def name_products(db: DuckDBPyConnection, run: Run) -> tuple[tuple[str, ...], list[Finding]]:
+    """Creates `product_names`, the product meant by each spelling in any table, and gives the products."""
+    shipped, planned, returned = (
+        _units_by_spelling(db, view) for view in ("judged_shipments", "screened_planned_shipments", "screened_returns")
+    )
+    shown = commonest_spellings(planned) | commonest_spellings(shipped)
+    unnamed = set(shipped) == {BLANK}
+    names = published_names(shipped if unnamed else shipped.keys() | planned.keys() - {BLANK}, shown)
+    by_key = {name_key(spelling): name for spelling, name in names.items()}
+    sold = {names[spelling] for spelling in shipped}
+    if len(sold) == 1:
+        by_key.setdefault(BLANK, *sold)
+    meanings = [(text, ALL if unnamed else by_key.get(name_key(text))) for text in {*shipped, *planned, *returned}]
+    create_names(db, "product_names", ["spelling", "product"], meanings)
+    products = tuple(sorted(set(names.values())))
+    return products, list(_naming_findings(run, products, sold, names))
+
+
+def _units_by_spelling(db: DuckDBPyConnection, view: str) -> dict[str, int]:
+    query = f"SELECT coalesce(product, ''), sum(quantity) FROM {view} WHERE verdict IS NULL GROUP BY ALL"
+    return dict(db.execute(query).fetchall())
+
+
+def _naming_findings(run: Run, products: tuple[str, ...], sold: set[str], names: dict[str, str]) -> Iterator[Finding]:
+    for key, name in sorted({(name_key(spelling), name) for spelling, name in names.items() if name != ALL}):
+        if key in (BLANK, ALL):
+            check, units = ("product_named_all", "of the product `all`") if key else ("blank_product", "of no product")
+            yield Finding("shipments", check, 0, 0, "warning", f"Units {units} are published as `{name}`.", name)
+    for product in products:
+        if product not in sold:
+            message = "The product is planned but has never shipped. If it is not new, correct its name."
+            yield Finding("planned_shipments", "product_not_shipped", 0, 0, "warning", message, product)
+    keys = {name_key(product): product for product in products}
+    for name in run.config.products:
+        if name_key(name) not in keys:
+            near = difflib.get_close_matches(name_key(name), keys, n=1)
+            advice = f"Did you mean `{keys[near[0]]}`?" if near else "Correct the name, unless it ships later."
+            message = f'[products."{name}"] matches no product known at the freeze, so it has no effect. {advice}'
+            yield Finding("shipments", "configured_product", 0, 0, "warning", message, name)

@@ -1,0 +1,119 @@
+"""The row checks: every row of every input, as of the freeze."""
+
+import logging
+from datetime import date, timedelta
+
+from duckdb import DuckDBPyConnection
+
+from schemas.errors import UserError
+from schemas.inputs import INPUT_TABLES
+from tasks.database import connect
+from tasks.ingest.typed import Ingested
+from tasks.run import Run
+from tasks.validate.checked import Checked, CheckedTable
+from tasks.validate.checks import KNOWN_FROM, screening_sql
+from tasks.validate.findings import Finding, TooManyRejected, stage_findings, worst_first
+from tasks.validate.freshness import staleness
+from tasks.validate.ledger import Ledger
+from tasks.validate.naming import name_products
+from tasks.validate.session import create_empty, freeze_end, read_parquet, run_script, write_parquet
+
+log = logging.getLogger(__name__)
+
+_AMENDMENTS = {
+    "product_differs": "The return names another product than its unit's shipment, whose product is used.",
+    "matched_by_month": "The shipments are monthly counts, so the return is matched to its ship month.",
+    "quantity_of_one_unit": "The quantity is above 1 for a single unit. It is one failure, with the whole cost.",
+    "implausible_usage": "The usage is over 100 times what is usual at that age. The return is kept without it.",
+}
+"""Flags that returns.sql sets on rows that it accepts."""
+
+
+def check_rows(run: Run, ingested: Ingested) -> Checked:
+    """Stages `quarantine` and `data_quality`, also when it raises TooManyRejected."""
+    nevada = ingested.nevada_through is not None
+    if ingested.nevada_through:
+        _check_nevada_calendar(run, ingested.nevada_through)
+    folder = run.folder("checked")
+    with connect(run.work) as db:
+        _screen(db, run, ingested)
+        run_script(db, __package__, "shipments")
+        products, findings = name_products(db, run)
+        accepted = _match_to_shipments(db, run)
+        placements = write_parquet(db, "FROM placements", folder / "placements.parquet")
+        tables = {}
+        for name, typed in ingested.tables.items():
+            ledger = Ledger(db, INPUT_TABLES[name], typed)
+            log.info("%s: %d of %d rows accepted", name, ledger.accepted, ledger.known)
+            findings += ledger.settle(run)
+            if name in KNOWN_FROM and not nevada:
+                findings += staleness(name, ledger.days, run.freeze, ledger.known)
+            tables[name] = CheckedTable(accepted[name], ledger.accepted, ledger.known, typed.present)
+        findings += _amendments(db, tables["returns"].rows)
+
+    stage_findings(run, "row checks", findings)
+    ranked = worst_first(findings)
+    if failed := [finding for finding in ranked if finding.outcome == "failed"]:
+        raise TooManyRejected("\n".join(map(str, failed)), ranked)
+    if not tables["shipments"].rows:
+        raise UserError(
+            f"{', '.join(ingested.tables['shipments'].files)}: no unit is known by the freeze, {run.freeze}. "
+            "Check the ship dates, or give a later --freeze-date."
+        )
+    return Checked(tables, placements, products, nevada, ranked)
+
+
+def _check_nevada_calendar(run: Run, through: date) -> None:
+    chart = run.config.inputs.returns.path
+    if run.freeze > through:
+        raise UserError(
+            f"{chart}: the Nevada chart ends on {through}, before the freeze, {run.freeze}. "
+            f"Add the later months, or give --freeze-date {through}."
+        )
+    if (run.freeze + timedelta(days=1)).day != 1:
+        raise UserError(
+            f"{chart}: a Nevada chart holds whole months, but the freeze, {run.freeze}, is not a month end. "
+            f"Give --freeze-date {run.freeze.replace(day=1) - timedelta(days=1)}."
+        )
+    if run.config.forecast.period == "week":
+        raise UserError(
+            f'{chart}: a Nevada chart holds whole months, so `forecast.period` cannot be "week". '
+            'Use "month" or "quarter".'
+        )
+
+
+def _screen(db: DuckDBPyConnection, run: Run, ingested: Ingested) -> None:
+    """Creates the view `screened_<table>` for every input, supplied or not."""
+    db.execute(f"CREATE MACRO freeze_end() AS {freeze_end(run)}")
+    for name, table in INPUT_TABLES.items():
+        if name in ingested.tables:
+            source = ingested.tables[name].sql
+        else:
+            create_empty(db, f"no_{name}", table)
+            source = f"SELECT *, '' AS _file, 0 AS _row, '' AS _raw, '' AS _problem FROM no_{name}"
+        db.execute(f"CREATE VIEW screened_{name} AS {screening_sql(table, source)}")
+
+
+def _match_to_shipments(db: DuckDBPyConnection, run: Run) -> dict[str, str]:
+    """Judges the other tables against the shipments, and gives a SELECT of each table's accepted rows."""
+
+    def keep(name: str, columns: str) -> str:
+        path = write_parquet(db, f"FROM accepted_{name}", run.folder("checked") / f"{name}.parquet")
+        return f"SELECT {columns} FROM {read_parquet(path)}"
+
+    run_script(db, __package__, "products")
+    accepted = {"shipments": keep("shipments", "*, file_row_number AS lot")}
+    db.execute(f"CREATE VIEW shipments AS {accepted['shipments']}")
+    run_script(db, __package__, "returns")
+    run_script(db, __package__, "telemetry")
+    return accepted | {name: keep(name, "*") for name in ("returns", "planned_shipments", "telemetry")}
+
+
+def _amendments(db: DuckDBPyConnection, accepted: int) -> list[Finding]:
+    counts = ", ".join(f"count(*) FILTER ({flag})" for flag in _AMENDMENTS)
+    (caught,) = db.execute(f"SELECT {counts} FROM claims WHERE verdict IS NULL").fetchall()
+    return [
+        Finding("returns", check, accepted, rows, "counted", message)
+        for (check, message), rows in zip(_AMENDMENTS.items(), caught, strict=True)
+        if rows
+    ]

@@ -1,0 +1,49 @@
+"""What the stages that are written in SQL share."""
+
+from collections.abc import Iterable
+from datetime import datetime, time, timedelta
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from schemas.tables import Table
+from tasks.database import literal
+from tasks.run import Run
+
+
+def freeze_end(run: Run) -> str:
+    """In SQL, the midnight that ends the freeze day: the first instant that a run may not know of."""
+    return f"TIMESTAMP {literal(datetime.combine(run.freeze + timedelta(days=1), time()))}"
+
+
+def run_script(db: DuckDBPyConnection, package: str, name: str) -> None:
+    db.execute(files(package).joinpath("sql", f"{name}.sql").read_text(encoding="utf-8"))
+
+
+def create_table(db: DuckDBPyConnection, name: str, rows: pa.Table) -> None:
+    db.from_arrow(rows).create(name)
+
+
+def create_names(db: DuckDBPyConnection, name: str, columns: list[str], rows: Iterable[tuple[Any, ...]]) -> None:
+    """A small table of text."""
+    schema = pa.schema([(column, pa.string()) for column in columns])
+    create_table(db, name, pa.Table.from_pylist([dict(zip(columns, row, strict=True)) for row in rows], schema))
+
+
+def create_empty(db: DuckDBPyConnection, name: str, table: Table) -> None:
+    """Stands in for an optional input that was not supplied."""
+    create_table(db, name, table.arrow_schema().empty_table())
+
+
+def write_parquet(db: DuckDBPyConnection, query: str, path: Path, options: str = "") -> Path:
+    db.execute(f"COPY ({query}) TO {literal(path)} (FORMAT parquet{options and ', '}{options})")
+    return path
+
+
+def read_parquet(path: Path) -> str:
+    """The FROM item for exactly this file, whatever wildcards or `key=value` folders its path holds."""
+    escaped = "".join(f"[{character}]" if character in "*?[" else character for character in str(path))
+    return f"read_parquet({literal(escaped)}, hive_partitioning = false)"
