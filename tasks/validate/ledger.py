@@ -102,10 +102,10 @@ class Ledger:
         with pq.ParquetWriter(part_path(run, QUARANTINE, self.table.name), schema) as writer:
             for batch in self.db.execute(rows).to_arrow_reader():
                 writer.write_batch(batch.cast(schema))
-        first = "SELECT verdict, min((_file, _row, culprit)) FROM rejected GROUP BY ALL"
+        first = "SELECT DISTINCT ON (verdict) verdict, _file, _row, culprit FROM rejected ORDER BY ALL"
         return {
             verdict: f"{file}, row {row}" + (f", {culprit.rstrip('.')}" if culprit else "")
-            for verdict, (file, row, culprit) in self.db.execute(first).fetchall()
+            for verdict, file, row, culprit in self.db.execute(first).fetchall()
         }
 
     def _culprit(self, check: Check) -> str:

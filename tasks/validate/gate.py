@@ -1,0 +1,80 @@
+"""The gate: Great Expectations' view of the accepted rows."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from schemas.errors import UserError
+from schemas.inputs import INPUT_TABLES
+from tasks.database import connect, identifier, literal
+from tasks.run import Run
+from tasks.validate.checked import Checked, CheckedTable
+from tasks.validate.findings import Finding, stage_findings, worst_first
+
+
+@dataclass(frozen=True)
+class Gate:
+    data_docs: Path
+    """The folder of the Data Docs site; it opens at index.html."""
+    findings: tuple[Finding, ...]
+    """The expectations that were not met but only warn."""
+
+
+def run_gate(run: Run, checked: Checked) -> Gate:
+    """Stages a `data_quality` row per expectation and builds Data Docs, also when an expectation stops the run."""
+    own_suites = run.config.validation.suites
+    findings = [
+        Finding(name, "suite_not_run", 0, 0, "warning", f"`{path}` is not run: this run has no such input.")
+        for name, path in own_suites.items()
+        if name not in checked.tables
+    ]
+    site = run.folder("data_docs")
+    with _quiet(), connect(run.work) as db:
+        from tasks.validate import expectations, suites  # late: Great Expectations takes seconds to import
+
+        own = {name: suites.read_suite(run.config, path) for name, path in own_suites.items()}
+        validator = expectations.Validator(site)
+        for name, table in checked.tables.items():
+            rows = gate_rows(db, run, name, table)
+            declared = suites.declared_suite(INPUT_TABLES[name], table.present)
+            findings += validator.validate(name, rows, table.rows, declared)
+            if name in own:
+                findings += validator.validate(name, rows, table.rows, own[name])
+        validator.build_data_docs()
+    stage_findings(run, "gate", findings)
+    ranked = worst_first(findings)
+    if failed := [finding for finding in ranked if finding.outcome == "failed"]:
+        remedy = 'Correct the data or the suite; an expectation with "severity": "warning" does not stop the run.'
+        raise UserError("\n".join([*map(str, failed), remedy]))
+    return Gate(site, ranked)
+
+
+def gate_rows(db: DuckDBPyConnection, run: Run, name: str, table: CheckedTable) -> pd.DataFrame:
+    """The whole table, or the rows with the lowest seeded hashes; sorted, so that the order in the files is lost."""
+    columns = ", ".join(map(identifier, INPUT_TABLES[name].names))
+    rows = f"SELECT {columns} FROM ({table.sql})"
+    size = run.config.validation.gate_rows
+    if table.rows > size:
+        rows += f" ORDER BY hash(hash({columns}, {literal(run.config.seed)})), {columns} LIMIT {size}"
+    return db.execute(f"FROM ({rows}) ORDER BY ALL").df()
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Great Expectations logs tracebacks for what it also returns as results, and warns of its own internals."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    logger = logging.getLogger("great_expectations")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)

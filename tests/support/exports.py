@@ -1,0 +1,113 @@
+"""Small typed inputs made in memory, and the stages run on them."""
+
+import tempfile
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from schemas.config import Config
+from schemas.inputs import INPUT_TABLES
+from schemas.outputs.quality import DATA_QUALITY, QUARANTINE, RISK_SET
+from tasks.database import literal
+from tasks.ingest.typed import Ingested, TypedTable
+from tasks.risk_sets import build_risk_sets, load_product
+from tasks.run import Run
+from tasks.staging import staged_rows
+from tasks.validate import check_rows
+
+FREEZE = date(2024, 6, 30)
+
+
+def instant(value):
+    """As ingest gives it: a date without a time is noon."""
+    if pd.isna(value):
+        return None
+    moment = pd.Timestamp(value)
+    return (moment + pd.Timedelta(hours=12) if moment == moment.normalize() else moment).to_pydatetime()
+
+
+def typed_table(folder, name, rows):
+    """`rows` is a list of dicts or a frame. The first is row 2 of `<name>.csv`."""
+    table = INPUT_TABLES[name]
+    rows = rows.to_dict("records") if isinstance(rows, pd.DataFrame) else rows
+    present = frozenset(key for row in rows for key in row) & set(table.names)
+    columns = {
+        column.name: [(instant if column.kind == "timestamp" else lambda x: x)(row.get(column.name)) for row in rows]
+        for column in table.columns
+    }
+    extras = {
+        "_file": pa.array([f"{name}.csv"] * len(rows), pa.string()),
+        "_row": pa.array(range(2, len(rows) + 2), pa.int64()),
+        "_raw": pa.array([",".join(map(str, row.values())) for row in rows], pa.string()),
+        "_problem": pa.array([row.get("_problem") for row in rows], pa.string()),
+    }
+    declared = pa.table(columns, schema=table.arrow_schema())
+    path = folder / f"{name}.parquet"
+    pq.write_table(pa.table(dict(zip(table.names, declared.columns, strict=True)) | extras), path)
+    sql = f"SELECT * FROM read_parquet({literal(path)})"
+    return TypedTable(sql, len(rows), present, {key: key for key in present}, {f"{name}.csv": ""})
+
+
+@dataclass
+class Stages:
+    """Runs each stage when its result is first asked for."""
+
+    run: Run
+    ingested: Ingested
+
+    @cached_property
+    def checked(self):
+        return check_rows(self.run, self.ingested)
+
+    @cached_property
+    def risk_sets(self):
+        return build_risk_sets(self.run, self.checked)
+
+    def product(self, name="all"):
+        return load_product(self.run, self.risk_sets, name)
+
+    def cells(self, name="all"):
+        return pd.DataFrame(self.product(name).fleet.columns())
+
+    def risk_set(self):
+        assert self.risk_sets
+        return staged_rows(self.run, RISK_SET)
+
+    def quarantine(self):
+        assert self.checked
+        return staged_rows(self.run, QUARANTINE)
+
+    def data_quality(self):
+        assert self.checked
+        return staged_rows(self.run, DATA_QUALITY)
+
+    def caught(self, table):
+        """Rows by check, for the checks of the stages run so far that caught any."""
+        quality = self.data_quality()
+        totals = quality.check.isin(["rows_accepted", "quarantined_share"])
+        rows = quality[(quality.table == table) & (quality.rows_failed > 0) & ~totals]
+        return rows.groupby("check").rows_failed.sum().to_dict()
+
+
+def stages(parent, shipments, returns=(), *, freeze=FREEZE, config=None, nevada_through=None, **optional):
+    """Unless `config` says otherwise, times are in days and any share of rows may be quarantined."""
+    folder = Path(tempfile.mkdtemp(dir=parent))
+    rows = {"shipments": shipments, "returns": returns, **optional}
+    document = {"inputs": {name: f"{name}.csv" for name in rows}, **(config or {})}
+    document["model"] = {"time_unit": "day", **document.get("model", {})}
+    document["validation"] = {"max_quarantined": 1.0, **document.get("validation", {})}
+    tables = {name: typed_table(folder, name, table) for name, table in rows.items()}
+    return Stages(Run(Config.model_validate(document), freeze, folder / "work"), Ingested(tables, nevada_through))
+
+
+def assert_same_fleet(one, other):
+    """Bit for bit."""
+    assert one.modes == other.modes
+    for name, column in one.columns().items():
+        np.testing.assert_array_equal(column, other.columns()[name], err_msg=name, strict=True)
