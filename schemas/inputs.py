@@ -1,7 +1,14 @@
 """The tables that users supply."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from schemas.names import ALL
 from schemas.tables import Column, Table
+
+if TYPE_CHECKING:
+    from schemas.config import Config
 
 _PRODUCT = Column("product", "text", "Product name", default=ALL)
 _QUANTITY = Column("quantity", "integer", "Units on this row", default=1, minimum=0)
@@ -80,3 +87,37 @@ LIFE_TABLE = Table(
 )
 
 INPUT_TABLES = {table.name: table for table in (SHIPMENTS, RETURNS, TELEMETRY, PLANNED_SHIPMENTS)}
+
+
+def input_table(name: str, config: Config) -> Table:
+    """The declaration that the input `name` is read and checked by. The config may name further columns."""
+    return INPUT_TABLES[name]
+
+
+SYNONYMS = {
+    "unit_id": "serial no, serial number, serial, sn, vin, unit, unit no, unit number, device id, asset id, "
+    "vehicle id, machine id, equipment id, chassis no, imei",
+    "ship_date": "shipped date, shipment date, shipping date, date shipped, shipped on, ship month, month shipped, "
+    "dispatch date, delivery date, production date, build date, manufacture date, manufacturing date, mfg date, "
+    "production month, cohort",
+    "quantity": "qty, units, shipped, units shipped, quantity shipped, shipped quantity, qty shipped, ship qty, "
+    "quantity returned, qty returned, return qty, planned quantity, planned units, volume, count",
+    "product": "product name, model, model name, model no, product line, product family, product code, sku",
+    "in_service_date": "in service, registration date, install date, installation date, activation date, "
+    "commissioning date, warranty start, warranty start date, purchase date, sale date, sales date, sold date",
+    "observed_from": "first seen, first observed, observation start",
+    "removed_date": "removal date, scrap date, scrapped date, retired date, retirement date, decommission date",
+    "connected": "is connected, has telemetry",
+    "failure_date": "fail date, failed date, date failed, failed on, date of failure, repair date, return date, "
+    "returned date, date returned, incident date, rma date, claim date",
+    "failure_mode": "mode, failure code, failure type, failure cause, fault, fault code, defect, defect code, cause, "
+    "root cause",
+    "usage": "mileage, odometer, odometer reading, miles, km, kilometers, kilometres, operating hours, engine hours, "
+    "cycles, cycle count, counter, meter reading",
+    "report_date": "reported date, date reported, reported on, received date, date received, claim date",
+    "cost": "claim cost, total cost, repair cost, claim amount, amount paid, amount",
+    "claim_id": "claim no, claim number, claim, rma, rma no, rma number, ticket id, ticket no",
+    "date": "reading date, timestamp, datetime, recorded at, reading time",
+    "use_rate": "usage rate, daily usage, usage per day, cycles per day, miles per day, km per day, hours per day",
+}
+"""Headers that companies use for our columns, likeliest first. They are proposed to the user, never assumed."""

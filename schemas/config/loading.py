@@ -18,7 +18,7 @@ from schemas.errors import UserError
 def load_config(path: str | Path) -> Config:
     path = Path(path)
     try:
-        document = tomllib.loads(_decode(path.read_bytes()))
+        document = _parse(_decode(path.read_bytes()))
     except OSError as error:
         raise UserError(f"{path}: cannot read the config ({error.strerror}). `warranty init` writes one.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -32,6 +32,14 @@ def load_config(path: str | Path) -> Config:
         raise UserError("\n".join(f"{path}: {problem}" for problem in problems)) from None
     config._folder = path.resolve().parent
     return config
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text pasted from a web page or a word processor has these in place of spaces and quotes.
+        return tomllib.loads(text.translate(str.maketrans("\u00a0\u3000“”‘’", "  \"\"''")))
 
 
 def _decode(data: bytes) -> str:
@@ -70,7 +78,8 @@ def _explain(problem: ErrorDetails, document: dict[str, Any]) -> str:
         remedy = f"should be a table, as in [{key}]"
     if not key or isinstance(problem["input"], dict):
         return f"[{key}]: {remedy}." if key else f"{remedy}."
-    return f"`{key}` = {problem['input']!r}: {remedy}."
+    written = repr(problem["input"])
+    return f"`{key}`: {remedy}." if "://" in written else f"`{key}` = {written}: {remedy}."  # a URL may hold secrets
 
 
 def _written_keys(location: tuple[int | str, ...], document: Any) -> Iterator[str]:

@@ -1,61 +1,46 @@
 """Reads each configured input into a typed table."""
 
-import hashlib
+import logging
+import tempfile
 from pathlib import Path
 
 from schemas.config import Config
 from schemas.config.inputs import Source
-from schemas.errors import UserError
-from schemas.inputs import INPUT_TABLES
+from schemas.inputs import input_table
 from schemas.tables import Table
-from tasks.database import connect, identifier, literal
+from tasks.database import connect
+from tasks.ingest.chart import CHART
+from tasks.ingest.nevada import read_nevada
+from tasks.ingest.request import Request
+from tasks.ingest.rows import read_rows
 from tasks.ingest.typed import Ingested, TypedTable
 
-_TYPES = {"text": "VARCHAR", "integer": "BIGINT", "number": "DOUBLE", "flag": "BOOLEAN", "timestamp": "TIMESTAMP"}
+log = logging.getLogger(__name__)
 
 
 def ingest(config: Config, work: Path) -> Ingested:
-    return Ingested(
-        {
-            name: read_table(INPUT_TABLES[name], source.model_copy(update={"path": config.locate(source.path)}), work)
-            for name, source in config.inputs.sources().items()
-        }
-    )
+    """Raises UserError for what the user must fix, and OSError for what another try may cure."""
+    tables: dict[str, TypedTable] = {}
+    nevada_through = None
+    for name, source in config.inputs.sources().items():
+        located = source.model_copy(update={"path": config.locate(source.path)})
+        if source.layout == "nevada":
+            with connect(work) as db:
+                chart = read_nevada(db, _request(CHART, located, work, config.timezone))
+            tables |= chart.tables
+            nevada_through = chart.nevada_through
+        else:
+            tables[name] = read_table(input_table(name, config), located, work, config.timezone)
+        log.info("Read %s rows of %s from %d file(s)", f"{tables[name].rows:,}", name, len(tables[name].files))
+    return Ingested(tables, nevada_through)
 
 
-def read_table(table: Table, source: Source, work: Path) -> TypedTable:
-    path = Path(source.path)
-    if not path.is_file():
-        raise UserError(f"{path}: no such file.")
-    parquet = path.suffix == ".parquet"
-    scan = f"read_parquet({literal(path)})" if parquet else f"read_csv({literal(path)}, all_varchar=true, header=true)"
-    target = work / f"{table.name}.parquet"
+def read_table(table: Table, source: Source, work: Path, timezone: str = "UTC") -> TypedTable:
+    """One table, with no config. The result may refer to files in `work`."""
     with connect(work) as db:
-        found = [row[0] for row in db.sql(f"DESCRIBE FROM {scan}").fetchall()]
-        headers = {name: source.columns.get(name, name) for name in table.names}
-        headers = {name: header for name, header in headers.items() if header in found}
-        values, problems = [], ["NULL::VARCHAR"]
-        for column in table.columns:
-            if column.required and column.name not in headers:
-                raise UserError(f"{path.name}: no column {column.name}.")
-            cell = (
-                f"nullif(trim({identifier(headers[column.name])}::VARCHAR), '')" if column.name in headers else "NULL"
-            )
-            value = f"try_cast({cell} AS {_TYPES[column.kind]})"
-            problems.append(f"CASE WHEN {cell} IS NOT NULL AND {value} IS NULL THEN 'unreadable {column.name}' END")
-            if column.kind == "timestamp":
-                value = (
-                    f"CASE WHEN {value} = date_trunc('day', {value}) THEN {value} + INTERVAL 12 HOUR ELSE {value} END"
-                )
-            values.append(f"{value} AS {identifier(column.name)}")
-        raw = ", ".join(f"coalesce({identifier(name)}::VARCHAR, '')" for name in found)
-        db.execute(
-            f"COPY (SELECT {', '.join(values)}, {literal(path.name)} AS _file, "
-            f"row_number() OVER () + {int(not parquet)} AS _row, concat_ws(',', {raw}) AS _raw, "
-            f"coalesce({', '.join(problems)}) AS _problem FROM {scan}) TO {literal(target)}"
-        )
-        sql = f"SELECT * FROM read_parquet({literal(target)})"
-        [(rows,)] = db.sql(f"SELECT count(*) FROM ({sql})").fetchall()
-    return TypedTable(
-        sql, rows, frozenset(headers), headers, {path.name: hashlib.sha256(path.read_bytes()).hexdigest()}
-    )
+        return read_rows(db, _request(table, source, work, timezone))
+
+
+def _request(table: Table, source: Source, work: Path, timezone: str) -> Request:
+    """A new folder each time, so that a retry never meets the files of the try before."""
+    return Request(table, source, timezone, Path(tempfile.mkdtemp(prefix=f"{table.name}-", dir=work.absolute())))

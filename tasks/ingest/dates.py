@@ -1,0 +1,208 @@
+"""Reads dates and times. DuckDB splits off the time of day; each distinct spelling of a day is read once, here."""
+
+import re
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from schemas.errors import UserError
+from tasks.database import literal
+from tasks.ingest import clocks
+from tasks.ingest.days import DAY_FIRST, FIRST_YEAR, MONTH_FIRST, SERIALS, YEAR_FIRST, Day, meanings, order_of
+from tasks.ingest.limits import MAX_DATE_SPELLINGS
+from tasks.ingest.readings import Field, Reading, Sighting, Votes, combined, layered, unanimous
+from tasks.ingest.request import Request
+from tasks.ingest.sql import matches, scan_parquet
+
+_TELLING_COUNT = 4
+_NOT_A_DATE = "is not a date; write it as 2024-01-31"
+_SERIAL, _EPOCH, _FORMATTED = "<serial>", "<epoch>", "<formatted>"
+
+
+@dataclass
+class _Survey:
+    field: Field
+    steps: tuple[str, ...]
+    spellings: dict[str, Sighting]
+    days: dict[str, dict[str | None, Day]]
+    votes: Votes
+
+    def refuse(self, what: str) -> UserError:
+        file = next(iter(self.spellings.values())).file
+        return ambiguous_dates(f"{file}: {self.field.title} {what}", self.field.request)
+
+
+def ambiguous_dates(what: str, request: Request) -> UserError:
+    setting = 'date_format = "%d/%m/%Y" (day first), "%m/%d/%Y" (month first) or "%y/%m/%d" (year first)'
+    remedy = request.remedy(setting, "write dates as 2024-01-31")
+    return UserError(f"{what}, so the order of day, month and year is ambiguous; {remedy}.")
+
+
+def read_dates(fields: list[Field]) -> list[Reading]:
+    """One column in all of an input's files, since a file with few days takes its order from the others."""
+    source = fields[0].request.source
+    readings = {at: reading for at, field in enumerate(fields) if (reading := _direct_reading(field))}
+    surveys = {at: _survey(field) for at, field in enumerate(fields) if at not in readings}
+    orders = {at: order_of(source.date_format) if source.date_format else _own_order(s) for at, s in surveys.items()}
+    for at, survey in surveys.items():
+        readings[at] = _spelled_reading(survey, orders[at] or _borrowed_order(survey, unanimous(orders.values())))
+    ordered = [readings[at] for at in range(len(fields))]
+    if source.month_only != "start":
+        ordered = _place_first_days(fields, ordered)
+    return [_at_noon(field, reading) for field, reading in zip(fields, ordered, strict=True)]
+
+
+def _direct_reading(field: Field) -> Reading | None:
+    """For Parquet's own dates, and for text that is all ISO 8601 with no zone."""
+    if field.type == "TIMESTAMP WITH TIME ZONE":
+        utc = f"CASE WHEN isfinite({field.cell}) THEN make_timestamp(epoch_us({field.cell})) END"
+        for zone in {"UTC", field.cells.zones[field.column.name]}:
+            written = clocks.wall_clock(utc, zone)
+            if not field.any(f"NOT {clocks.is_midnight(written)}"):
+                return Reading(written, _NOT_A_DATE)  # dates, stored as midnights in some zone
+        return Reading(clocks.wall_clock(utc, field.request.timezone), _NOT_A_DATE)
+    date_format = field.request.source.date_format or ""
+    if field.type.startswith(("DATE", "TIMESTAMP")) or not (
+        re.match("%Y.?%d", date_format) or field.any(f"NOT {clocks.is_iso(field.text)}")
+    ):
+        return Reading(f"try_cast({field.cell if field.type[0] in 'DT' else field.text} AS TIMESTAMP)", _NOT_A_DATE)
+    return None
+
+
+def _survey(field: Field) -> _Survey:
+    text, parts, formatted, spelling = field.text, field.named("parts"), field.named("formatted"), field.named("day")
+    date_format = field.request.source.date_format
+    attempt = f"try_strptime({text}, {literal(date_format)})" if date_format else "NULL::TIMESTAMP"
+    steps = (
+        f"regexp_extract({text}, {literal(clocks.STAMP)}, {clocks.STAMP_PARTS}) AS {parts}, {attempt} AS {formatted}",
+        f"""CASE WHEN year({formatted}) >= {FIRST_YEAR} THEN '{_FORMATTED}'
+            WHEN {matches(text, "[0-9]{5}([.,][0-9]+)?")} THEN '{_SERIAL}'
+            WHEN {matches(text, "1[0-9]{9}([.][0-9]+)?|1[0-9]{12}")} THEN '{_EPOCH}'
+            ELSE {parts}.day END AS {spelling}""",
+    )
+    spellings = field.tally(spelling, steps, limit=MAX_DATE_SPELLINGS + 1)
+    if len(spellings) > MAX_DATE_SPELLINGS:
+        seen = combined(spellings.values())
+        remedy = field.request.remedy("`date_format`", "write dates as 2024-01-31")
+        raise UserError(f"{seen.file}: {field.title} has values such as {seen}. If these are dates, {remedy}.")
+    days, votes = {text: meanings(text) for text in spellings}, Votes()
+    for text, options in days.items():
+        fitting = [order for order in (DAY_FIRST, MONTH_FIRST) if order in options]
+        if len(fitting) == 1:
+            votes.add(fitting[0], spellings[text])
+        elif fitting and options[DAY_FIRST] != options[MONTH_FIRST]:
+            votes.add(None, spellings[text])
+    survey = _Survey(field, steps, spellings, days, votes)
+    if field.cells.from_workbook:
+        _check_half_converted(survey)
+    return survey
+
+
+def _check_half_converted(survey: _Survey) -> None:
+    """Given dates in the other order, Excel swaps day and month where it can and leaves the rest as text."""
+    converted = {days[None].on.day for days in survey.days.values() if None in days}
+    left = sum(seen.rows for seen in survey.votes.only.values())
+    if not survey.votes.either and min(len(converted), left) >= _TELLING_COUNT and max(converted) <= 12:
+        seen = combined(survey.votes.only.values())
+        raise UserError(
+            f"{seen.file}: in {survey.field.title}, days above 12 are text, as in {seen}, and all others are dates, "
+            "so Excel has probably swapped their day and month. Use the export as it was before Excel opened it."
+        )
+
+
+def _own_order(survey: _Survey) -> str | None:
+    # 24-01-15 is a valid day-first date too. Years vary less than days do, which gives such a column away.
+    short = {text: days for text, days in survey.days.items() if days and not re.search(r"\d{4}", text)}
+    short = {text: days for text, days in short.items() if None not in days}
+    if short and all(YEAR_FIRST in days for days in short.values()):
+        firsts, lasts = zip(
+            *((days[YEAR_FIRST].on.year, days[YEAR_FIRST].on.day) for days in short.values()), strict=True
+        )
+        if max(firsts) - min(firsts) < max(lasts) - min(lasts):
+            raise survey.refuse(f"has {combined(map(survey.spellings.get, short))}, which may start with the year")
+    return survey.votes.winner(survey.refuse)
+
+
+def _borrowed_order(survey: _Survey, of_other_files: str | None) -> str:
+    """The order for a file whose own dates do not show one."""
+    seen = survey.votes.either
+    if not seen:
+        return DAY_FIRST  # either order gives the same days
+    if not of_other_files:
+        raise survey.refuse(f"has {seen} and no day above 12")
+    survey.field.note("date_order", seen, f"{seen} was read {of_other_files}, as in the other files")
+    return of_other_files
+
+
+def _day_lookup(survey: _Survey, order: str) -> str:
+    field, where = survey.field, survey.field.request.source.month_only
+    days = {text: day for text, options in survey.days.items() if (day := options.get(None) or options.get(order))}
+    months = [survey.spellings[text] for text, day in days.items() if day.month_only]
+    if months:
+        seen = combined(months)
+        field.note("month_only", seen, f"{seen} has no day and was put at the {where} of its month (`month_only`)")
+    dates = [day.placed(where) if day.month_only else day.on for day in days.values()]
+    path = field.request.scratch(".parquet")
+    pq.write_table(pa.table([pa.array(days, pa.string()), pa.array(dates, pa.date32())], ["text", "date"]), path)
+    return (
+        f"LEFT JOIN (SELECT text AS {field.named('spelling')}, date AS {field.named('date')} "
+        f"FROM {scan_parquet(path)}) "
+        f"ON {field.named('spelling')} = {field.named('day')}"
+    )
+
+
+def _spelled_reading(survey: _Survey, order: str) -> Reading:
+    field = survey.field
+    parts, zone, timezone = field.named("parts"), f"{field.named('parts')}.zone", field.request.timezone
+    clock = clocks.time_of_day(parts)
+    value = f"({field.named('date')}::TIMESTAMP + to_microseconds({clock}))"
+    if zones := set(field.tally(f"nullif({zone}, '')", survey.steps, limit=1000)):
+        timed = f"SELECT 1 FROM ({layered(field.cells.sql, survey.steps)}) WHERE {zone} <> '' AND {clock} > 0 LIMIT 1"
+        local = clocks.wall_clock(clocks.to_utc(value, zone, zones), timezone)
+        if field.db.sql(timed).fetchall():  # else they are dates, written as midnights in some zone
+            value = f"CASE WHEN {zone} = '' THEN {value} ELSE {local} END"
+    number = f"try_cast(replace({field.text}, ',', '.') AS DOUBLE)"
+    serial = f"""CASE WHEN {number} >= {SERIALS.start} AND {number} < {SERIALS.stop} THEN
+        TIMESTAMP '{field.cells.serial_zero}' + to_milliseconds(round({number} * 86400000)) END"""
+    epoch = f"make_timestamp(round({number} * CASE WHEN {number} < 1e10 THEN 1e6 ELSE 1e3 END)::BIGINT)"
+    numeric = {
+        _SERIAL: (serial, "an Excel date"),
+        _EPOCH: (clocks.wall_clock(epoch, timezone), "a Unix time"),
+    }
+    cases = [f"WHEN '{_FORMATTED}' THEN {field.named('formatted')}"]
+    for form, (sql, meaning) in numeric.items():
+        if seen := survey.spellings.get(form):
+            field.note("numeric_dates", seen, f"{seen} was read as {meaning}")
+            cases.append(f"WHEN '{form}' THEN {sql}")
+    written = f" with the {order}" * bool(survey.votes.only)
+    return Reading(
+        f"CASE {field.named('day')} {' '.join(cases)} ELSE {value} END",
+        f"is not a date{written}; write it as 2024-01-31, or 2024-01-31 14:30:00+01:00",
+        field.blank,
+        survey.steps,
+        cheap=False,
+        lookup=_day_lookup(survey, order),
+    )
+
+
+def _place_first_days(fields: list[Field], readings: list[Reading]) -> list[Reading]:
+    """Excel and pandas store a month as its first day, so `month_only` also moves a column that has no other days."""
+    for field, reading in zip(fields, readings, strict=True):
+        other_day = f"({reading.value}) <> date_trunc('month', {reading.value})"
+        if field.db.sql(f"SELECT 1 FROM ({reading.rows(field.cells.sql)}) WHERE {other_day} LIMIT 1").fetchall():
+            return readings
+    where = fields[0].request.source.month_only
+    for field in fields:
+        for seen in field.tally("'any'").values():
+            field.note("month_only", seen, f"each date starts a month and was put at its {where} (`month_only`)")
+    move = "({} + INTERVAL 14 DAY)" if where == "middle" else "last_day({})::TIMESTAMP"
+    return [replace(reading, value=move.format(reading.value)) for reading in readings]
+
+
+def _at_noon(field: Field, reading: Reading) -> Reading:
+    stamp = field.named("stamp")
+    valid = f"{stamp} BETWEEN TIMESTAMP '{FIRST_YEAR}-01-01' AND TIMESTAMP '9999-12-31 23:59:59.999999'"
+    noon = f"CASE WHEN {clocks.is_midnight(stamp)} THEN {stamp} + INTERVAL 12 HOUR ELSE {stamp} END"
+    value = f"CASE WHEN {valid} THEN {noon if field.column.kind == 'timestamp' else f'{stamp}::DATE'} END"
+    return replace(reading, value=value, blank=field.blank, last_step=f"{reading.value} AS {stamp}")

@@ -1,0 +1,150 @@
+"""Turns any text file into plain UTF-8 with one kind of line end, a megabyte at a time."""
+
+import codecs
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from schemas.errors import UserError
+from tasks.ingest.files import InputFile
+from tasks.ingest.limits import MAX_LINE_BYTES
+from tasks.ingest.request import Request
+
+_GZIP = b"\x1f\x8b"
+_OTHER_ARCHIVES = (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"%PDF")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Bytes that are not UTF-8 are first decoded to the surrogates U+DC80 to U+DCFF.
+_STRAY = re.compile("[\udc80-\udcff]")
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_NOT_WESTERN = re.compile(
+    "[\udc81\udc83\udc88\udc8d\udc8f\udc90\udc98\udc9d]"  # unassigned or unheard of in cp1252; lead bytes in Asia
+    "|[\udca1-\udcff]{4}"  # a whole word of accents
+    "|[\udc80-\udcff][^\x00-\x7f\udc80-\udcff]|[^\x00-\x7f\udc80-\udcff][\udc80-\udcff]"  # partly UTF-8 by chance
+)
+
+
+@dataclass(frozen=True)
+class PlainText:
+    path: Path
+    lines: int
+    """Up to the last one that is not empty."""
+
+
+def plain_text(file: InputFile, request: Request) -> PlainText:
+    """The file itself if DuckDB can read it as it is, else a copy."""
+    encoding = _encoding(file, request)
+    if encoding == "utf-8" and not _is_gzip(file.path):
+        lines = _count_if_plain(file)
+        if lines is not None:
+            return PlainText(file.path, lines)
+    copy = InputFile(request.scratch(".txt"), file.name)
+    counter = _LineCounter(file.name)
+    with copy.path.open("wb") as output:
+        for text in _decode(file, encoding, request):
+            data = text.encode()
+            counter.add(data)
+            output.write(data)
+    return PlainText(copy.path, counter.lines)
+
+
+class _LineCounter:
+    """Counts lines and refuses one that is too long. No chunk read from a file is longer than the limit."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.lines, self.ends, self.open_bytes = name, 0, 0, 0
+
+    def add(self, data: bytes) -> None:
+        first_end = data.find(b"\n")
+        if self.open_bytes + (len(data) if first_end < 0 else first_end) > MAX_LINE_BYTES:
+            raise UserError(
+                f"{self.name} row {self.ends + 1}: longer than the limit of {MAX_LINE_BYTES:,} bytes a line. "
+                "Check that it is a table with a line per row, and leave out columns of long text."
+            )
+        self.open_bytes = self.open_bytes + len(data) if first_end < 0 else len(data) - data.rfind(b"\n") - 1
+        self.ends += data.count(b"\n")
+        if filled := len(data.rstrip(b"\r\n")):
+            self.lines = self.ends - data.count(b"\n", filled) + 1
+
+
+def _is_gzip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == _GZIP
+
+
+def _chunks(file: InputFile) -> Iterator[bytes]:
+    try:
+        with gzip.open(file.path) if _is_gzip(file.path) else file.path.open("rb") as stream:
+            while chunk := stream.read(MAX_LINE_BYTES):
+                yield chunk
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise UserError(f"{file.name}: the gzip file is damaged or cut short ({error}). Export it again.") from None
+
+
+def _encoding(file: InputFile, request: Request) -> str:
+    """A byte-order mark outranks the setting, which is for the files of a folder that have none."""
+    start = next(_chunks(file), b"")[:1000]
+    if start.startswith(_OTHER_ARCHIVES):
+        raise UserError(f"{file.name}: not CSV, gzip, Parquet or a workbook. Unpack it, or save it as one of these.")
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if request.source.encoding:
+        return codecs.lookup(request.source.encoding).name
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _count_if_plain(file: InputFile) -> int | None:
+    counter, decoder = _LineCounter(file.name), codecs.getincrementaldecoder("utf-8")()
+    returns, pairs, last = 0, 0, b""
+    try:
+        for chunk in _chunks(file):
+            decoder.decode(chunk)
+            if last == b"\r" or b"\r" in chunk:
+                returns, pairs = returns + chunk.count(b"\r"), pairs + (last + chunk).count(b"\r\n")
+            last = chunk[-1:]
+            if b"\0" in chunk or returns - (last == b"\r") > pairs:
+                return None
+            counter.add(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return None
+    return counter.lines if returns == pairs and pairs in (0, counter.ends) else None
+
+
+def _decode(file: InputFile, encoding: str, request: Request) -> Iterator[str]:
+    lenient = encoding == "utf-8" and not request.source.encoding
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if lenient else "strict")
+    remedy = request.remedy('encoding = "cp1251", "gbk", "cp932" or whichever it is', "save the file as UTF-8")
+    chunks, row, held, western_rows, more = _chunks(file), 1, "", 0, True
+    while more:
+        chunk = next(chunks, b"")
+        more = bool(chunk)
+        try:
+            text = held + decoder.decode(chunk, final=not more)
+        except UnicodeError as error:
+            row += chunk.count(b"\n", 0, getattr(error, "start", 0))
+            raise UserError(f"{file.name} row {row}: the encoding is not {encoding}; {remedy}.") from None
+        held = "\r" if more and text.endswith("\r") else ""  # it may be half of a line end
+        text = text.removesuffix(held).replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
+        if lenient and not text.isascii() and _STRAY.search(text):
+            if foreign := _NOT_WESTERN.search(text):
+                row += text.count("\n", 0, foreign.start())
+                raise UserError(f"{file.name} row {row}: the encoding is neither UTF-8 nor cp1252; {remedy}.")
+            western_rows += len(re.findall(f"{_STRAY.pattern}.*", text))
+            text = _STRAY.sub(lambda stray: _CP1252[ord(stray[0])], text)
+        row += text.count("\n")
+        yield text
+    if western_rows:
+        request.note("encoding", western_rows, f"{file.name}: text that is not UTF-8 was read as cp1252.")

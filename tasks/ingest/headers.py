@@ -1,0 +1,184 @@
+"""Finds the header row, and our columns in it."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from schemas.errors import UserError
+from schemas.inputs import SYNONYMS
+from schemas.tables import Table
+from tasks.ingest.pages import Page, Record, check_width
+from tasks.ingest.request import Request, quoted, toml_string
+
+_UNIT_IN_BRACKETS = re.compile(r"\s*[(\[][^\d()\[\]]*[)\]]\s*$")
+_HEADERS_LISTED = 25
+
+
+@dataclass(frozen=True)
+class Header:
+    page: Page
+    record: Record
+    score: tuple[bool, int]
+    """Whether it has all that is required, and how many columns were recognised."""
+
+
+def header_key(header: str) -> str:
+    """Headers that differ only by case, spacing or punctuation are one."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", header).casefold())) or header.strip()
+
+
+def best_headers(pages: list[Page], score: Callable[[list[str]], tuple[bool, int]]) -> list[Header]:
+    """For each sheet that has any rows, or once for a text file, the row most like the header."""
+    best: dict[str | None, Header] = {}
+    for page in pages:
+        for record in page.top():
+            if filled := _filled(record):
+                check_width(page.name, len(record.cells))
+                header, rival = Header(page, record, score(record.cells)), best.get(page.sheet)
+                # Among rows that are all unrecognised, the first of the widest is the one to show the user.
+                if not rival or header.score > rival.score or (not rival.score[1] and filled > _filled(rival.record)):
+                    best[page.sheet] = header
+    return list(best.values())
+
+
+def _filled(record: Record) -> int:
+    return sum(bool(cell.strip()) for cell in record.cells)
+
+
+def choose_header(
+    name: str, pages: list[Page], score: Callable[[list[str]], tuple[bool, int]], request: Request
+) -> Header:
+    headers = best_headers(pages, score)
+    if not headers:
+        raise UserError(f"{name}: the file is empty. Export it again.")
+    complete = [header for header in headers if header.score[0]]
+    named = [header for header in complete if header_key(header.page.sheet or "") == header_key(request.table.name)]
+    if len(complete) > 1 and not named:
+        sheets = [toml_string(str(header.page.sheet)) for header in complete]
+        remedy = request.remedy(f"sheet = {sheets[0]} or another", "save the one to read as a file of its own")
+        raise UserError(f"{name}: the sheets {', '.join(sheets)} could each hold the {request.table.name}; {remedy}.")
+    header = max(named or headers, key=lambda header: header.score)
+    if len(complete) > 1:
+        request.note("sheet", 0, f"{name}: only the sheet {quoted(str(header.page.sheet))} was read.")
+    if above := header.record.row - 1:
+        request.note("title_rows", above, f"{header.page.name}: skipped {above} row(s) above the header.")
+    return header
+
+
+def find_columns(headers: list[str], table: Table, mapping: dict[str, str]) -> dict[str, list[int]]:
+    """The positions that match each column, by the strictest comparison that finds any."""
+    spellings: list[tuple[list[str], Callable[[str], str]]] = [
+        ([header.strip() for header in headers], str.strip),
+        ([header_key(header) for header in headers], header_key),
+        ([header_key(_UNIT_IN_BRACKETS.sub("", header)) for header in headers], header_key),
+    ]
+    found: dict[str, list[int]] = {}
+    for name in sorted(table.names, key=lambda name: name not in mapping):
+        wanted = mapping.get(name, name)
+        # A header that the user gave to one column is not another's just because it has that one's name.
+        taken = [] if name in mapping else [position for positions in found.values() for position in positions]
+        for keys, spell in spellings if wanted else []:
+            key = spell(wanted)
+            if positions := [position for position, other in enumerate(keys) if other == key and position not in taken]:
+                found[name] = positions
+                break
+    return found
+
+
+def lacking(table: Table, found: set[str]) -> list[tuple[str, ...]]:
+    """The requirements that are not met, each as the columns that would meet it."""
+    needs = [(column.name,) for column in table.columns if column.required] + [table.one_of] * bool(table.one_of)
+    return [names for names in needs if found.isdisjoint(names)]
+
+
+def score_header(headers: list[str], request: Request) -> tuple[bool, int]:
+    found = find_columns(headers, request.table, request.source.columns)
+    return not lacking(request.table, set(found)), len(found)
+
+
+def propose_columns(headers: list[str], table: Table, mapping: dict[str, str]) -> dict[str, int]:
+    """Positions for the columns that `mapping` and our own names do not find, from common synonyms."""
+    found = find_columns(headers, table, mapping)
+    taken = {position for positions in found.values() for position in positions}
+    keys = [header_key(_UNIT_IN_BRACKETS.sub("", header)) for header in headers]
+    proposed = {}
+    for name in table.names:
+        synonyms = [] if name in found else [name, *SYNONYMS.get(name, name).split(",")]
+        for synonym in map(header_key, synonyms):
+            if synonym in keys and keys.index(synonym) not in taken:
+                proposed[name] = keys.index(synonym)
+                taken.add(proposed[name])
+                break
+    return proposed
+
+
+def columns_line(mapping: dict[str, str]) -> str:
+    pairs = (f"{name} = {toml_string(header)}" for name, header in mapping.items())
+    return f"columns = {{ {', '.join(pairs)} }}"
+
+
+def check_mapping(request: Request) -> None:
+    table = request.table
+    for name in request.source.columns:
+        if name not in table.names:
+            near = difflib.get_close_matches(name.lower(), table.names, n=1)
+            raise UserError(
+                f"[inputs.{request.table.name}] columns: unknown column `{name}`. "
+                + (f"Did you mean `{near[0]}`?" if near else f"The columns are {', '.join(table.names)}.")
+                + " Our name goes on the left, the file's header on the right."
+            )
+
+
+def place_columns(name: str, headers: list[str], request: Request) -> dict[str, int]:
+    """The position of each declared column that the file has."""
+    table, mapping = request.table, request.source.columns
+    found = find_columns(headers, table, mapping)
+    for column, positions in found.items():
+        if len(positions) > 1:
+            twins = " and ".join(f"{quoted(headers[position])} (column {position + 1})" for position in positions)
+            raise UserError(f"{name}: {twins} could each be `{column}`. Rename or remove all but one.")
+    places = {column: positions[0] for column, positions in found.items()}
+    proposed = {column: headers[at].strip() for column, at in propose_columns(headers, table, mapping).items()}
+    unused = [header.strip() for at, header in enumerate(headers) if at not in places.values() and header.strip()]
+    missing = lacking(table, set(found))
+    missing += [(c,) for c, wanted in mapping.items() if wanted and c not in found and (c,) not in missing]
+    if missing:
+        raise UserError(_explain_missing(name, headers, unused, missing, proposed, request))
+    for column in table.names:
+        header = proposed.get(column) or _nearest(column, unused, cutoff=0.85)
+        if header and column not in places and column not in mapping:
+            remedy = request.remedy(columns_line(mapping | {column: header}), "rename it")
+            request.note("ignored_column", 0, f"{name}: {quoted(header)} is ignored. If it is `{column}`, {remedy}.")
+    return places
+
+
+def _nearest(wanted: str, headers: list[str], cutoff: float) -> str | None:
+    by_key = {header_key(header): header for header in headers}
+    return next((by_key[key] for key in difflib.get_close_matches(header_key(wanted), by_key, 1, cutoff)), None)
+
+
+def _explain_missing(
+    name: str,
+    headers: list[str],
+    unused: list[str],
+    missing: list[tuple[str, ...]],
+    proposed: dict[str, str],
+    request: Request,
+) -> str:
+    mapping, wants, guesses = dict(request.source.columns), [], []
+    for columns in missing:
+        wants.append(" or ".join(f"{quoted(mapping[c])} for `{c}`" if mapping.get(c) else f"`{c}`" for c in columns))
+        near = [(c, proposed[c]) for c in columns if c in proposed]
+        near += [(c, header) for c in columns if (header := _nearest(mapping.get(c) or c, unused, cutoff=0.6))]
+        column, header = near[0] if near else (columns[0], "its header")
+        guesses += [quoted(header)] * bool(near)
+        mapping[column] = header
+    shown = [quoted(header.strip()) for header in headers if header.strip()]
+    listed = ", ".join(shown[:_HEADERS_LISTED]) + ", …" * (len(shown) > _HEADERS_LISTED)
+    remedy = request.remedy(columns_line(mapping), "rename it in the file")
+    advice = f"Did you mean {' and '.join(guesses)}? Then {remedy}." if guesses else f"If it has the column, {remedy}."
+    if len(shown) == 1:
+        advice += f" If that is several headers, {request.remedy('`separator`', 'separate them by commas')}."
+    return f"{name}: no column {', and no column '.join(wants)}. Its headers are {listed}. {advice}"

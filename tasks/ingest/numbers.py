@@ -1,0 +1,184 @@
+"""Reads numbers: either decimal mark, thousands separators, currency signs and accountants' minus signs."""
+
+import re
+from dataclasses import dataclass
+
+from schemas.errors import UserError
+from tasks.database import identifier, literal
+from tasks.ingest.readings import Field, Reading, Sighting, Votes, combined, unanimous
+from tasks.ingest.sql import matches
+
+_UNITS = {
+    "USD": "$ US$",
+    "EUR": "€",
+    "GBP": "£",
+    "JPY": "¥ ￥ 円",
+    "INR": "₹ Rs",
+    "KRW": "₩",
+    "BRL": "R$",
+    "PLN": "zł",
+    "CZK": "Kč",
+    "SEK": "kr",
+    **dict.fromkeys(("CHF", "CAD", "AUD", "NZD", "CNY", "RMB", "MXN", "NOK", "DKK", "ZAR", "SGD", "HKD"), ""),
+    "km": "",
+    "miles": "mi",
+    "hours": "h hr hrs",
+    "cycles": "",
+    "units": "pcs ea",
+}
+_UNIT_OF = {sign.lower(): unit for unit, signs in _UNITS.items() for sign in (unit, *signs.split())}
+_UNIT = "(?i)" + "|".join(re.escape(sign) for sign in sorted(_UNIT_OF, key=len, reverse=True))
+_LOOKALIKES = ("０１２３４５６７８９．，－−–（）\u00a0\u202f\u2009’", "0123456789.,---()   '")
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_PLAIN = rf"-?\d+(?:\.\d+)?{_EXPONENT}"
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def _written_with(decimal: str) -> str:
+    """Digits are grouped in threes, or in the Indian way, or not at all."""
+    groups = "|".join(rf"(?:[{mark}]\d{{3}})+" for mark in ".,' " if mark != decimal)
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{groups})" + r"|[1-9]\d?(?:,\d\d)+,\d{3}" * (decimal == ".")
+    return rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}"
+
+
+@dataclass
+class _Survey:
+    field: Field
+    steps: tuple[str, ...]
+    forms: dict[str, Sighting]
+    """Values by the decimal mark they need: ".", ",", none ("whole"), or "either" with the mark that they have."""
+    plain: bool
+    units: dict[str, Sighting]
+
+    def refuse(self, what: str) -> UserError:
+        remedy = self.field.request.remedy('decimal = "." or decimal = ","', "write 1234.5, with no separators")
+        file = next(iter(self.forms.values())).file
+        return UserError(f"{file}: {self.field.title} {what}, so its decimal mark is ambiguous; {remedy}.")
+
+    def either(self) -> dict[str, Sighting]:
+        return {form: seen for form, seen in self.forms.items() if form.startswith("either")}
+
+    def own_mark(self) -> str | None:
+        votes = Votes({mark: self.forms[mark] for mark in _MARK_NAMES if mark in self.forms})
+        if mark := votes.winner(self.refuse):
+            return mark
+        separators = {form[6] for form in self.either()}
+        # Counts have no fractions. Where some have no mark at all, 1,000 is not a 1 with three fixed decimals either.
+        fixed_decimals = "whole" not in self.forms and all(form.endswith("000") for form in self.either())
+        if self.field.column.kind == "integer" and len(separators) == 1 and not fixed_decimals:
+            return "." if separators == {","} else ","
+        return None
+
+
+def read_numbers(fields: list[Field]) -> list[Reading]:
+    """All of an input's number columns at once, since one column can show the decimal mark of another."""
+    surveys = {at: _survey(field) for at, field in enumerate(fields) if field.type == "VARCHAR"}
+    marks = {at: survey.field.request.source.decimal or survey.own_mark() for at, survey in surveys.items()}
+    readings = []
+    for at, field in enumerate(fields):
+        if at not in surveys:
+            readings.append(_typed_reading(field))
+            continue
+        same_column = [other for other in surveys if fields[other].column == field.column]
+        _check_units([surveys[other] for other in same_column])
+        same_file = unanimous(marks[other] for other in surveys if fields[other].cells is field.cells)
+        mark = marks[at] or _borrowed_mark(surveys[at], same_file, unanimous(marks[other] for other in same_column))
+        readings.append(_text_reading(surveys[at], mark))
+    return readings
+
+
+def _typed_reading(field: Field) -> Reading:
+    if not re.fullmatch(r"U?(TINY|SMALL|BIG|HUGE)?INT(EGER)?|FLOAT|DOUBLE|DECIMAL.*", field.type):
+        return Reading(_narrowed(field, "NULL::DOUBLE"), f"is a {field.type}; export the column as numbers")
+    if field.type in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT"):
+        return Reading(f"{field.cell}::{'BIGINT' if field.column.kind == 'integer' else 'DOUBLE'}")
+    value = _narrowed(field, f"{field.cell}::DOUBLE")
+    return Reading(value, _remedy(field, "."), f"isnan({field.cell}::DOUBLE)")
+
+
+def _narrowed(field: Field, number: str) -> str:
+    if field.column.kind == "integer":
+        return f"CASE WHEN {number} = trunc({number}) AND abs({number}) < 1e15 THEN {number}::BIGINT END"
+    return f"CASE WHEN isfinite({number}) THEN {number} END"
+
+
+def _remedy(field: Field, mark: str) -> str:
+    if field.column.kind == "integer":
+        return "is not a whole number; write it as 1200"
+    return f"is not a number; write it as 1234{mark}5"
+
+
+def _survey(field: Field) -> _Survey:
+    text, bare = field.text, field.named("digits")
+    if field.column.name in field.cells.stored:
+        text = f"CASE WHEN {identifier(f'stored_{field.column.name}')} IS NULL THEN {text} END"
+    plain = matches(text, _PLAIN)
+    stripped = f"translate({text}, {literal(_LOOKALIKES[0])}, {literal(_LOOKALIKES[1])})"
+    for pattern, replacement in [
+        (rf"^([-+( ]*)(?:{_UNIT})|(?:{_UNIT})([-) ]*)$", r"\1\2"),
+        (r"^ *\( *(.*?) *\) *$|^ *(.*\d) *- *$", r"-\1\2"),
+        (r"^ *([-+]?) *(.*?) *$", r"\1\2"),
+    ]:
+        stripped = f"regexp_replace({stripped}, {literal(pattern)}, {literal(replacement)})"
+    steps = (f"CASE WHEN {plain} THEN {text} ELSE {stripped} END AS {bare}",)
+    form = f"""CASE
+        WHEN {bare} IS NULL THEN NULL
+        WHEN {matches(bare, r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")}
+            THEN 'either' || {bare}[-4] || CASE WHEN ends_with({bare}, '000') THEN '000' ELSE '' END
+        WHEN {matches(bare, _written_with("."))} THEN CASE
+            WHEN contains({bare}, '.') OR contains({bare}, ',') THEN '.' ELSE 'whole' END
+        WHEN {matches(bare, _written_with(","))} THEN ','
+        ELSE 'unreadable' END"""
+    unit = f"CASE WHEN {plain} THEN 'plain' ELSE lower(regexp_extract({text}, {literal(_UNIT)})) END"
+    forms: dict[str, Sighting] = {}
+    units: dict[str, Sighting] = {}
+    tally = field.tally(f"{form} || '|' || {unit}", steps)
+    for key, seen in tally.items():
+        form, sign = key.split("|")
+        forms[form] = combined([forms.get(form), seen])
+        if sign in _UNIT_OF and form != "unreadable":
+            units[_UNIT_OF[sign]] = seen
+    return _Survey(field, steps, forms, all(key.endswith("|plain") for key in tally), units)
+
+
+def _check_units(surveys: list[_Survey]) -> None:
+    units = {unit: seen for survey in surveys for unit, seen in survey.units.items()}
+    if len(units) > 1:
+        first, second, *_ = units.values()
+        raise UserError(
+            f"{first.file}: {surveys[0].field.title} has both {first} and {second}. "
+            "Convert them to one currency or unit."
+        )
+
+
+def _borrowed_mark(survey: _Survey, same_file: str | None, same_column: str | None) -> str:
+    """The mark for a column whose own values do not show one."""
+    either = survey.either()
+    if not either:
+        return "."
+    if survey.field.cells.writes_points and same_file != ",":
+        if all(form.startswith("either.") for form in either):
+            return "."
+        if "whole" in survey.forms:
+            same_file = "."
+    seen = combined(either.values())
+    mark = same_file or same_column
+    if not mark:
+        raise survey.refuse(f"has {seen}, which may be thousands or a fraction")
+    survey.field.note("decimal_mark", seen, f"{seen} was read with a decimal {_MARK_NAMES[mark]}, like its neighbours")
+    return mark
+
+
+def _text_reading(survey: _Survey, mark: str) -> Reading:
+    field, bare, number = survey.field, survey.field.named("digits"), survey.field.named("number")
+    cheap = survey.plain and mark == "."
+    steps = () if cheap else survey.steps
+    if cheap:
+        parsed = f"try_cast({field.text} AS DOUBLE)"
+    else:
+        ungrouped = f"regexp_replace({bare}, {literal(f'[^-+0-9eE{mark}]')}, '', 'g')"
+        parsed = f"CASE WHEN {matches(bare, _written_with(mark))} THEN replace({ungrouped}, ',', '.')::DOUBLE END"
+    if field.column.name in field.cells.stored:
+        parsed = f"coalesce({identifier(f'stored_{field.column.name}')}, {parsed})"
+    steps = (*steps, f"{parsed} AS {number}")
+    return Reading(_narrowed(field, number), _remedy(field, mark), field.blank, steps, cheap)

@@ -1,0 +1,100 @@
+"""Reads Parquet where it lies: files of one schema become one view."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from urllib.parse import unquote
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from schemas.errors import UserError
+from tasks.database import identifier, literal
+from tasks.ingest.cells import Cells
+from tasks.ingest.files import InputFile
+from tasks.ingest.headers import place_columns
+from tasks.ingest.pages import Page, Record, check_width, record_of_values
+from tasks.ingest.request import Request, quoted
+from tasks.ingest.sql import TIDY, joined_row, matches, scan_parquet, trimmed
+
+
+def parquet_cells(db: duckdb.DuckDBPyConnection, files: list[InputFile], request: Request) -> list[Cells]:
+    alike: dict[tuple[pa.Schema, tuple[str, ...]], list[InputFile]] = {}
+    for file in files:
+        alike.setdefault((_schema(file), tuple(partition_values(file))), []).append(file)
+    return [_view(db, schema, group, request) for (schema, _), group in alike.items()]
+
+
+def parquet_page(file: InputFile) -> Page:
+    """Row by row, for a small table or a look at the header."""
+    return Page(file.name, partial(_records, file))
+
+
+def partition_values(file: InputFile) -> dict[str, str]:
+    """The columns that a partitioned data set keeps in folder names, such as product=Pump."""
+    pairs = (folder.split("=", 1) for folder in file.name.split("/")[:-1] if "=" in folder)
+    return {unquote(key): unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "") for key, value in pairs}
+
+
+def parquet_rows(file: InputFile) -> int:
+    return int(pq.read_metadata(file.path).num_rows)
+
+
+@contextmanager
+def damage_explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, duckdb.InvalidInputException) as error:
+        if getattr(error, "errno", None):
+            raise
+        raise UserError(f"{name}: the Parquet file is damaged or cut short ({error}). Export it again.") from None
+
+
+def _schema(file: InputFile) -> pa.Schema:
+    with damage_explained(file.name):
+        schema = pq.read_schema(file.path).remove_metadata()
+    check_width(file.name, len(schema))
+    return schema
+
+
+def _records(file: InputFile) -> Iterator[Record]:
+    yield record_of_values(0, _schema(file).names)
+    with damage_explained(file.name), pq.ParquetFile(file.path) as source:
+        columns = (batch.to_pydict().values() for batch in source.iter_batches(1000))
+        rows = (values for batch in columns for values in zip(*batch, strict=True))
+        yield from (record_of_values(row, values) for row, values in enumerate(rows, start=1))
+
+
+def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFile], request: Request) -> Cells:
+    def per_file(values: list[str]) -> str:
+        return literal(values[0]) if len(files) == 1 else f"[{', '.join(map(literal, values))}][file_index::INT + 1]"
+
+    cells = [f"c{position}" for position in range(len(schema))]
+    scan = f"{scan_parquet(*(file.path for file in files))} AS source({', '.join(cells)})"
+    partitions = [key for key in partition_values(files[0]) if key not in schema.names]
+    headers = [*schema.names, *partitions]
+    sources = cells + [per_file([partition_values(file)[key] for file in files]) for key in partitions]
+    places = place_columns(files[0].name, headers, request)
+    values, types, zones = [], {}, {}
+    with damage_explained(files[0].name):
+        found = [kind for _, kind, *_ in db.sql(f"DESCRIBE SELECT {', '.join(sources)} FROM {scan}").fetchall()]
+        for name, position in places.items():
+            value, kind = sources[position], found[position]
+            if position < len(schema) and pa.types.is_nested(schema.types[position]):
+                raise UserError(f"{files[0].name}: column {quoted(headers[position])} is {kind}. Export plain values.")
+            if kind == "BLOB":
+                value, kind = f"coalesce(try(decode({value})), {value}::VARCHAR)", "VARCHAR"
+            if kind != "VARCHAR":
+                types[name] = kind
+            elif db.sql(f"SELECT 1 FROM {scan} WHERE NOT {matches(value, TIDY)} LIMIT 1").fetchall():
+                value = trimmed(value)  # one look now spares every later query the trimming of tidy text
+            if kind == "TIMESTAMP WITH TIME ZONE":
+                zones[name] = schema.types[position].tz
+            values.append(f"{value} AS {identifier(name)}")
+    sql = f"""
+        SELECT {", ".join(values)}, {per_file([file.name for file in files])} AS _file, file_row_number + 1 AS _row,
+            {joined_row([f"{cell}::VARCHAR" for cell in cells], ",")} AS _raw, NULL::VARCHAR AS _problem
+        FROM {scan}"""
+    named = {name: headers[position].strip() for name, position in places.items()}
+    return Cells(sql, sum(map(parquet_rows, files)), named, types, zones=zones, writes_points=True)

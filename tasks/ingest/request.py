@@ -1,0 +1,56 @@
+"""One input being read: what was asked for, and what the reader has to tell the user about it."""
+
+import json
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+from schemas.config.inputs import Inputs, Source
+from schemas.tables import Table
+from tasks.ingest.typed import Note
+
+_MESSAGES_PER_NOTE = 3
+
+
+@dataclass
+class Request:
+    table: Table
+    source: Source
+    timezone: str
+    folder: Path
+    """Holds this input's copies and nothing else."""
+    _notes: list[Note] = field(default_factory=list)
+    _serial: "count[int]" = field(default_factory=count)
+
+    def scratch(self, suffix: str) -> Path:
+        return self.folder / f"{next(self._serial)}{suffix}"
+
+    def remedy(self, setting: str, without_config: str) -> str:
+        """The advice to give: a line for the config, or what to do to a file that is read without one."""
+        if self.table.name in Inputs.model_fields:
+            return f"set {setting} under [inputs.{self.table.name}]"
+        return without_config
+
+    def note(self, check: str, rows: int, message: str) -> None:
+        self._notes.append(Note(check, rows, message))
+
+    def notes(self) -> tuple[Note, ...]:
+        """One note per check, however many files and columns gave rise to it."""
+        merged = []
+        for check in dict.fromkeys(note.check for note in self._notes):
+            alike = [note for note in self._notes if note.check == check]
+            messages = list(dict.fromkeys(note.message for note in alike))
+            if len(messages) > _MESSAGES_PER_NOTE:
+                messages[_MESSAGES_PER_NOTE:] = [f"And {len(messages) - _MESSAGES_PER_NOTE} more."]
+            merged.append(Note(check, sum(note.rows for note in alike), " ".join(messages)))
+        return tuple(merged)
+
+
+def toml_string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def quoted(text: str, limit: int = 60) -> str:
+    """A user's text, short and printable enough for a message."""
+    printable = "".join(character if character.isprintable() else " " for character in text[:limit])
+    return f'"{printable}{"…" * (len(text) > limit)}"'

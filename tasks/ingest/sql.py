@@ -1,0 +1,50 @@
+"""Pieces of SQL that the readers share."""
+
+import glob
+from collections.abc import Iterable
+from pathlib import Path
+
+from tasks.database import literal
+
+_SPACE = r"[\p{Z}\p{Cc}]"
+_INVISIBLE = r"[\x{AD}\x{200B}\x{200E}\x{200F}\x{202A}-\x{202E}\x{2060}\x{FEFF}]"
+TIDY = "[!-<>-~]([ -~]*[!-~])?"
+"""Text that `trimmed` leaves as it is."""
+
+
+def matches(text: str, pattern: str) -> str:
+    return f"regexp_full_match({text}, {literal(pattern)})"
+
+
+def one_of(text: str, values: Iterable[str]) -> str:
+    return f"{text} IN ({', '.join(map(literal, values))})"
+
+
+def path_literal(path: Path) -> str:
+    """DuckDB reads a path as a glob."""
+    return literal(glob.escape(str(path)))
+
+
+def scan_parquet(*paths: Path) -> str:
+    return f"read_parquet([{', '.join(map(path_literal, paths))}], hive_partitioning = false)"
+
+
+def trimmed(text: str) -> str:
+    """Text that looks the same made the same, without Excel's ="007" wrapper; NULL if nothing is left."""
+    bare = f"trim(regexp_replace(regexp_replace({text}, '{_INVISIBLE}', '', 'g'), '{_SPACE}', ' ', 'g'))"
+    unwrapped = f"""regexp_replace({bare}, '^="(.*)"$', '\\1')"""
+    return (
+        f"CASE WHEN {text} = '' THEN NULL WHEN {matches(text, TIDY)} THEN {text} "
+        f"ELSE nullif(nfc_normalize({unwrapped}), '') END"
+    )
+
+
+def joined_row(cells: list[str], separator: str) -> str:
+    """Text cells as one line of CSV."""
+    mark = literal(separator)
+    quoted = (
+        f"""CASE WHEN contains({cell}, {mark}) THEN '"' || replace({cell}, '"', '""') || '"' """
+        f"ELSE coalesce({cell}, '') END"
+        for cell in cells
+    )
+    return f"concat_ws({mark}, {', '.join(quoted)})"

@@ -1,0 +1,65 @@
+"""Turns cells into typed values. A value that cannot be read makes its row a `_problem`."""
+
+import duckdb
+
+from schemas.tables import Table
+from tasks.database import identifier, literal
+from tasks.ingest.cells import Cells
+from tasks.ingest.dates import read_dates
+from tasks.ingest.numbers import read_numbers
+from tasks.ingest.readings import Field, Reading
+from tasks.ingest.request import Request
+from tasks.ingest.sql import scan_parquet
+from tasks.ingest.words import read_flag, read_text
+
+SQL_TYPES = {
+    "text": "VARCHAR",
+    "integer": "BIGINT",
+    "number": "DOUBLE",
+    "flag": "BOOLEAN",
+    "date": "DATE",
+    "timestamp": "TIMESTAMP",
+}
+
+
+def typed_sql(db: duckdb.DuckDBPyConnection, table: Table, parts: list[Cells], request: Request) -> str:
+    """The SELECT of a `TypedTable`."""
+    fields = [
+        Field(db, cells, column, request) for cells in parts for column in table.columns if column.name in cells.headers
+    ]
+    numbers = [field for field in fields if field.column.kind in ("number", "integer")]
+    read = list(zip(numbers, read_numbers(numbers), strict=True))
+    for column in table.columns:
+        alike = [field for field in fields if field.column == column]
+        if column.kind in ("date", "timestamp") and alike:
+            read += zip(alike, read_dates(alike), strict=True)
+        elif column.kind in ("text", "flag"):
+            read += [(field, read_text(field) if column.kind == "text" else read_flag(field)) for field in alike]
+    selects = [_select(table, [pair for pair in read if pair[0].cells is cells]) for cells in parts]
+    return "\nUNION ALL\n".join(selects)
+
+
+def _select(table: Table, read: list[tuple[Field, Reading]]) -> str:
+    db, cells, request = read[0][0].db, read[0][0].cells, read[0][0].request
+    rows, values, problems = cells.sql, {}, ["_problem"]
+    for field, reading in sorted(read, key=lambda pair: table.columns.index(pair[0].column)):
+        value = values[field.column.name] = field.named("value")
+        rows = f"SELECT *, {reading.value} AS {value} FROM ({reading.rows(rows)})"
+        if reading.remedy:
+            header = literal(f'{cells.headers[field.column.name]} "')
+            problems.append(
+                f"CASE WHEN {value} IS NULL AND {field.cell} IS NOT NULL THEN CASE WHEN NOT ({reading.blank}) "
+                f"THEN {header} || left({field.text}, 60) || {literal(chr(34) + ' ' + reading.remedy)} END END"
+            )
+    columns = (
+        f"{values.get(column.name, 'NULL')}::{SQL_TYPES[column.kind]} AS {identifier(column.name)}"
+        for column in table.columns
+    )
+    select = (
+        f"SELECT {', '.join(columns)}, _file, _row, _raw, coalesce({', '.join(problems)}) AS _problem FROM ({rows})"
+    )
+    if all(reading.cheap for _, reading in read):
+        return select
+    target = request.scratch(".parquet")
+    db.execute(f"COPY ({select}) TO {literal(target)}")
+    return f"SELECT * FROM {scan_parquet(target)}"

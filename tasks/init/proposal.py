@@ -1,0 +1,126 @@
+"""Writes the config that a survey of the folder suggests."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from schemas.errors import UserError
+from schemas.inputs import INPUT_TABLES
+from tasks.ingest.headers import columns_line
+from tasks.ingest.request import quoted, toml_string
+from tasks.init.survey import Finding, survey
+
+_INTRODUCTION = """\
+# Proposed from the files' names and headers: check each path and column.
+# Paths are relative to this file. A line that starts with # is a setting that you can switch on.
+
+output = "output"
+# timezone = "Europe/Berlin"   # of the freeze, and of timestamps that name no zone; default UTC
+"""
+_SETTINGS = """\
+[warranty]
+# age_limit = "24 months"      # without a limit, units are taken to stay under warranty
+# usage_limit = 100000
+
+[forecast]
+period = "month"               # or "week", "quarter"
+horizon = 24                   # periods
+level = 0.9                    # of the intervals
+
+[costs]
+# per_return = 120.0           # default: the returns' own cost column
+"""
+_READING_HINTS = """\
+# date_format = "%d/%m/%Y"     # under any input, if 01/02/2024 could be either month
+# decimal = ","                # under any input, if 1.234 could be either number
+"""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    path: Path
+    """The config that was written."""
+    summary: str
+    """Plain text to print: what was found, what was not, and the next step."""
+
+
+def propose_config(folder: Path) -> Proposal:
+    """Writes warranty.toml in `folder`. An existing one is never overwritten."""
+    path = folder / "warranty.toml"
+    if not folder.is_dir():
+        raise UserError(f"{folder}: no such folder. Name the one that holds your exports.")
+    exists = UserError(f"{path} is already there and was left as it is. Edit it, or move it away to start again.")
+    if path.exists():
+        raise exists
+    findings, unread = survey(folder)
+    chosen = _choose(findings)
+    by_chart = "returns" in chosen and chosen["returns"].source.layout == "nevada"
+    missing = [name for name in ("shipments", "returns") if name not in chosen and not by_chart]
+    sections = [
+        _section(chosen[name]) if name in chosen else _placeholder(name)
+        for name in INPUT_TABLES
+        if name in chosen or name in missing
+    ]
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write("\n".join([_INTRODUCTION, *sections, _READING_HINTS, _SETTINGS]))
+    except FileExistsError:
+        raise exists from None
+    except OSError as error:
+        raise UserError(f"{path}: cannot write it ({error.strerror}). Use a folder that you can write to.") from None
+
+    lines = [f"Wrote {path}", *(_describe(chosen[name]) for name in INPUT_TABLES if name in chosen)]
+    lines += [f"  {name}: no file was recognised; set its path and columns in the config." for name in missing]
+    lines += [
+        f"  Not used: {_place(finding)}, which could also be the {finding.table}."
+        for finding in findings
+        if finding not in chosen.values()
+    ]
+    lines += [f"  Not used: {name}: {reason}" for name, reason in unread.items()]
+    lines.append(f"Check the columns, set the warranty's limits, then run: warranty validate {shlex.quote(str(path))}")
+    return Proposal(path, "\n".join(lines))
+
+
+def _choose(findings: list[Finding]) -> dict[str, Finding]:
+    """A Nevada chart stands in for shipments and returns only where there are not both as rows."""
+    chosen = {finding.table: finding for finding in reversed(findings) if finding.source.layout == "rows"}
+    charts = [finding for finding in findings if finding.source.layout == "nevada"]
+    if charts and not {"shipments", "returns"} <= set(chosen):
+        chosen.pop("shipments", None)
+        chosen["returns"] = charts[0]
+    return chosen
+
+
+def _section(finding: Finding) -> str:
+    source = finding.source
+    lines = [f"[inputs.{finding.table}]", f"path = {toml_string(source.path)}"]
+    if source.sheet:
+        lines.append(f"sheet = {toml_string(str(source.sheet))}")
+    if source.layout == "nevada":
+        lines.append('layout = "nevada"              # a row per ship month, a column per return month')
+    if source.columns:
+        lines += ["# Our name = the file's header.", columns_line(source.columns)]
+    if finding.ignored:
+        lines.append(f"# Ignored headers: {', '.join(map(quoted, finding.ignored))}")
+        lines.append(f"# Our names: {', '.join(INPUT_TABLES[finding.table].names)}")
+    return "\n".join(lines) + "\n"
+
+
+def _placeholder(name: str) -> str:
+    table = INPUT_TABLES[name]
+    needed = [column.name for column in table.columns if column.required] + list(table.one_of[:1])
+    return (
+        f'[inputs.{name}]\npath = "{name}.csv"   # not found: give a file, folder, glob or URL\n'
+        f"# {columns_line(dict.fromkeys(needed, 'its header'))}\n# Our names: {', '.join(table.names)}\n"
+    )
+
+
+def _place(finding: Finding) -> str:
+    return finding.source.path + (f"[{finding.source.sheet}]" if finding.source.sheet else "")
+
+
+def _describe(finding: Finding) -> str:
+    details = [f"{len(finding.files)} files"] * (len(finding.files) > 1)
+    details += ["a Nevada chart, which also gives the shipments"] * (finding.source.layout == "nevada")
+    details += [f"{name} = {quoted(header)}" for name, header in finding.source.columns.items()]
+    return f"  {finding.table}: {_place(finding)}" + (f" ({', '.join(details)})" if details else "")
