@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Names for array types, and small array helpers."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,22 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
+
+_LOG_ZERO = -1e4
+
+
+def log_or_floor(values: Floats) -> Floats:
+    """The logarithm, with zero mapped to a finite number so low that every distribution has no mass below it."""
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log(values), _LOG_ZERO)
+
+
+def divide(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
+    """The ratio, or `otherwise` where the denominator is not positive."""
+    positive = denominator > 0
+    return np.where(positive, numerator / np.where(positive, denominator, 1), otherwise)
+
+
+def slices(length: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

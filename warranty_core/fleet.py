@@ -58,6 +58,8 @@ class Fleet:
     """Use per unit of time of connected units; NaN for the others."""
     usage: Floats
     """Usage at failure; NaN for survivors and where it is unknown."""
+    traits: Floats | None = None
+    """Cells × any further numbers that a model tells units apart by. Binning keeps them apart and averages them."""
 
     @classmethod
     def of(cls, age: ArrayLike, mode: ArrayLike, modes: tuple[str, ...] = ("all",), **columns: ArrayLike) -> Fleet:

@@ -1,0 +1,20 @@
+"""Life distributions, by the names that users write."""
+
+from warranty_core.distributions.base import Distribution, Parameter
+from warranty_core.distributions.location_scale import Exponential, LocationScale, Loglogistic, Lognormal, Weibull
+from warranty_core.distributions.mixtures import Burr12, DefectiveLognormal, DefectiveWeibull, EarlyWearout
+
+_FAMILIES: tuple[type[Distribution], ...] = (
+    Exponential,
+    EarlyWearout,
+    Weibull,
+    Loglogistic,
+    Lognormal,
+    Burr12,
+    DefectiveWeibull,
+    DefectiveLognormal,
+)
+DISTRIBUTIONS = {family.name: family for family in _FAMILIES}
+"""Roughly from the most returns in the far future to the fewest."""
+
+__all__ = ["DISTRIBUTIONS", "Distribution", "Exponential", "LocationScale", "Lognormal", "Parameter", "Weibull"]

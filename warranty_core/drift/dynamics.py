@@ -1,0 +1,128 @@
+"""Calendar effect, cohort effects and removals together, as multipliers and hazards over a projection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.drift.calendar import CalendarEffect
+from warranty_core.drift.cohorts import CohortEffects
+from warranty_core.drift.history import History
+from warranty_core.drift.removals import Removals
+from warranty_core.models.fit import Fit
+from warranty_core.models.seam import Member
+from warranty_core.prediction.projection import Projection
+
+FEWEST_RETURNS = 10
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    history: History
+    members: tuple[Member, ...]
+    calendar: CalendarEffect | None
+    cohorts: CohortEffects | None
+    removals: Removals | None
+
+    @classmethod
+    def estimate(cls, fit: Fit, history: History, drift: bool = True, removals: bool = True) -> Dynamics | None:
+        """None if there is nothing to add to the life model. A borrowed prior is not second-guessed by drift."""
+        actual, calendar, cohorts = history.actual.sum(axis=0), None, None
+        if drift and actual.sum() >= FEWEST_RETURNS and history.expected.sum() > 0 and not fit.options.belief:
+            cohorts = CohortEffects.estimate(actual, history.expected)
+            expected = history.expected * cohorts.mean[:-1, None]
+            calendar = CalendarEffect.estimate(actual, expected, history.log_age, history.months)
+        leaving = Removals.estimate(fit.fleet, fit.warranty.age_limit, history.months) if removals else None
+        return cls(history, fit.members, calendar, cohorts, leaving) if calendar or leaving else None
+
+    def _cohort_rows(self, cohorts: Ints) -> Ints:
+        known = self.history.cohorts
+        return np.where(np.isin(cohorts, known), np.searchsorted(known, cohorts), len(known))
+
+    def cohort_effect(self, cohorts: Ints) -> Floats:
+        return self.cohorts.mean[self._cohort_rows(cohorts)] if self.cohorts else np.ones(len(cohorts))
+
+    def staying(self, future: Projection, rng: np.random.Generator) -> Floats:
+        """The share of units not removed by the start of each period."""
+        paths = self.draw(0, None, 500, rng, future)
+        removal = paths.over(slice(None))[1]
+        if removal is None:
+            return np.ones(len(future.edges) - 1)
+        kept = np.exp(removal - np.cumsum(removal, axis=-1)).mean(axis=0)
+        return divide(future.typical.count @ kept, future.typical.count.sum(), 1.0)
+
+    def draw(
+        self,
+        member: int,
+        replicates: tuple[Floats, Floats] | None,
+        count: int,
+        rng: np.random.Generator,
+        future: Projection,
+    ) -> Paths:
+        """Futures to go with a member's (parameter draws, wait draws), or with its estimate if there are none."""
+        overlap = self.history.months.overlap(future.edges)
+        strata, periods = len(future.typical), len(future.edges) - 1
+        paths = Paths(np.ones((count, periods)), np.zeros(count), np.zeros((strata, periods)), np.ones((count, strata)))
+        if self.calendar and self.cohorts and count:
+            monthly, tilts = self.calendar.draw(rng, *self._departures(member, replicates, count))
+            expected = future.by_cohort.sum(axis=1)
+            log_age = (divide(future.log_age.sum(axis=1), expected) - self.calendar.tilt.centre) * (expected > 0)
+            mix = future.by_cohort.sum(axis=2)
+            cohorts = self.cohorts.draw(rng, count)[:, self._cohort_rows(future.cohorts)]
+            paths = Paths(monthly @ overlap, tilts, log_age, cohorts @ divide(mix, mix.sum(axis=1, keepdims=True)).T)
+        if self.removals:
+            rates = self.removals.draw(rng, count, len(overlap)) @ overlap * np.diff(future.edges)
+            ages = future.typical.elapsed[:, None] + (future.edges[1:] + future.edges[:-1]) / 2
+            paths = Paths(
+                paths.calendar, paths.tilt, paths.log_age, paths.cohort, (rates, self.removals.age_effect(ages))
+            )
+        return paths
+
+    def _departures(self, member: int, replicates: tuple[Floats, Floats] | None, count: int) -> tuple[Floats, Floats]:
+        """How each draw's view of the past differs from the average one: in log by month, and in slope over log age."""
+        past = self.history.past
+        average, own = past.by_cohort.sum(axis=1), past.expected[member]
+        log_age = divide(past.log_age.sum(axis=1), average)
+        contrast = average * (log_age - divide((average * log_age).sum(axis=0), average.sum(axis=0)))
+        contrast = divide(contrast, (contrast * log_age).sum() + 1e-9)
+
+        def departures(expected: Floats) -> tuple[Floats, Floats]:
+            by_month = divide(expected.sum(axis=1), average.sum(axis=0), 1.0)
+            logs = np.log(np.clip(divide(expected, average, 1.0), 1e-6, 1e6))
+            return np.log(np.clip(by_month, 1e-6, 1e6)), (logs * contrast).sum(axis=(1, 2))
+
+        if replicates is None:
+            parts = [departures(own.sum(axis=0)[None])] * count
+        else:
+            ratios = (
+                past.ratios(self.members[member], *(own[part] for own in replicates)) for part in past.chunks(count)
+            )
+            parts = [departures(np.einsum("kbst,kst->bst", ratio, own)) for ratio in ratios]
+        offsets, slopes = zip(*parts, strict=True)
+        return np.concatenate(offsets), np.concatenate(slopes)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Drawn futures, kept as factors until a chunk of them is needed."""
+
+    calendar: Floats
+    """Draws × periods."""
+    tilt: Floats
+    log_age: Floats
+    """Strata × periods."""
+    cohort: Floats
+    """Draws × strata."""
+    removal: tuple[Floats, Floats] | None = None
+    """Hazards as draws × periods, and the effect of age as strata × periods."""
+
+    def over(self, draws: slice) -> tuple[Floats, Floats | None]:
+        """The multiplier on the hazard of a return, and the hazard of removal, as draws × strata × periods."""
+        calendar, tilt, cohort = (own[draws].astype(np.float32) for own in (self.calendar, self.tilt, self.cohort))
+        multiplier = (
+            np.exp(tilt[:, None, None] * self.log_age.astype(np.float32)) * calendar[:, None] * cohort[..., None]
+        )
+        removal = self.removal and (self.removal[0][draws, None] * self.removal[1]).astype(np.float32)
+        return multiplier, removal

@@ -1,0 +1,94 @@
+"""A product's actual returns against what its life model expects, by ship month and calendar month."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.models.fit import Fit
+from warranty_core.prediction.groups import Groups
+from warranty_core.prediction.projection import Projection
+
+_MOST_MONTHS = 60
+_STRATA = 8
+
+
+@dataclass(frozen=True)
+class Months:
+    """Calendar months around the freeze."""
+
+    edges: Floats
+    """Counted from the freeze. They span the fleet's past and the forecast."""
+    first: int = 0
+    """The month that starts at `edges[0]`, as months since January 1970."""
+
+    @classmethod
+    def regular(cls, length: float, past: float, future: float) -> Months:
+        before, after = (int(np.ceil(span / length)) + 1 for span in (past, future))
+        return cls(length * np.arange(-before, after + 1.0), -before)
+
+    def since(self, start: float) -> Months:
+        skip = max(
+            int(np.searchsorted(self.edges, start, side="right")) - 1, len(self.past_edges) - 1 - _MOST_MONTHS, 0
+        )
+        skip = min(skip, len(self.past_edges) - 2)
+        return Months(self.edges[skip:], self.first + skip)
+
+    @property
+    def past_edges(self) -> Floats:
+        return np.append(self.edges[self.edges < 0], 0.0)
+
+    @property
+    def future_edges(self) -> Floats:
+        return np.insert(self.edges[self.edges > 0], 0, 0.0)
+
+    def overlap(self, edges: Floats) -> Floats:
+        """Future months × periods: the share of each period that falls in each month. The last month has no end."""
+        months = np.append(self.future_edges[:-1], np.inf)
+        shared = np.minimum(months[1:, None], edges[1:]) - np.maximum(months[:-1, None], edges[:-1])
+        return np.maximum(shared, 0) / np.diff(edges)
+
+
+@dataclass(frozen=True)
+class History:
+    months: Months
+    groups: Groups
+    past: Projection
+    actual: Floats
+    """Modes × cohorts × past months."""
+    expected_by_mode: Floats
+    """Modes × past months."""
+
+    @classmethod
+    def of(cls, fit: Fit, months: Months) -> History:
+        groups, fleet = Groups.exposed(fit), fit.fleet
+        months = months.since(float((groups.units.entry - groups.units.elapsed).min(initial=0)))
+        edges = months.past_edges
+        past = Projection.of(fit.members, groups, edges, strata=_STRATA)
+        when = np.where(np.isnan(fleet.reported), fleet.exit_age - fleet.elapsed, fleet.reported)
+        counted = fleet.failed & (when >= edges[0]) & np.isin(fleet.cohort, past.cohorts)
+        month = np.minimum(np.searchsorted(edges, when[counted], side="right"), len(edges) - 1) - 1
+        actual = np.zeros((len(fleet.modes), len(past.cohorts), len(edges) - 1))
+        np.add.at(
+            actual,
+            (fleet.mode[counted], np.searchsorted(past.cohorts, fleet.cohort[counted]), month),
+            fleet.count[counted],
+        )
+        weights = [member.weight for member in fit.members]
+        return cls(months, groups, past, actual, np.tensordot(weights, past.expected.sum(axis=2), 1))
+
+    @property
+    def cohorts(self) -> Ints:
+        return self.past.cohorts
+
+    @property
+    def expected(self) -> Floats:
+        """Cohorts × past months."""
+        return self.past.by_cohort.sum(axis=0)
+
+    @property
+    def log_age(self) -> Floats:
+        """Cohorts × past months: the mean log age of the expected returns."""
+        return divide(self.past.log_age.sum(axis=0), self.expected)

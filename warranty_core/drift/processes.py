@@ -1,0 +1,84 @@
+"""The ways in which the log hazard may move with the calendar, and how likely each is before seeing the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from warranty_core.arrays import Floats
+
+STEP_SD = 0.7
+_STEP_MONTHS = 36
+
+
+@dataclass(frozen=True)
+class Process:
+    """A Gaussian process over months: the sum of the parts that are not zero."""
+
+    prior: float
+    noise: float = 0.0
+    """Standard deviation of independent months."""
+    wander: float = 0.0
+    """Standard deviation of an AR(1) process."""
+    persistence: float = 0.0
+    trend: float = 0.0
+    """Standard deviation of a smooth (Matérn 3/2) process, which carries a slope forward for a while."""
+    trend_months: float = 1.0
+    step_at: int | None = None
+    """The month from which the level is another."""
+    season: float = 0.0
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.noise or self.wander or self.trend or self.season or self.step_at is not None)
+
+    @property
+    def passing_variance(self) -> float:
+        """Of the parts that come and go within the history, and so raise its average rate above its median."""
+        return self.noise**2 + self.wander**2 * (self.persistence <= 0.8)
+
+    def covariance(self, months: Floats) -> Floats:
+        gap = np.abs(months[:, None] - months)
+        smooth = np.sqrt(3) * gap / self.trend_months
+        turn = 2 * np.pi * gap / 12
+        after = months >= (np.inf if self.step_at is None else self.step_at)
+        return (
+            self.noise**2 * (gap == 0)
+            + self.wander**2 * self.persistence**gap
+            + self.trend**2 * (1 + smooth) * np.exp(-smooth)
+            + self.season**2 * (0.8 * np.cos(turn) + 0.2 * np.cos(2 * turn))
+            + STEP_SD**2 * np.outer(after, after)
+        )
+
+
+def _family(prior: float, members: list[Process]) -> list[Process]:
+    total = sum(member.prior for member in members)
+    return [replace(member, prior=prior * member.prior / total) for member in members]
+
+
+def processes(past_months: int) -> list[Process]:
+    """The first one does not move at all."""
+    sizes, noises = ((0.07, 1.0), (0.15, 1.0), (0.3, 1.0), (0.6, 0.6), (1.2, 0.2)), (0.0, 0.15, 0.4)
+    wandering = [
+        Process(odds, noise, sd, persistence)
+        for sd, odds in sizes
+        for persistence in (0.5, 0.8, 0.95)
+        for noise in noises
+    ]
+    trending = [
+        Process(odds, noise, trend=sd, trend_months=months)
+        for sd, odds in sizes[2:]
+        for months in (6, 18)
+        for noise in noises
+    ]
+    stepping = [
+        Process(1.0, wander=sd, persistence=0.5, step_at=month)
+        for month in range(max(past_months - _STEP_MONTHS, 1), past_months)
+        for sd in (0.0, 0.1, 0.25)
+    ]
+    return [Process(0.3), *_family(0.4, wandering), *_family(0.1, trending), *_family(0.2, stepping)]
+
+
+def with_seasons(plain: list[Process]) -> list[Process]:
+    return [replace(process, prior=process.prior * 0.1, season=sd) for process in plain for sd in (0.12, 0.35)]

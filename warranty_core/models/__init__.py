@@ -1,0 +1,1 @@
+"""Reliability models. `seam` says what a model is, `registry` lists them and `fit` runs one."""

@@ -1,0 +1,129 @@
+"""The one seam between models and everything else.
+
+A model is fitted by a function from `FitTask` to `Fitted`. From then on it answers one question, for a batch of
+parameter draws and groups of like units: what is the cumulative hazard of a return by each mode at these ages?
+Lag, delay, drift, counts, intervals, cost and backtests are built on that answer and know no model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+from zlib import crc32
+
+import numpy as np
+
+from warranty_core.arrays import Floats
+from warranty_core.fitting.observations import Observations
+from warranty_core.fitting.parameters import ParameterEstimate
+from warranty_core.fleet import Fleet, Warranty
+
+
+class Model(Protocol):
+    def cumulative_hazard(self, theta: Floats, units: Fleet, ages: Floats, usage_limit: float) -> Floats:
+        """Modes × draws × units × ages, for `theta` as draws × parameters and `ages` as units × ages.
+
+        Summed over modes it is minus the log of the chance that a unit has not been returned by that age. Failures
+        past `usage_limit` are not returns; the age limit is the caller's business. It is 0 at age 0.
+        """
+        ...
+
+
+@dataclass(frozen=True)
+class Member:
+    """One fully specified model among those that a forecast averages over."""
+
+    weight: float
+    model: Model
+    estimate: Floats
+    draws: Floats
+    """Its share of the bootstrap replicates."""
+    rough: Model | None = None
+    """A cheaper stand-in, used only to see how far each draw lies from the estimate."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The record of one distribution tried on one failure mode."""
+
+    failure_mode: str
+    candidate: str
+    status: str
+    reason: str = ""
+    failures: float = 0.0
+    log_likelihood: float = np.nan
+    aic: float = np.nan
+    weight: float = 0.0
+    replicates: int = 0
+    replicates_failed: int = 0
+
+
+@dataclass(frozen=True)
+class Fitted:
+    members: tuple[Member, ...]
+    """Their weights sum to 1, and their draws, end to end, match the rows of `FitTask.wait_draws`."""
+    parameters: tuple[ParameterEstimate, ...]
+    candidates: tuple[Candidate, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What to expect of a product before its own failures say much."""
+
+    age: float
+    hazard: float
+    """The cumulative hazard at `age`."""
+    failures: float
+    """How many failures the belief is worth."""
+    shape: float
+    source: str
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    kind: str = "auto"
+    distribution: str | Mapping[str, str] = "auto"
+    replicates: int = 10_000
+    seed: int | tuple[int, ...] = 0
+    pivotal: bool = False
+    """Turn the replicates into generalised pivotal quantities, for `gpq` intervals."""
+    strict: bool = False
+    """Raise FitError rather than pool or simplify."""
+    belief: Belief | None = None
+    """If given, all modes are fitted as one Weibull under this prior."""
+    sales_lag: tuple[float, float] | None = None
+    """Mean and standard deviation, where no dates tell."""
+    reporting_delay: tuple[float, float] | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Options that only some models read."""
+
+    def distribution_for(self, mode: str) -> str:
+        return self.distribution if isinstance(self.distribution, str) else self.distribution.get(mode, "auto")
+
+    def rng(self, *labels: str) -> np.random.Generator:
+        """A stream of its own for each purpose, so that no draw depends on what else was fitted."""
+        return np.random.default_rng([*np.atleast_1d(self.seed).tolist(), *(crc32(label.encode()) for label in labels)])
+
+
+@dataclass(frozen=True)
+class FitTask:
+    fleet: Fleet
+    warranty: Warranty
+    observations: Observations
+    wait_draws: Floats
+    """A row per replicate, to hand to `bootstrap`."""
+    options: FitOptions
+
+
+@dataclass(frozen=True)
+class ModelKind:
+    name: str
+    fit: Callable[[FitTask], Fitted]
+    reason_to_choose: Callable[[FitTask], str | None]
+    """Why `auto` should take this model for these data, or None if it should not."""
+    comparisons: Mapping[str, Callable[[FitTask], Fitted]] = field(default_factory=dict)
+    """Other fits to forecast beside this one, by scenario name."""
+    pivotal: bool = False
+    """Whether `gpq` intervals can exist for it."""

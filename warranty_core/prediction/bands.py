@@ -1,0 +1,126 @@
+"""Bounds for every population, mode and period, and for their sums."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from warranty_core.arrays import Flags, Floats, divide
+from warranty_core.prediction.costs import UnitCosts
+from warranty_core.prediction.counts import count_quantile, whole_units
+from warranty_core.prediction.intervals import Bounds, Calibrated, Predictive
+from warranty_core.prediction.simulation import Tally
+
+
+class Band(NamedTuple):
+    """Populations × modes × periods. The last population and the last mode are the sums of the others."""
+
+    expected: Floats
+    lower: Floats
+    upper: Floats
+    simultaneous_lower: Floats
+    simultaneous_upper: Floats
+
+
+class Bands(NamedTuple):
+    period: Band
+    cumulative: Band
+
+
+class Remaining(NamedTuple):
+    """Everything still to come from the units shipped."""
+
+    mean: float
+    draws: Floats
+
+
+@dataclass(frozen=True)
+class Futures:
+    """Populations × modes × periods (× draws). The last period holds all that comes after the horizon."""
+
+    expected: Floats
+    simulated: Floats
+    means: Floats | None
+    """Under each replicate; only for calibrated intervals."""
+    price: Floats
+    """Of one return, per mode."""
+    units: Floats
+
+    def priced(self, costs: UnitCosts, rng: np.random.Generator, certain: bool) -> Futures:
+        fixed = np.repeat(costs.mean[:, None], self.simulated.shape[-1], axis=1)
+        drawn = fixed if certain else costs.draw_means(rng, fixed.shape[1])
+        simulated = costs.draw_totals(rng, self.simulated, drawn if self.means is None else fixed)
+        means = None if self.means is None else self.means * drawn[:, None]
+        return Futures(self.expected * costs.mean[:, None], simulated, means, costs.mean, self.units)
+
+    def _distribution(self, select: Callable[[Floats], Floats], units: float) -> tuple[Predictive | Calibrated, Floats]:
+        """The distribution of a sum of cells, and what to multiply its bounds by."""
+        if self.means is None:
+            return Predictive(select(self.simulated)), np.ones(())
+        expected = self.expected[..., None]
+        price = divide(select(expected), select(divide(expected, self.price[:, None, None])), 1.0)
+        simulated, means, centre = (select(own) / price for own in (self.simulated, self.means, expected))
+        return Calibrated.of(simulated, means, centre[..., 0], units), price[..., 0]
+
+    def bands(self, level: float, detail: bool, whole: bool) -> Bands:
+        return Bands(*(self._band(level, detail, cumulative, whole) for cumulative in (False, True)))
+
+    def _band(self, level: float, detail: bool, cumulative: bool, whole: bool) -> Band:
+        populations, modes, periods = self.expected.shape
+        values = np.full((5, populations + 1, modes + 1, periods - 1), np.nan)
+        rows = [slice(own, own + 1) for own in range(populations)] if detail and populations > 1 else []
+        for row, members in [*enumerate(rows), (populations, slice(None))]:
+            for total in (True, False) if detail and modes > 1 else (True,):
+
+                def select(cells: Floats, members: slice = members, total: bool = total) -> Floats:
+                    cells = cells[members, :, :-1].sum(axis=0)
+                    cells = cells.sum(axis=0, keepdims=True) if total else cells
+                    return np.cumsum(cells, axis=1) if cumulative else cells
+
+                distribution, price = self._distribution(select, self.units[members].sum())
+                pointwise = distribution.pointwise(level)
+                joint = pointwise if total or not whole else distribution.simultaneous(level)
+                bounds = np.array(
+                    [*pointwise, np.minimum(joint.lower, pointwise.lower), np.maximum(joint.upper, pointwise.upper)]
+                )
+                place = values[:, row, modes:] if total else values[:, row, :modes]
+                place[0], place[1:] = select(self.expected), np.round(bounds) if whole else bounds * price
+        values[1:, np.isnan(values[0])] = np.nan
+        if modes == 1:
+            values[:, :, 0] = values[:, :, 1]
+        if populations == 1:
+            values[:, 0] = values[:, 1]
+        return Band(*values)
+
+    def remaining(self, populations: Flags) -> Remaining:
+        def select(cells: Floats) -> Floats:
+            return cells[populations].sum(axis=(0, 1, 2), dtype=float)
+
+        mean = float(select(self.expected))
+        distribution, price = self._distribution(select, self.units[populations].sum())
+        return Remaining(
+            mean, distribution.draws() * price if isinstance(distribution, Calibrated) else select(self.simulated)
+        )
+
+
+def with_exact_bounds(bands: Bands, tally: Tally, chances: Floats, level: float) -> Bands:
+    """Plug-in bounds of counts need no simulation."""
+    units, population = whole_units(tally.sizes), tally.population[tally.pool]
+    chances = np.concatenate([chances, chances.sum(axis=0, keepdims=True)])[..., : tally.horizon]
+    chances = np.moveaxis(chances * divide(tally.sizes, units)[:, None], 1, -1)
+    strata = [*(population == own for own in range(population.max() + 1)), np.ones(len(units), dtype=bool)]
+    exact = []
+    for band, own in zip(bands, (chances, np.cumsum(chances, axis=1)), strict=True):
+        lower, upper = Bounds(
+            *(
+                np.array([count_quantile(tail, units[rows], np.minimum(own[..., rows], 1)) for rows in strata])
+                for tail in ((1 - level) / 2, (1 + level) / 2)
+            )
+        )
+        joint = np.minimum(band.simultaneous_lower, lower), np.maximum(band.simultaneous_upper, upper)
+        joint[0][:, -1], joint[1][:, -1] = lower[:, -1], upper[:, -1]
+        exact.append(Band(band.expected, lower, upper, *joint))
+    return Bands(*exact)

@@ -1,0 +1,117 @@
+"""A forecast of returns and cost, with its intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.drift import Dynamics
+from warranty_core.fleet import PLANNED, POPULATIONS, Warranty
+from warranty_core.models.fit import Fit
+from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with_exact_bounds
+from warranty_core.prediction.costs import UnitCosts
+from warranty_core.prediction.groups import Groups
+from warranty_core.prediction.intervals import METHODS
+from warranty_core.prediction.projection import STRATA, Projection
+from warranty_core.prediction.simulation import Tally, central_chances, drawn_chances, repeated_chances
+
+_TAIL_PERIODS = 24
+
+
+@dataclass(frozen=True)
+class ForecastOptions:
+    edges: Floats
+    """The ends of the periods, counted from the freeze, after a leading 0."""
+    level: float = 0.9
+    method: str = "predictive"
+    costs: UnitCosts | None = None
+    dynamics: Dynamics | None = None
+    detail: bool = True
+    """Whether to make bounds per population and mode, beside those of the total."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    populations: tuple[str, ...]
+    returns: Bands
+    cost: Bands | None
+    remaining_returns: Remaining
+    remaining_cost: Remaining | None
+    through: float
+    """The time from the freeze to which `remaining_returns` runs."""
+    cohorts: Ints
+    by_cohort: Floats
+    """Cohorts × periods, of all units."""
+    shipped_by_cohort: Floats
+    """The same without planned units, and with one more period for all that comes after the horizon."""
+    units_at_risk: Floats
+    """Cohorts × periods."""
+
+    @property
+    def total(self) -> Band:
+        """The cumulative count of all populations and modes, by period."""
+        return Band(*(values[-1, -1] for values in self.returns.cumulative))
+
+
+def project(fit: Fit, options: ForecastOptions, cover: Warranty | None = None, strata: int = STRATA) -> Projection:
+    """Expected returns over the horizon, and on to the end of the last shipped unit's warranty."""
+    groups, edges = Groups.at_risk(fit, cover), options.edges
+    if not len(groups.units):  # one empty group keeps every array in shape
+        nobody = replace(fit.fleet.take(np.arange(1)), count=np.zeros(1), entry=np.zeros(1))
+        groups = Groups(nobody, np.zeros(1), np.zeros((fit.wait_draws.shape[1], 1)), groups.usage_limit)
+    end = (groups.until - groups.units.elapsed)[~groups.units.planned].max(initial=0)
+    if cover is None and np.isfinite(fit.warranty.age_limit) and end > edges[-1]:
+        periods = int(min(np.ceil((end - edges[-1]) / np.diff(edges).max()), _TAIL_PERIODS))
+        edges = np.concatenate([edges, np.linspace(edges[-1], end, periods + 1)[1:]])
+    multiplier = options.dynamics.cohort_effect(groups.units.cohort) if options.dynamics else None
+    return Projection.of(fit.members, groups, edges, multiplier, strata)
+
+
+def forecast(fit: Fit, options: ForecastOptions, future: Projection | None = None) -> Forecast:
+    """`future` stands in for `project(fit, options)`, to forecast a scenario."""
+    if options.method not in METHODS:
+        raise ValueError(f"unknown method {options.method!r}; choose from {', '.join(METHODS)}")
+    if (options.method == "gpq") != fit.options.pivotal:
+        raise ValueError("gpq intervals, and no others, need a fit made with pivotal=True")
+    future, horizon = future or project(fit, options), len(options.edges) - 1
+    central = central_chances(fit, future, options.dynamics)
+    tally, count, rng = Tally.of(future, central, horizon), len(fit.wait_draws), fit.options.rng("futures")
+
+    def gather(tallied: Callable[[Floats], Floats], chunks: Iterator[Floats]) -> Floats:
+        return np.concatenate([tallied(chunk) for chunk in chunks], axis=-1)
+
+    drawn = drawn_chances(fit, future, options.dynamics)
+    at_estimate = options.method in ("plug_in", "calibrated")
+    truth = repeated_chances(central, future, count) if at_estimate else drawn
+    populations = tuple(POPULATIONS[own] for own in np.unique(future.typical.population))
+    returns = Futures(
+        tally.expected(central),
+        gather(lambda chances: tally.simulate(chances, rng), truth),
+        gather(tally.means, drawn) if options.method == "calibrated" else None,
+        np.ones(len(central)),
+        np.bincount(tally.population[tally.pool], tally.sizes),
+    )
+    cost = options.costs and returns.priced(options.costs, rng, certain=options.method == "plug_in")
+    counts = returns.bands(options.level, options.detail, whole=True)
+    if options.method == "plug_in":
+        counts = with_exact_bounds(counts, tally, central, options.level)
+
+    shipped = np.array([name != PLANNED for name in populations])
+    scale = divide(central.sum(axis=0) * tally.sizes[:, None], future.by_cohort.sum(axis=1))
+    by_cohort = future.by_cohort * scale[:, None]
+    staying = options.dynamics.staying(future, fit.options.rng("staying")) if options.dynamics else 1.0
+    return Forecast(
+        populations,
+        counts,
+        cost.bands(options.level, options.detail, whole=False) if cost else None,
+        returns.remaining(shipped),
+        cost.remaining(shipped) if cost else None,
+        float(future.edges[-1]),
+        future.cohorts,
+        by_cohort.sum(axis=0)[:, :horizon],
+        tally.folded(by_cohort[~future.typical.planned].sum(axis=0)),
+        (future.covered * staying)[:, :horizon],
+    )
