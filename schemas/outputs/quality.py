@@ -37,7 +37,7 @@ DATA_QUALITY = Table(
         Column("table", "text", "Input table"),
         Column("check", "text", "What was checked or counted"),
         Column("product", "text", "The product, where the check is of one"),
-        Column("rows_checked", "integer", "Rows looked at"),
+        Column("rows_checked", "integer", "Rows looked at; units, for a check of a product's units"),
         Column("rows_failed", "integer", "Rows that the check caught"),
         Column("outcome", "text", "`passed`, `counted`, `quarantined`, `warning` or `failed`"),
         Column("left_out", "flag", "True where the rows caught are among those that `rows_accepted` leaves out"),

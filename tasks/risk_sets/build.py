@@ -10,7 +10,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from schemas.config import DAYS_IN
-from schemas.inputs import INPUT_TABLES
+from schemas.inputs import PLANNED_SHIPMENTS, RETURNS, SHIPMENTS
 from schemas.outputs.quality import RISK_SET
 from tasks.database import connect
 from tasks.risk_sets.quality import risk_set_findings
@@ -61,9 +61,9 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
     folder = run.folder("risk_sets")
     with connect(run.work) as db:
         _open_inputs(db, run, checked)
-        for script in ("macros", "month_clock" if checked.nevada else "calendar_clock", "units", "use"):
+        for script in ("macros", "month_clock" if checked.nevada else "calendar_clock", "units"):
             run_script(db, __package__, script)
-        db.execute("CREATE TABLE uses AS FROM measured")
+        _measure_use(db, checked)
         run_script(db, __package__, "outcomes")
         _name_modes(db)
         binned = _choose_bins(db, checked.products)
@@ -88,11 +88,11 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
 def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
     db.execute(f"CREATE MACRO freeze_end() AS {freeze_end(run)}")
     db.execute(f"CREATE VIEW placements AS FROM {read_parquet(checked.placements)}")
-    for name, table in INPUT_TABLES.items():
-        if name in checked.tables:
-            db.execute(f"CREATE VIEW {name} AS {checked.tables[name].sql}")
+    for table in (SHIPMENTS, RETURNS, PLANNED_SHIPMENTS):
+        if table.name in checked.tables:
+            db.execute(f"CREATE VIEW {table.name} AS {checked.tables[table.name].sql}")
         else:
-            create_empty(db, name, table)
+            create_empty(db, table.name, table)
     settings = [run.config.for_product(product) for product in checked.products]
     age_limits = [each.warranty.age_limit and round(each.warranty.age_limit * _TICKS_IN_DAY) for each in settings]
     columns = {
@@ -105,6 +105,14 @@ def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
         "at_period_end": [each.model.return_age == "period_end" for each in settings],
     }
     create_table(db, "settings", pa.table(columns))
+
+
+def _measure_use(db: DuckDBPyConnection, checked: Checked) -> None:
+    for part in checked.reading_slices:
+        lots = f"lot >= {part.lots.start} AND lot < {part.lots.stop}"
+        db.execute(f"CREATE OR REPLACE TABLE spans AS FROM all_spans WHERE {lots}")
+        db.execute(f"CREATE OR REPLACE VIEW telemetry AS {part.sql}")
+        run_script(db, __package__, "use")
 
 
 def _name_modes(db: DuckDBPyConnection) -> None:

@@ -1,11 +1,12 @@
 """Reads one product's share of the risk sets into arrays."""
 
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
@@ -42,7 +43,7 @@ class ProductData:
 
 def load_product(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
     index = risk_sets.products.index(product)
-    cells = _rows_of(risk_sets.cells, [index])
+    cells = _rows_of(risk_sets.cells, [index]).to_pandas()
     modes = tuple(sorted(cells["mode"].dropna().unique())) or (ALL,)
     mode = pd.Index(modes).get_indexer(cells.pop("mode"))  # -1, which is SURVIVED, where there is none
     fleet = Fleet(modes=modes, mode=mode, **{name: cells[name].to_numpy(copy=True) for name in cells})
@@ -51,10 +52,11 @@ def load_product(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
     age_limit = (settings.warranty.age_limit or np.inf) / DAYS_IN[settings.model.time_unit]
     warranty = Warranty(age_limit, settings.warranty.usage_limit or np.inf)
 
-    costs = {}
-    for name, claims in _rows_of(risk_sets.first_returns, [index]).dropna(subset="unit_cost").groupby("mode"):
-        units = claims.groupby("unit_cost")["units"].sum()
-        costs[str(name)] = ClaimCosts(units.index.to_numpy(float), units.to_numpy(float))
+    priced = _units_by(_rows_of(risk_sets.first_returns, [index]), "mode", "unit_cost").to_pandas()
+    costs = {
+        str(name): ClaimCosts(claims["unit_cost"].to_numpy(float), claims["units_sum"].to_numpy(float))
+        for name, claims in priced.groupby("mode")
+    }
     notes = tuple(str(finding) for finding in risk_sets.findings if finding.product == product)
     return ProductData(fleet, warranty, costs, risk_sets.equal_months, notes)
 
@@ -68,20 +70,22 @@ def later_returns(origin: RiskSets, final: RiskSets, product: str) -> tuple[NDAr
     aliases = {name_key(name) for name in ((ALL, UNSPECIFIED, NAMED_ALL) if product == ALL else (product,))}
     returns = _rows_of(final.first_returns, [i for i, name in enumerate(final.products) if name_key(name) in aliases])
     # A unit that had been returned by the origin may turn out to have had an earlier failure, reported late.
-    returned = _rows_of(origin.first_returns, [origin.products.index(product)])["unit_id"].dropna()
-    later = returns[
-        _on_or_before(returns["known_from"], origin.freeze)
-        & ~_on_or_before(returns["report_date"], origin.freeze)
-        & ~returns["unit_id"].isin(returned)
-    ]
-    counts = later.groupby("report_date")["units"].sum()
-    return counts.index.to_numpy("datetime64[D]"), counts.to_numpy(np.int64)
+    returned = _rows_of(origin.first_returns, [origin.products.index(product)])["unit_id"].drop_null()
+    later = returns.filter(
+        (pc.field("known_from") <= origin.freeze)
+        & (pc.field("report_date") > origin.freeze)
+        & ~pc.field("unit_id").isin(returned)
+    )
+    counts = _units_by(later, "report_date")
+    return counts["report_date"].to_numpy(), counts["units_sum"].to_numpy()
 
 
-def _on_or_before(days: pd.Series, limit: date) -> pd.Series:
-    return days <= pd.Timestamp(limit)
+def _units_by(returns: pa.Table, *keys: str) -> pa.Table:
+    return (
+        returns.group_by(keys).aggregate([("units", "sum")]).drop_null().sort_by([(key, "ascending") for key in keys])
+    )
 
 
-def _rows_of(path: Path, product_ids: list[int]) -> pd.DataFrame:
-    rows = pq.read_table(path, filters=[("product_id", "in", product_ids or [-1])], partitioning=None)
-    return rows.drop_columns("product_id").to_pandas(date_as_object=False)
+def _rows_of(path: Path, product_ids: list[int]) -> pa.Table:
+    wanted = pc.field("product_id").isin(pa.array(product_ids, pa.int32()))
+    return pq.read_table(path, filters=wanted, partitioning=None).drop_columns("product_id")

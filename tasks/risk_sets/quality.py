@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from duckdb import DuckDBPyConnection
 
@@ -51,8 +52,12 @@ _ERRATIC_SHARE = 0.25
 
 def risk_set_findings(db: DuckDBPyConnection, run: Run, checked: Checked) -> list[Finding]:
     run_script(db, __package__, "tallies")
-    findings = [*_tallies(db, "return_tallies", _RETURN_TALLIES), *_tallies(db, "unit_tallies", _UNIT_TALLIES)]
-    findings += [_constant_use(*row) for row in db.execute("FROM rate_changes").fetchall() if row[1] >= _UNITS_TO_JUDGE]
+    changes = db.execute("FROM rate_changes").fetchall()
+    of_units = [
+        *_tallies(db, "unit_tallies", _UNIT_TALLIES),
+        *(_constant_use(product, units, *sums) for product, units, *sums in changes if units >= _UNITS_TO_JUDGE),
+    ]
+    findings = [*_tallies(db, "return_tallies", _RETURN_TALLIES), *(replace(each, counts="units") for each in of_units)]
     if checked.nevada:
         for product in checked.products:
             convention = run.config.for_product(product).model.return_age

@@ -19,11 +19,20 @@ class CheckedTable:
 
 
 @dataclass(frozen=True)
+class ReadingSlice:
+    lots: range
+    """A lot is an accepted row of the shipments, numbered in its column `lot`."""
+    sql: str
+    """A SELECT of all accepted readings of these lots."""
+
+
+@dataclass(frozen=True)
 class Checked:
     tables: dict[str, CheckedTable]
     """By input name; only those supplied."""
     placements: Path
     """Parquet of (claim, lot, units): the shipments rows that each accepted return came from."""
+    reading_slices: tuple[ReadingSlice, ...]
     products: tuple[str, ...]
     nevada: bool
     findings: tuple[Finding, ...]

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 import pandas as pd
 
 from schemas.errors import UserError
+from schemas.names import ALL
 from schemas.outputs.quality import DATA_QUALITY
 from tasks.run import Run
 from tasks.staging import stage_rows
@@ -25,12 +26,13 @@ class Finding:
     message: str
     product: str | None = None
     left_out: bool = False
+    counts: Literal["rows", "units"] = "rows"
     example: str = ""
     """File, row, column and value of the first row caught. Not published, since it depends on the order of rows."""
 
     def __str__(self) -> str:
-        subject = self.table if self.product is None else f"{self.table} of {self.product}"
-        rows = f", {self.rows_failed:,} of {self.rows_checked:,} rows" if self.rows_failed else ""
+        subject = self.table if self.product in (None, ALL) else f"{self.table} of {self.product}"
+        rows = f", {self.rows_failed:,} of {self.rows_checked:,} {self.counts}" if self.rows_failed else ""
         example = f" The first is {self.example}." if self.example else ""
         return f"{subject}{rows}: {self.message}{example}"
 

@@ -62,7 +62,11 @@ def gate_rows(db: DuckDBPyConnection, run: Run, name: str, table: CheckedTable) 
     rows = f"SELECT {columns} FROM ({table.sql})"
     size = run.config.validation.gate_rows
     if table.rows > size:
-        rows += f" ORDER BY hash(hash({columns}, {literal(run.config.seed)})), {columns} LIMIT {size}"
+        draw = f"hash(hash({columns}, {literal(run.config.seed)}))"
+        # A filter that lets a few too many rows through is far cheaper than ranking them all.
+        share = min((1.1 * size + 100) / table.rows, 1)
+        db.execute(f"CREATE OR REPLACE TABLE drawn AS {rows} WHERE {draw} <= {share} * pow(2, 64)")
+        rows = f"FROM drawn ORDER BY {draw}, {columns} LIMIT {size}"
     return db.execute(f"FROM ({rows}) ORDER BY ALL").df()
 
 

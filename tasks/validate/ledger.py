@@ -100,7 +100,7 @@ class Ledger:
         """
         schema = QUARANTINE.arrow_schema()
         with pq.ParquetWriter(part_path(run, QUARANTINE, self.table.name), schema) as writer:
-            for batch in self.db.execute(rows).to_arrow_reader():
+            for batch in self.db.sql(rows).to_arrow_reader():
                 writer.write_batch(batch.cast(schema))
         first = "SELECT DISTINCT ON (verdict) verdict, _file, _row, culprit FROM rejected ORDER BY ALL"
         return {

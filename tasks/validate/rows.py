@@ -10,13 +10,14 @@ from schemas.inputs import INPUT_TABLES
 from tasks.database import connect
 from tasks.ingest.typed import Ingested
 from tasks.run import Run
-from tasks.validate.checked import Checked, CheckedTable
+from tasks.validate.checked import Checked, CheckedTable, ReadingSlice
 from tasks.validate.checks import KNOWN_FROM, screening_sql
 from tasks.validate.findings import Finding, TooManyRejected, stage_findings, worst_first
 from tasks.validate.freshness import staleness
 from tasks.validate.ledger import Ledger
 from tasks.validate.naming import name_products
 from tasks.validate.session import create_empty, freeze_end, read_parquet, run_script, write_parquet
+from tasks.validate.telemetry import slice_telemetry
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,11 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
         run_script(db, __package__, "shipments")
         products, findings = name_products(db, run)
         accepted = _match_to_shipments(db, run)
+        slices: tuple[ReadingSlice, ...] = ()
+        if telemetry := ingested.tables.get("telemetry"):
+            accepted["telemetry"], slices = slice_telemetry(
+                db, folder / "telemetry", telemetry.rows, accepted["shipments"]
+            )
         placements = write_parquet(db, "FROM placements", folder / "placements.parquet")
         tables = {}
         for name, typed in ingested.tables.items():
@@ -60,7 +66,7 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
             f"{', '.join(ingested.tables['shipments'].files)}: no unit is known by the freeze, {run.freeze}. "
             "Check the ship dates, or give a later --freeze-date."
         )
-    return Checked(tables, placements, products, nevada, ranked)
+    return Checked(tables, placements, slices, products, nevada, ranked)
 
 
 def _check_nevada_calendar(run: Run, through: date) -> None:
@@ -95,7 +101,7 @@ def _screen(db: DuckDBPyConnection, run: Run, ingested: Ingested) -> None:
 
 
 def _match_to_shipments(db: DuckDBPyConnection, run: Run) -> dict[str, str]:
-    """Judges the other tables against the shipments, and gives a SELECT of each table's accepted rows."""
+    """Judges returns and plans against the shipments, and gives a SELECT of each table's accepted rows."""
 
     def keep(name: str, columns: str) -> str:
         path = write_parquet(db, f"FROM accepted_{name}", run.folder("checked") / f"{name}.parquet")
@@ -105,8 +111,7 @@ def _match_to_shipments(db: DuckDBPyConnection, run: Run) -> dict[str, str]:
     accepted = {"shipments": keep("shipments", "*, file_row_number AS lot")}
     db.execute(f"CREATE VIEW shipments AS {accepted['shipments']}")
     run_script(db, __package__, "returns")
-    run_script(db, __package__, "telemetry")
-    return accepted | {name: keep(name, "*") for name in ("returns", "planned_shipments", "telemetry")}
+    return accepted | {name: keep(name, "*") for name in ("returns", "planned_shipments")}
 
 
 def _amendments(db: DuckDBPyConnection, accepted: int) -> list[Finding]:

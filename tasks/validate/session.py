@@ -1,5 +1,6 @@
 """What the stages that are written in SQL share."""
 
+import glob
 from collections.abc import Iterable
 from datetime import datetime, time, timedelta
 from importlib.resources import files
@@ -43,7 +44,6 @@ def write_parquet(db: DuckDBPyConnection, query: str, path: Path, options: str =
     return path
 
 
-def read_parquet(path: Path) -> str:
-    """The FROM item for exactly this file, whatever wildcards or `key=value` folders its path holds."""
-    escaped = "".join(f"[{character}]" if character in "*?[" else character for character in str(path))
-    return f"read_parquet({literal(escaped)}, hive_partitioning = false)"
+def read_parquet(*paths: Path) -> str:
+    """The FROM item for exactly these files, whatever wildcards or `key=value` folders their paths hold."""
+    return f"read_parquet([{', '.join(literal(glob.escape(str(path))) for path in paths)}], hive_partitioning = false)"

@@ -59,5 +59,6 @@ def _expectation(path: str, number: int, entry: Any) -> Expectation:
     except (GreatExpectationsError, AttributeError, TypeError, ValueError) as error:
         reason = " ".join(str(error).split())
         raise UserError(
-            f"{path}: expectation {number}, {json.dumps(entry)}, is not valid: {reason}. Correct its `type` or `kwargs`."
+            f"{path}: expectation {number}, {json.dumps(entry)}, is not valid: {reason}. "
+            "Correct its `type` or `kwargs`."
         ) from None

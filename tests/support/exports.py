@@ -29,7 +29,7 @@ def instant(value):
     if pd.isna(value):
         return None
     moment = pd.Timestamp(value)
-    return (moment + pd.Timedelta(hours=12) if moment == moment.normalize() else moment).to_pydatetime()
+    return (moment + pd.Timedelta(hours=12) if moment == moment.normalize() else moment).to_pydatetime(warn=False)
 
 
 def typed_table(folder, name, rows):

@@ -55,10 +55,13 @@ FROM timed;
 -- not failed, since its use may yet show that the return was outside the warranty.
 CREATE MACRO day_end_if_bare(instant) AS tick(instant) + if(is_bare(instant), days(1) // 2 - 1, 0);
 
-CREATE VIEW spans AS
-SELECT lot AS span, lot, unit_id, dated, start, entry, last_age AS exit_age,
+CREATE VIEW all_spans AS
+SELECT lot AS span, lot, dated, start, entry, last_age AS exit_age,
     coalesce(day_end_if_bare(removed_date) - start, elapsed) AS cutoff, NULL::DOUBLE AS claimed_usage
-FROM lots WHERE unit_id IS NOT NULL
+FROM lots
 UNION ALL
-SELECT span, lot, unit_id, dated, start, entry, exit_age, day_end_if_bare(failure_date) - start, usage
-FROM claims WHERE unit_id IS NOT NULL AND NOT past_age_limit;
+SELECT span, lot, dated, start, entry, exit_age, day_end_if_bare(failure_date) - start, usage
+FROM claims WHERE NOT past_age_limit;
+
+-- A row per span whose unit has telemetry, which use.sql fills. `rate` is per day; `used` is at the end of the span.
+CREATE TABLE uses (span BIGINT, rate DOUBLE, used DOUBLE, was_reset BOOLEAN, extrapolated BOOLEAN, rate_change INTEGER);

@@ -1,4 +1,4 @@
--- spans, telemetry -> counters: for each span whose unit has telemetry, a few points of its cumulative use.
+-- spans, telemetry -> uses, for one slice of the units.
 --
 -- Minima and maxima describe a counter that only rises, and they need no sort. Only the spans that may hold a reset,
 -- or whose readings are rates, are sorted, made into such a counter and described again.
@@ -8,7 +8,7 @@ SELECT span, entry, exit_age, use_rate,
     tick(date) - start AS read_at,
     if(read_at <= cutoff, least(read_at, exit_age), NULL) AS age,
     if(read_at <= cutoff, usage, NULL) AS counter
-FROM telemetry JOIN spans USING (unit_id);
+FROM telemetry JOIN spans USING (lot);
 
 CREATE OR REPLACE MACRO describe_counters(source) AS TABLE
 SELECT span,
@@ -42,7 +42,8 @@ GROUP BY ALL;
 CREATE OR REPLACE TABLE rebuilt AS
 WITH neighbours AS (
     SELECT *, lag(value) OVER life AS before, lag(age) OVER life AS age_before,
-        lead(value) OVER life AS after, lead(age) OVER life AS age_after
+        lead(value) OVER life AS after, lead(age) OVER life AS age_after,
+        max(if(age > 0, value / age, 0)) OVER (life ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS highest_rate
     FROM irregular WHERE NOT from_rates
     WINDOW life AS (PARTITION BY span ORDER BY age)
 ), steady AS (
@@ -50,7 +51,7 @@ WITH neighbours AS (
     FROM neighbours
     WHERE NOT coalesce(age_before > 0 AND before > 0 AND after >= before AND (
         is_reset(before, age_before, value, age) AND 2 * after > value + before / age_before * (2 * age_after - age)
-        OR is_reset(value, age, after, age_after) AND value / age > 5 * greatest(before / age_before, after / age_after)
+        OR is_reset(value, age, after, age_after) AND value / age > 5 * greatest(highest_rate, after / age_after)
     ), false)
 ), resets AS (
     SELECT span, exit_age, age, value,
@@ -75,8 +76,7 @@ UNION ALL
 SELECT described.*, coalesce(lost, 0), lost IS NULL
 FROM describe_counters(rebuilt) AS described JOIN (SELECT span, max(lost) AS lost FROM rebuilt GROUP BY span) USING (span);
 
--- `rate` is per day; `used` is the use at the end of the span.
-CREATE OR REPLACE VIEW measured AS
+INSERT INTO uses
 WITH origins AS (
     SELECT *,
         -- Without an in-service date, the time before the first reading may have been spent on a shelf.
