@@ -23,6 +23,10 @@ from tasks.run import Run
 class AlreadyPublished(UserError):
     """The freeze is there, from other inputs, settings or arguments."""
 
+    def __init__(self, message: str, published: Published) -> None:
+        super().__init__(message)
+        self.published = published
+
 
 def find_published(output: str, owner: Owner, freeze: date, identity: Identity, replace: bool) -> Published | None:
     """What an identical run has published, or None if there is work to do. First clears up after a killed run."""
@@ -66,7 +70,8 @@ def _identical(store: Store, output: str, owner: Owner, freeze: date, identity: 
     if published and (differences := identity.differences(published.identity)):
         raise AlreadyPublished(
             f"{output} already holds the {owner.flow} for {freeze}, made with different {' and '.join(differences)}. "
-            "Add --replace to publish over it, or choose another --freeze-date or --output."
+            "Add --replace to publish over it, or choose another --freeze-date or --output.",
+            published,
         )
     return published
 

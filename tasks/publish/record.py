@@ -4,9 +4,11 @@ import hashlib
 import json
 import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from schemas.config import Config
@@ -58,7 +60,11 @@ def identify(config: Config, files: Mapping[str, Mapping[str, str]], arguments: 
     settings["products"] = {
         name: own.model_dump(mode="json", exclude_unset=True) for name, own in config.products.items()
     }
-    return Identity(_hash(settings), {table: dict(hashes) for table, hashes in files.items()}, arguments)
+    inputs = {table: dict(hashes) for table, hashes in files.items()}
+    for table, suite in config.validation.suites.items():
+        with suppress(OSError):  # the gate says what is wrong with it
+            inputs[f"{table} suite"] = {suite: hashlib.sha256(Path(config.locate(suite)).read_bytes()).hexdigest()}
+    return Identity(_hash(settings), inputs, arguments)
 
 
 def runs_row(

@@ -1,0 +1,254 @@
+"""The `warranty` command. Heavy imports wait inside each command, so that help and config errors come at once."""
+
+import importlib
+import signal
+import sys
+import traceback
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from flows.console.terminal import run_log, show
+from flows.request import BACKTEST_DEFAULTS, Outcome, Request, last_month_end, month_ends
+from schemas.config.forecast import Forecast
+from schemas.errors import UserError
+
+BAD_INPUT, PARTLY_PUBLISHED, OTHER_FAILURE = 2, 3, 1
+
+app = typer.Typer(
+    help="Warranty forecasts, from raw exports to Parquet.",
+    epilog="Exit codes: 0 done, 2 bad config, usage or input, 3 published without some product, 1 anything else.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _date(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date. Write it as YYYY-MM-DD.") from None
+    if not 1900 <= day.year < 2200:
+        raise typer.BadParameter(f"{text!r} is not between the years 1900 and 2199.")
+    return day
+
+
+def _date_option(*names: str, help: str) -> Any:
+    return typer.Option(*names, parser=_date, metavar="YYYY-MM-DD", help=help, show_default=False)
+
+
+def _count_option(help: str) -> Any:
+    return typer.Option(min=1, max=500, help=help)
+
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config.", show_default=False)]
+Freeze = Annotated[date | None, _date_option(help="Use what was known on this day. Default: the last month end.")]
+Output = Annotated[str | None, typer.Option(metavar="DIR", help="Folder or URL, in place of the config's `output`.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Publish over what is there for this freeze.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path("demo"),
+    freeze_date: Freeze = None,
+    direct: Direct = False,
+) -> None:
+    """Write simulated exports and a config, and refresh them."""
+    from tasks.demo import write_demo
+
+    freeze_date = freeze_date or last_month_end(datetime.now(UTC), "UTC")
+    config = write_demo(folder, freeze_date)
+    show(f"Wrote simulated exports and {config}", stderr=True)
+    refresh(config, freeze_date, replace=True, direct=direct)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The folder with the exports.")] = Path(),
+) -> None:
+    """Write a commented warranty.toml for the files in a folder."""
+    from tasks.init import propose_config
+
+    show(propose_config(folder).summary)
+
+
+@app.command()
+def validate(
+    config: ConfigFile,
+    freeze_date: Freeze = None,
+    output: Output = None,
+    replace: Annotated[bool, typer.Option("--replace", hidden=True)] = False,
+    direct: Direct = False,
+) -> None:
+    """Read and check the inputs, and say what to fix first. Publishes nothing."""
+    request = Request.load(config, freeze_date, output, replace)
+
+    from flows.console.verdict import show_verdict
+
+    show_verdict(_run("validate", "validate", request, direct))
+
+
+@app.command()
+def refresh(
+    config: ConfigFile,
+    freeze_date: Freeze = None,
+    output: Output = None,
+    replace: Replace = False,
+    direct: Direct = False,
+) -> None:
+    """Fit, forecast and publish: the monthly run."""
+    outcome = _run("refresh", "refresh", Request.load(config, freeze_date, output, replace), direct)
+
+    from flows.console.results import show_refresh
+
+    show_refresh(outcome)
+    _exit_for([outcome])
+
+
+@app.command()
+def backfill(
+    config: ConfigFile,
+    first: Annotated[date, _date_option("--from", help="Start with the first month end on or after this day.")],
+    freeze_date: Annotated[
+        date | None, _date_option("--to", "--freeze-date", help="Stop here. Default: the last month end.")
+    ] = None,
+    output: Output = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Also redo the freezes that are there.")] = False,
+    direct: Direct = False,
+) -> None:
+    """Refresh each month end in a range, oldest first."""
+    request = Request.load(config, freeze_date, output, replace)
+    month_ends(first, request.freeze)
+    outcomes = _run("refresh", "backfill", request, direct, first=first)
+
+    from flows.console.results import show_where
+
+    for outcome in outcomes:
+        show_where(outcome)
+    _exit_for(outcomes)
+
+
+@app.command()
+def backtest(
+    config: ConfigFile,
+    origins: Annotated[int, _count_option("Earlier dates to forecast from.")] = BACKTEST_DEFAULTS["origins"],
+    step: Annotated[int, _count_option("Periods between origins.")] = BACKTEST_DEFAULTS["step"],
+    horizon: Annotated[int, _count_option("Periods to score.")] = BACKTEST_DEFAULTS["horizon"],
+    freeze_date: Freeze = None,
+    output: Output = None,
+    replace: Replace = False,
+    direct: Direct = False,
+) -> None:
+    """Forecast as of earlier dates, and score the forecasts against what happened."""
+    request = Request.load(config, freeze_date, output, replace)
+    outcome = _run("backtest", "backtest", request, direct, origins=origins, step=step, horizon=horizon)
+
+    from flows.console.results import show_backtest
+
+    show_backtest(outcome)
+
+
+@app.command()
+def serve(
+    config: ConfigFile,
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: 4200, or any free one.")] = None,
+    freeze_date: Annotated[date | None, _date_option(help="Also refresh this freeze right away.")] = None,
+    output: Output = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Let that first refresh publish over its freeze.")] = False,
+    direct: Annotated[bool, typer.Option("--direct", hidden=True)] = False,
+) -> None:
+    """Start a Prefect server, a worker and the schedules on this machine."""
+    request = Request.load(config, freeze_date, output, replace)
+    if direct:
+        raise UserError(
+            "`serve` is Prefect itself. To do without it, run `warranty refresh CONFIG --direct` from cron."
+        )
+    if replace and not freeze_date:
+        raise UserError("scheduled runs never replace a freeze. Give --freeze-date to say which one to replace now.")
+
+    from flows.orchestration.serve import serve as serve_until_stopped
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # also as a shell's background job
+    try:
+        serve_until_stopped(request, port, run_now=freeze_date is not None, tell=show)
+    except KeyboardInterrupt:
+        show("Stopped.")
+
+
+@app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A life table, with columns `time` and `failed`.")],
+    distribution: Annotated[str, typer.Option(help="Such as weibull; auto averages the plausible ones.")] = "auto",
+    horizon: Annotated[float | None, typer.Option(help="Also forecast the survivors' failures in this time.")] = None,
+    level: Annotated[float, typer.Option(help="Of the forecast's interval.")] = Forecast().level,
+    method: Annotated[str, typer.Option(help="predictive, gpq, calibrated or plug_in.")] = Forecast().method,
+    replicates: Annotated[int, typer.Option(help="Bootstrap refits.")] = Forecast().replicates,
+    seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="INTEGER", help="Seeds the draws.")] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Fit and forecast one life table, with no config and no Prefect."""
+    try:
+        Forecast.model_validate({"level": level, "method": method, "replicates": replicates})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise UserError(f"--{problem['loc'][0]} {problem['input']}: {problem['msg'].removeprefix('Input ')}.") from None
+
+    from flows.console.life_table import show_fit, show_json
+    from flows.workers import pin_blas
+    from tasks.life_table import fit_life_table
+    from warranty_core.errors import FitError
+
+    pin_blas()
+    try:
+        result = fit_life_table(file, distribution, horizon, level, method, replicates, seed)
+    except FitError as error:
+        raise UserError(f"{file}: {error}") from None
+    (show_json if as_json else show_fit)(result)
+
+
+def _run(module: str, flow: str, request: Request, direct: bool, **arguments: Any) -> Any:
+    try:
+        with run_log():
+            if not direct:
+                from flows.orchestration.launch import run_on_prefect
+
+                return run_on_prefect(flow, request, arguments)
+
+            from flows.runner import Runner
+
+            with Runner(request.config) as runner:
+                return getattr(importlib.import_module(f"flows.{module}"), flow)(runner, request, **arguments)
+    except UserError as error:
+        if findings := getattr(error, "findings", None):
+            from flows.console.verdict import show_findings
+
+            show_findings(findings)
+        raise
+
+
+def _exit_for(outcomes: list[Outcome]) -> None:
+    if any(outcome.published.failed_products for outcome in outcomes):
+        raise typer.Exit(PARTLY_PUBLISHED)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a service manager's stop also cleans up
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="warranty")
+    except UserError as error:
+        show(f"Error: {error}", "red", stderr=True)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        show(f"Error: {error}", "red", stderr=True)
+        sys.exit(OTHER_FAILURE)
+    except Exception:
+        show(traceback.format_exc(), stderr=True)
+        sys.exit(OTHER_FAILURE)

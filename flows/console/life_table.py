@@ -1,0 +1,44 @@
+"""What `warranty fit` prints."""
+
+import json
+import math
+from typing import Any
+
+import pandas as pd
+
+from flows.console.tables import show_frame
+from flows.console.terminal import show
+from tasks.life_table import LifeTableFit
+
+
+def show_fit(result: LifeTableFit) -> None:
+    for fit in result.fits:
+        weight = f", weight {fit.weight:.0%}" if fit.weight < 1 else ""
+        show(f"{fit.failure_mode}: {fit.distribution}{weight}", "bold cyan")
+        show(f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}")
+        rows = [
+            [one.parameter, *(f"{value:.6g}" for value in (one.estimate, one.std_error, one.lower, one.upper))]
+            for one in fit.parameters
+        ]
+        show_frame(pd.DataFrame(rows, columns=["parameter", "estimate", "std error", "lower 95%", "upper 95%"]))
+        show()
+    if future := result.forecast:
+        show(
+            f"Of {future.at_risk:,.0f} survivors, {future.expected:,.2f} are expected to fail "
+            f"within {future.horizon:g} ({100 * future.level:g}% interval {future.lower:,.0f} to {future.upper:,.0f})."
+        )
+    for note in result.notes:
+        show(f"Note: {note}")
+
+
+def show_json(result: LifeTableFit) -> None:
+    print(json.dumps(_finite(result.as_json()), indent=2))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,37 @@
+"""What the publishing commands print when they are done."""
+
+from flows import summary
+from flows.console.tables import show_facts, show_frame
+from flows.console.terminal import show
+from flows.request import Outcome
+from tasks.publish import read_tables
+
+
+def show_refresh(outcome: Outcome) -> None:
+    published = outcome.published
+    show(f"\nWarranty forecast as of {published.freeze}", "bold")
+    for section in summary.summarize(read_tables(published, summary.TABLES), published.failed_products):
+        show_facts(section.title, section.facts)
+    show()
+    show_where(outcome)
+
+
+def show_backtest(outcome: Outcome) -> None:
+    (scores,) = read_tables(outcome.published, ["backtest_scores"]).values()
+    show(f"\nBacktest as of {outcome.published.freeze}", "bold")
+    if scores.empty:
+        show("No forecast could be scored: there is too little history before the origins.")
+    else:
+        show_frame(summary.score_table(scores))
+        show("Horizon is in periods. Score is the interval score: lower is better.", "dim")
+    show_where(outcome)
+
+
+def show_where(outcome: Outcome) -> None:
+    published = outcome.published
+    if published.failed_products:
+        show(f"Could not be fitted: {', '.join(published.failed_products)}", "red")
+    if outcome.changed:
+        show(f"Published {len(published.table_rows)} tables for {published.freeze} to {published.output}")
+    else:
+        show(f"Nothing changed: {published.freeze} was already published to {published.output}")

@@ -1,0 +1,106 @@
+"""Artifacts for the Prefect UI, and the event that automations notify on."""
+
+import base64
+import string
+from collections.abc import Iterable
+
+import pandas as pd
+from prefect.artifacts import create_markdown_artifact
+from prefect.events import emit_event
+
+from flows import summary
+from flows.redaction import redact
+from tasks.publish import BACKTEST, REFRESH, Published, read_tables
+from tasks.run import digest
+
+ALERTS_EVENT = "warranty.alerts"
+
+_MOST_ROWS = 200
+
+
+def announce(published: Published, name: str, changed: bool) -> None:
+    """Shows the published tables in the UI, and emits an event if they are new and hold alerts."""
+    if changed and published.table_rows.get("alerts"):
+        _emit_alerts(published, name)
+    for key, markdown in _PAGES[published.owner.flow](published).items():
+        # One key per output, so that the UI keeps each as a series of versions, a freeze each.
+        create_markdown_artifact(
+            markdown, key=f"{key}-{digest(published.output)[:6]}", description=f"Freeze {published.freeze}"
+        )
+
+
+def _refresh_pages(published: Published) -> dict[str, str]:
+    tables = read_tables(published, (*summary.TABLES, "history"))
+    sections = summary.summarize(tables, published.failed_products)
+    forecasts = [_forecast(section.product, tables) for section in sections if section.product is not None]
+    findings = summary.findings_in(tables["data_quality"])
+    caught = _list([(finding.outcome, str(finding)) for finding in findings], "data_quality")
+    alerts = tables["alerts"].sort_values("p_value")
+    return {
+        "summary": "\n\n".join(f"## {as_text(section.title)}\n\n{_list(section.facts)}" for section in sections),
+        "forecast": "\n\n".join(forecasts) or "No product has a forecast.",
+        "data-quality": f"{len(tables['data_quality']) - len(findings)} checks passed.\n\n{caught}",
+        "alerts": _list(list(zip(alerts["product"], alerts.message, strict=True)), "alerts") or "No alerts.",
+    }
+
+
+def _forecast(product: str, tables: summary.Tables) -> str:
+    from tasks.plots.forecast import as_png, forecast_figure  # late: Matplotlib is slow to import
+
+    own = summary.rows_of(tables, product)
+    rows = own["forecast"]
+
+    def interval(prefix: str, suffix: str = "") -> pd.Series:
+        mean, lower, upper = (
+            rows[prefix + name + suffix].map(summary.amount) for name in ("expected", "lower", "upper")
+        )
+        return mean + " (" + lower + " to " + upper + ")"
+
+    shown = pd.DataFrame(
+        {"period end": rows.period_end, "returns": interval(""), "cumulative": interval("cumulative_")}
+    )
+    if rows.expected_cost.notna().all():
+        shown["cumulative cost"] = interval("cumulative_", "_cost")
+    image = base64.b64encode(as_png(forecast_figure(rows, own["history"]))).decode()
+    return f"## {as_text(product)}\n\n![Forecast](data:image/png;base64,{image})\n\n{_table(shown, 'forecast')}"
+
+
+def _backtest_pages(published: Published) -> dict[str, str]:
+    (scores,) = read_tables(published, ["backtest_scores"]).values()
+    return {"backtest": _table(summary.score_table(scores), "backtest_scores")}
+
+
+_PAGES = {REFRESH.flow: _refresh_pages, BACKTEST.flow: _backtest_pages}
+
+
+def _emit_alerts(published: Published, name: str) -> None:
+    alerts = read_tables(published, ["alerts"])["alerts"].sort_values("p_value")
+    messages = [f"{row.product}: {row.message}" for row in alerts.head(20).itertuples()]
+    emit_event(
+        ALERTS_EVENT,
+        resource={"prefect.resource.id": f"warranty.{digest(published.output)}", "prefect.resource.name": name},
+        payload={"freeze_date": str(published.freeze), "count": len(alerts), "messages": messages},
+    )
+
+
+def as_text(value: object) -> str:
+    """Markdown that shows `value` as it is: as character references, no punctuation can be markup."""
+    text = "" if pd.isna(value) else " ".join(redact(str(value)).split())
+    return "".join(f"&#{ord(c)};" if c in string.punctuation and c not in ",.-%()" else c for c in text)
+
+
+def _list(facts: list[summary.Fact], source: str = "") -> str:
+    lines = [f"- **{as_text(label)}**: {as_text(text)}" for label, text in facts[:_MOST_ROWS]]
+    return "\n".join(lines) + _rest(len(facts), source)
+
+
+def _table(rows: pd.DataFrame, source: str) -> str:
+    def line(cells: Iterable[object]) -> str:
+        return f"| {' | '.join(map(as_text, cells))} |"
+
+    body = map(line, rows.head(_MOST_ROWS).itertuples(index=False))
+    return "\n".join([line(rows.columns), "|" + "---|" * len(rows.columns), *body]) + _rest(len(rows), source)
+
+
+def _rest(rows: int, source: str) -> str:
+    return f"\n\n{rows - _MOST_ROWS:,} more are in the `{source}` table." if rows > _MOST_ROWS else ""

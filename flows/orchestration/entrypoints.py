@@ -1,0 +1,84 @@
+"""The Prefect flows, as deployments and the command line call them. Their parameters are small and plain."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any, TypeVar
+
+from prefect import flow, get_client
+from prefect.runtime import flow_run
+
+import flows.backtest
+import flows.refresh
+import flows.validate
+from flows.orchestration.logs import forward_logs
+from flows.orchestration.runner import PrefectRunner
+from flows.request import BACKTEST_DEFAULTS, Outcome, Request
+from warranty_core.errors import FitError
+
+Result = TypeVar("Result")
+
+
+class PartlyPublished(FitError):
+    """Ends the flow run as failed, so that someone is told, although the other products are published."""
+
+    def __init__(self, message: str, result: object = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+@flow(name="warranty-refresh", persist_result=False)
+def refresh(config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False) -> Outcome:
+    """Forecasts returns as of the freeze, by default the last month end before the run's scheduled time."""
+    outcome = _run(flows.refresh.refresh, config, freeze_date, output, replace)
+    _require_all_products([outcome], outcome)
+    return outcome
+
+
+@flow(name="warranty-backfill", persist_result=False)
+def backfill(
+    config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False, *, first: date
+) -> list[Outcome]:
+    """Refreshes each month end from `first` to the freeze, oldest first."""
+    outcomes = _run(flows.refresh.backfill, config, freeze_date, output, replace, first=first)
+    _require_all_products(outcomes, outcomes)
+    return outcomes
+
+
+@flow(name="warranty-backtest", persist_result=False)
+def backtest(
+    config: str,
+    freeze_date: date | None = None,
+    output: str | None = None,
+    replace: bool = False,
+    origins: int = BACKTEST_DEFAULTS["origins"],
+    step: int = BACKTEST_DEFAULTS["step"],
+    horizon: int = BACKTEST_DEFAULTS["horizon"],
+) -> Outcome:
+    """Forecasts as of earlier dates and scores the forecasts against what happened."""
+    arguments = {"origins": origins, "step": step, "horizon": horizon}
+    return _run(flows.backtest.backtest, config, freeze_date, output, replace, **arguments)
+
+
+@flow(name="warranty-validate", persist_result=False)
+def validate(
+    config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False
+) -> flows.validate.Verdict:
+    """Reads and checks the inputs, and publishes nothing."""
+    return _run(flows.validate.validate, config, freeze_date, output, replace)
+
+
+def _run(
+    stages: Callable[..., Result], config: str, freeze: date | None, output: str | None, replace: bool, **arguments: Any
+) -> Result:
+    forward_logs()
+    # The scheduled time stays the same when a run is late or retried, and so does the freeze.
+    request = Request.load(config, freeze, output, replace, scheduled=flow_run.scheduled_start_time)
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(flow_run.id, f"{stages.__name__} {request.name} {request.freeze}")
+    with PrefectRunner(request) as runner:
+        return stages(runner, request, **arguments)
+
+
+def _require_all_products(outcomes: list[Outcome], result: object) -> None:
+    if failed := sorted({product for outcome in outcomes for product in outcome.published.failed_products}):
+        raise PartlyPublished(f"Published, but could not fit: {', '.join(failed)}", result)

@@ -1,0 +1,76 @@
+"""What a flow is asked to do, and what it answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+from schemas.config import Config, load_config
+from schemas.config.inputs import without_credentials
+from schemas.errors import UserError
+
+if TYPE_CHECKING:
+    from tasks.publish import Published
+
+BACKTEST_DEFAULTS = {"origins": 9, "step": 3, "horizon": 3}
+
+
+@dataclass(frozen=True)
+class Request:
+    config_path: Path
+    config: Config
+    freeze: date
+    output: str
+    """An absolute path or a URL."""
+    replace: bool
+
+    @classmethod
+    def load(
+        cls,
+        config_path: str | Path,
+        freeze: date | None = None,
+        output: str | None = None,
+        replace: bool = False,
+        scheduled: datetime | None = None,
+    ) -> Request:
+        """With no `freeze`, it is the last month end before `scheduled`, or before now."""
+        config = load_config(config_path)
+        if not output:
+            output = config.locate(config.output)
+        elif "://" not in output:
+            output = str(Path(output).expanduser().absolute())
+        if without_credentials(output) != output:
+            raise UserError(
+                f"output {without_credentials(output)}: put credentials in the environment, not in the URL."
+            )
+        freeze = freeze or last_month_end(scheduled or datetime.now(UTC), config.timezone)
+        return cls(Path(config_path).resolve(), config, freeze, output, replace)
+
+    @property
+    def name(self) -> str:
+        """The config's own name, or its folder's where that is the usual `warranty.toml`."""
+        path = self.config_path
+        return path.parent.name if path.stem == "warranty" and path.parent.name else path.stem
+
+
+@dataclass(frozen=True)
+class Outcome:
+    published: Published
+    changed: bool
+    """False where the freeze was there already."""
+
+
+def last_month_end(moment: datetime, timezone: str) -> date:
+    return moment.astimezone(ZoneInfo(timezone)).date().replace(day=1) - timedelta(days=1)
+
+
+def month_ends(first: date, last: date) -> list[date]:
+    """Those from `first` to `last`, both included."""
+    days = (first + timedelta(days=offset) for offset in range((last - first).days + 1))
+    found = [day for day in days if (day + timedelta(days=1)).day == 1]
+    if not found:
+        raise UserError(f"no month ends from {first} to {last}. Give --from a date before --freeze-date.")
+    return found

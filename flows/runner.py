@@ -1,0 +1,152 @@
+"""Runs stages. Flows say what comes after what; a runner says where it runs and who is told."""
+
+import logging
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
+from datetime import UTC, datetime
+from typing import Any, Self, TypeVar
+
+from flows.scratch import scratch_folder
+from flows.workers import Workers, default_workers, pin_blas
+from schemas.config import Config
+from tasks.publish import Provenance, Published
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+PROGRESS = logging.getLogger("flows.progress")
+
+
+class Runner:
+    """Calls the stages itself, as `--direct` does. The Prefect runner wraps the same calls in tasks."""
+
+    prefect_flow_run_id: str | None = None
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.at_once = config.cluster.workers or default_workers()
+        self._cleanup = ExitStack()
+        self._workers: Workers | None = None
+        self._alongside: list[Future[Any]] = []
+        self._clock = threading.Lock()
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._started_at = datetime.now(UTC)
+
+    def __enter__(self) -> Self:
+        scratch = self.config.cluster.scratch
+        with ExitStack() as self._cleanup:
+            self.work = self._cleanup.enter_context(scratch_folder(scratch and self.config.locate(scratch)))
+            pin_blas()
+            self._start_workers()
+            self._cleanup = self._cleanup.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def run(self, stage: Callable[..., Result], *arguments: Any, about: str = "") -> Result:
+        """A stage in this process. `about` names its product or origin."""
+        with self._timed(stage, about):
+            return self._run_here(stage, arguments, about)
+
+    def send(self, stage: Callable[..., Result], *arguments: Any, about: str = "") -> Result:
+        """A stage on a worker; waits for it."""
+        with self._timed(stage, about):
+            return self._run_on_worker(stage, arguments, about)
+
+    def each(self, what: str, steps: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """`steps` for every item, as many at once as there are workers. The first error stops them all."""
+        report = self._progress_of(what, len(items))
+        with ThreadPoolExecutor(self.at_once) as threads:
+            jobs = [threads.submit(copy_context().run, steps, item) for item in items]
+            waiting = set(jobs)
+            try:
+                for job in as_completed([*jobs, *self._alongside] if jobs else []):
+                    job.result()
+                    if job in waiting:
+                        waiting.remove(job)
+                        report(len(jobs) - len(waiting))
+                    if not waiting:
+                        break
+            except BaseException:
+                threads.shutdown(wait=False, cancel_futures=True)
+                self._stop_workers()
+                raise
+        return [job.result() for job in jobs]
+
+    @contextmanager
+    def alongside(self, stage: Callable[..., Any], *arguments: Any) -> Iterator[None]:
+        """Runs a check while the block runs. If it fails the block is cut short, and its error is the one raised."""
+        if self.at_once == 1:
+            self.run(stage, *arguments)
+            yield
+            return
+        with ThreadPoolExecutor(1) as thread:
+            check = thread.submit(copy_context().run, self.run, stage, *arguments)
+            self._alongside.append(check)
+            try:
+                yield
+            except Exception:
+                check.result()
+                raise
+            finally:
+                self._alongside.remove(check)
+            check.result()
+
+    def warm_up(self, module: str) -> None:
+        if self._workers:
+            self._workers.warm_up(module)
+
+    def provenance(self, failed_products: Sequence[str] = ()) -> Provenance:
+        """Of the work since the last call."""
+        found = Provenance(self._started_at, dict(self._seconds), tuple(failed_products), self.prefect_flow_run_id)
+        self._started_at, self._seconds = datetime.now(UTC), defaultdict(float)
+        return found
+
+    def announce(self, published: Published, changed: bool) -> None:
+        """Tells those who watch. A direct run has only its terminal, which the command line writes to."""
+
+    def _start_workers(self) -> None:
+        if self.at_once > 1:
+            self._workers = Workers(self.at_once)
+            self._cleanup.callback(self._workers.stop)
+
+    def _stop_workers(self) -> None:
+        if self._workers:
+            self._workers.stop()
+
+    def _run_here(self, stage: Callable[..., Result], arguments: tuple[Any, ...], about: str) -> Result:
+        return stage(*arguments)
+
+    def _run_on_worker(self, stage: Callable[..., Result], arguments: tuple[Any, ...], about: str) -> Result:
+        return self._workers.call(stage, *arguments) if self._workers else stage(*arguments)
+
+    def _progress_of(self, what: str, total: int) -> Callable[[int], None]:
+        def report(done: int) -> None:
+            if 10 * done // total > 10 * (done - 1) // total:
+                PROGRESS.info("%d of %d %s done", done, total, what)
+
+        return report
+
+    @contextmanager
+    def _timed(self, stage: Callable[..., Any], about: str) -> Iterator[None]:
+        label = stage_label(stage, about)
+        PROGRESS.debug("%s started", label, extra={"started": label})
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            seconds = time.perf_counter() - start
+            with self._clock:
+                self._seconds[stage.__name__] += seconds
+            PROGRESS.debug("%s took %.1f s", label, seconds, extra={"ended": label})
+
+
+def stage_label(stage: Callable[..., Any], about: str) -> str:
+    name = stage.__name__.replace("_", " ")
+    return f"{name}: {about}" if about else name

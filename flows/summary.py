@@ -1,0 +1,161 @@
+"""The few lines that a person wants after a run, from the published tables. All of it is plain text."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from schemas.names import ALL
+from tasks.validate import Finding, worst_first
+
+TABLES = ("forecast", "reserve", "risk_set", "model_fits", "forecast_changes", "alerts", "data_quality")
+
+MOST_PRODUCTS = 12
+_MOST_LINES = 4
+
+Tables = dict[str, pd.DataFrame]
+Fact = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    facts: list[Fact]
+    product: str | None = None
+    """Set where the section is about one product's forecast."""
+
+
+def summarize(tables: Tables, failed_products: Iterable[str]) -> list[Section]:
+    """The products with the most returns to come, those that failed, the portfolio, and the faults in the data."""
+    totals = tables["forecast"].groupby("product").expected.sum().sort_values(ascending=False, kind="stable")
+    products = [str(product) for product in totals.index]
+    sections = [
+        Section(product, list(_product_facts(rows_of(tables, product))), product)
+        for product in products[:MOST_PRODUCTS]
+    ]
+    for product in failed_products:
+        fits = rows_of(tables, product)["model_fits"]
+        sections.append(Section(product, _few("Not fitted", fits[fits.status == "failed"].reason, "model_fits")))
+    if len(products) > 1:
+        sections.append(Section(f"All {len(products)} products", list(_portfolio_facts(tables, products))))
+    if problems := _data_facts(tables["data_quality"]):
+        sections.append(Section("Data quality", problems))
+    return sections
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 or value == round(value) else f"{value:,.1f}"
+
+
+def rows_of(tables: Tables, product: str) -> Tables:
+    return {name: rows[rows["product"] == product] for name, rows in tables.items()}
+
+
+def _product_facts(tables: Tables) -> Iterator[Fact]:
+    forecast, fits, units = tables["forecast"], tables["model_fits"], tables["risk_set"]
+    first, last = forecast.iloc[0], forecast.iloc[-1]
+    yield "Model", f"{first.model}: {_distributions(fits)}"
+    yield "At risk", f"{units.at_risk.sum():,} of {units.shipped.sum():,} units; {units.failed.sum():,} returned"
+    yield f"By {first.period_end}", f"{_interval(first, '')} returns"
+    if len(forecast) > 1:
+        yield f"By {last.period_end}", f"{_interval(last, '')} returns"
+    if pd.notna(last.cumulative_expected_cost):
+        yield "Cost by then", _interval(last, "_cost")
+    reserve = tables["reserve"]
+    yield from _reserve(reserve[~reserve.is_total.astype(bool)])
+    yield from _change(tables["forecast_changes"])
+    yield from _few("Alert", tables["alerts"].sort_values("p_value").message, "alerts")
+    yield from _few("Note", _notes(fits), "model_fits")
+
+
+def _portfolio_facts(tables: Tables, products: list[str]) -> Iterator[Fact]:
+    forecast, reserve, alerts = tables["forecast"], tables["reserve"], tables["alerts"]
+    yield f"By {forecast.period_end.max()}", f"{amount(forecast.expected.sum())} returns"
+    yield from _reserve(reserve[reserve.is_total.astype(bool)])
+    if others := products[MOST_PRODUCTS:]:
+        yield "Not shown", f"{len(others)} smaller products, with {alerts['product'].isin(others).sum()} alerts"
+
+
+def _interval(row: Any, suffix: str) -> str:
+    expected, lower, upper = (amount(row[f"cumulative_{name}{suffix}"]) for name in ("expected", "lower", "upper"))
+    return f"{expected} ({100 * row.level:g}% interval {lower} to {upper})"
+
+
+def _distributions(fits: pd.DataFrame) -> str:
+    described = []
+    for mode, rows in fits[fits.weight > 0].sort_values("weight", ascending=False).groupby("failure_mode"):
+        shares = [f"{row.candidate} {row.weight:.0%}" for row in rows.itertuples() if row.weight >= 0.05]
+        mix = rows.candidate.iloc[0] if len(rows) == 1 or not shares else ", ".join(shares)
+        described.append(mix if mode == ALL else f"{mode} ({mix})")
+    return ", ".join(described)
+
+
+def _reserve(rows: pd.DataFrame) -> Iterator[Fact]:
+    for row in rows.itertuples():
+        text = f"{amount(row.mean_returns)} returns (95% point {amount(row.p95_returns)})"
+        if pd.notna(row.mean_cost):
+            text = f"{amount(row.mean_cost)} (95% point {amount(row.p95_cost)}) for {amount(row.mean_returns)} returns"
+        yield "Reserve", f"{text} through {row.through}"
+
+
+def _change(rows: pd.DataFrame) -> Iterator[Fact]:
+    if not rows.empty:
+        first = rows.iloc[0]
+        causes = ", ".join(f"{row.cause.replace('_', ' ')} {row.change:+,.1f}" for row in rows.itertuples())
+        totals = f"{amount(first.previous_total)} to {amount(first.current_total)}"
+        yield f"Since {first.previous_freeze_date}", f"expected total returns went from {totals}: {causes}"
+
+
+def _notes(fits: pd.DataFrame) -> Iterator[str]:
+    told = fits[~fits.status.isin(["unused", "skipped", "failed"]) & (fits.reason.fillna("") != "")]
+    for reason, rows in told.groupby("reason", sort=False):
+        modes = sorted(set(rows.failure_mode.dropna()) - {ALL})
+        yield f"{', '.join(modes)}: {reason}" if modes else str(reason)
+    lost = fits[(fits.replicates_failed > 0) & (fits.weight > 0)]
+    if not lost.empty:
+        worst = lost.loc[lost.replicates_failed.idxmax()]
+        yield f"{worst.replicates_failed:,.0f} of {worst.replicates:,.0f} refits did not converge and were left out"
+
+
+def findings_in(quality: pd.DataFrame) -> tuple[Finding, ...]:
+    """The rows of `data_quality` that did not pass, worst first."""
+    rows = quality.fillna({"rows_checked": 0, "rows_failed": 0}).astype({"rows_checked": int, "rows_failed": int})
+    return worst_first(Finding(**row) for row in rows.astype(object).where(rows.notna(), None).to_dict("records"))
+
+
+def _data_facts(quality: pd.DataFrame) -> list[Fact]:
+    findings = findings_in(quality)
+    return [
+        fact
+        for outcome in ("quarantined", "warning")
+        for fact in _few(outcome.capitalize(), (str(one) for one in findings if one.outcome == outcome), "data_quality")
+    ]
+
+
+def _few(label: str, lines: Iterable[str], table: str) -> list[Fact]:
+    found = list(lines)
+    if len(found) > _MOST_LINES:
+        found[_MOST_LINES - 1 :] = [f"and {len(found) - _MOST_LINES + 1} more in the {table} table"]
+    return [(label, line) for line in found]
+
+
+def score_table(scores: pd.DataFrame) -> pd.DataFrame:
+    """`backtest_scores` as text, by product and horizon, with the pooled rows last."""
+    rows = scores.sort_values(["is_total", "product", "period", "forecaster"])
+
+    def shown(column: str, form: str) -> pd.Series:
+        return rows[column].map(lambda value: "" if pd.isna(value) else format(value, form))
+
+    return pd.DataFrame(
+        {
+            "product": rows["product"].where(~rows.is_total.astype(bool), "(all products)"),
+            "horizon": shown("period", "d"),
+            "forecaster": rows.forecaster,
+            "n": shown("forecasts", ".0f"),
+            "coverage": shown("coverage", ".0%"),
+            "score": shown("interval_score", ".1f"),
+            "bias": shown("bias", "+.0%"),
+            "WAPE": shown("wape", ".1%"),
+        }
+    )

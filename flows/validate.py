@@ -1,0 +1,43 @@
+"""The refresh's checks alone."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from flows.request import Request
+from flows.runner import Runner
+from tasks.ingest import ingest
+from tasks.publish import REFRESH, latest_before, read_tables
+from tasks.risk_sets import build_risk_sets
+from tasks.run import Run
+from tasks.validate import Checked, Finding, check_rows, compare_with_previous, run_gate, worst_first
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Of inputs that a refresh would accept."""
+
+    freeze: date
+    rows: dict[str, tuple[int, int]]
+    """By table: rows accepted, and rows known at the freeze."""
+    products: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    """Worst first."""
+
+
+def validate(runner: Runner, request: Request) -> Verdict:
+    run = Run(request.config, request.freeze, runner.work)
+    checked = runner.run(check_rows, run, runner.run(ingest, request.config, runner.work))
+    gate = runner.run(run_gate, run, checked)
+    risk_sets = runner.run(build_risk_sets, run, checked)
+    shrunk = runner.run(compare_with_published, run, checked, request.output)
+    findings = worst_first([*checked.findings, *gate.findings, *risk_sets.findings, *shrunk])
+    rows = {name: (table.rows, table.known) for name, table in checked.tables.items()}
+    return Verdict(run.freeze, rows, risk_sets.products, findings)
+
+
+def compare_with_published(run: Run, checked: Checked, output: str) -> tuple[Finding, ...]:
+    """Warns of inputs that have shrunk since the latest earlier freeze."""
+    published = latest_before(output, REFRESH, run.freeze)
+    if published is None:
+        return ()
+    return compare_with_previous(run, checked, read_tables(published, ["data_quality"])["data_quality"])

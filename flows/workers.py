@@ -1,0 +1,101 @@
+"""Worker processes on this machine. A product's arrays are too small for threads to get past the GIL."""
+
+import functools
+import importlib
+import logging
+import multiprocessing
+import os
+import queue
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from logging.handlers import QueueHandler
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Result = TypeVar("Result")
+
+_MOST_WORKERS = 8
+_records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+
+
+def default_workers() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_WORKERS)
+
+
+@functools.cache
+def pin_blas() -> None:
+    """One thread, so that sums are always taken in one order. SciPy has its own BLAS, which must be loaded first."""
+    importlib.import_module("scipy.linalg")
+    threadpool_limits(1)
+
+
+class Workers:
+    def __init__(self, count: int) -> None:
+        context = multiprocessing.get_context("spawn")  # a fork would copy DuckDB's and Prefect's held locks
+        self._watched, self._lifeline = context.Pipe(duplex=False)
+        self._pool = ProcessPoolExecutor(count, context, _start_worker, (self._watched,))
+
+    def warm_up(self, module: str) -> None:
+        """Has one worker do its imports while the inputs are read."""
+        self._pool.submit(_import, module)
+
+    def call(self, stage: Callable[..., Result], *arguments: Any) -> Result:
+        """Waits for the result, and logs here what the stage logged there."""
+        try:
+            result, records = self._pool.submit(_call, stage, arguments).result()
+        except Exception as error:
+            if self._lifeline.closed:
+                raise ChildProcessError("stopped, because the run has ended") from None
+            if isinstance(error, BrokenProcessPool):
+                raise ChildProcessError(
+                    "a worker process died, perhaps for lack of memory. Lower `workers` under [cluster]."
+                ) from None
+            _replay(error.__dict__.pop("log_records", []))
+            raise
+        _replay(records)
+        return result
+
+    def stop(self) -> None:
+        """At once, whatever they are doing."""
+        self._lifeline.close()
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(lifeline: Connection) -> None:
+    def end_with_parent() -> None:
+        wait([lifeline])  # returns when the other end closes, which even a killed parent does
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    logging.basicConfig(handlers=[QueueHandler(_records)], level=logging.INFO, format="%(message)s")
+
+
+def _import(module: str) -> None:
+    importlib.import_module(module)
+
+
+def _call(stage: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, list[logging.LogRecord]]:
+    pin_blas()
+    try:
+        return stage(*arguments), _logged()
+    except Exception as error:
+        error.__dict__["log_records"] = _logged()
+        raise
+
+
+def _logged() -> list[logging.LogRecord]:
+    return [_records.get() for _ in range(_records.qsize())]
+
+
+def _replay(records: list[logging.LogRecord]) -> None:
+    for record in records:
+        logger = logging.getLogger(record.name)
+        if logger.isEnabledFor(record.levelno):
+            logger.handle(record)
