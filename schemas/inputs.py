@@ -101,7 +101,8 @@ SYNONYMS = {
     "dispatch date, delivery date, production date, build date, manufacture date, manufacturing date, mfg date, "
     "production month, cohort",
     "quantity": "qty, units, shipped, units shipped, quantity shipped, shipped quantity, qty shipped, ship qty, "
-    "quantity returned, qty returned, return qty, planned quantity, planned units, volume, count",
+    "quantity returned, qty returned, return qty, planned quantity, planned units, total shipped, sold, units sold, "
+    "volume, count",
     "product": "product name, model, model name, model no, product line, product family, product code, sku",
     "in_service_date": "in service, registration date, install date, installation date, activation date, "
     "commissioning date, warranty start, warranty start date, purchase date, sale date, sales date, sold date",

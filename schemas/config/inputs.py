@@ -100,4 +100,5 @@ def without_credentials(path: str) -> str:
         return path
     if "?" in rest.rpartition("@")[0]:
         return f"{scheme}://…"  # a password and a query cannot be told apart
-    return f"{scheme}://{re.sub(r'[?][^/]*=.*', '', rest.rpartition('@')[2])}"
+    query = r"[?].*" if scheme.lower() in ("http", "https") else r"[?][^/]*=.*"  # elsewhere, ? may be a glob's
+    return f"{scheme}://{re.sub(query, '', rest.rpartition('@')[2])}"

@@ -22,7 +22,7 @@ from tasks.ingest.request import Request, quoted
 from tasks.ingest.sql import matches, scan_parquet, trimmed
 
 TOTAL = r"(?i:(?:grand |sub[ -]?|running )?totals?|sum|summe|gesamt(?:summe|ergebnis)?|total général|totale|totaal)"
-_BATCH_ROWS = 50_000
+_BATCH_ROWS = 10_000
 _SKIPPED = {
     "blank_rows": "blank row(s)",
     "total_rows": "total row(s)",

@@ -66,6 +66,14 @@ def read_chart(file: InputFile, request: Request) -> Chart:
             "ship_month,shipped,2024-01,2024-02; for months written another way, set `date_format`."
         )
     records = list(data_records(header, text))
+    # The other columns are often named a row above or below the months.
+    neighbours = [record for record in header.page.top() if record.row == header.record.row - 1]
+    if records and records[0].cells and not re.search(r"\d", records[0].raw):
+        neighbours.insert(0, records.pop(0))
+        request.note("title_rows", 1, f"{name}: row {neighbours[0].row} was read as part of the header.")
+    for neighbour in neighbours:
+        if len(neighbour.cells) == len(headers) and not re.search(r"\d", neighbour.raw):
+            headers = [cell or cell_of(neighbour, position) for position, cell in enumerate(headers)]
     labels = ["" if position in columns else cell for position, cell in enumerate(headers)]
     places = _place_labels(header, labels, set(columns), records, request)
     cohorts = []
@@ -79,7 +87,7 @@ def read_chart(file: InputFile, request: Request) -> Chart:
             cohorts.append((record, months))
     order = _order(name, [*columns.values(), *(months for _, months in cohorts)], request)
     return_months = {position: months[order] for position, months in columns.items() if order in months}
-    _check_return_months(name, headers, return_months, places, request)
+    _check_return_months(name, headers, return_months, places)
     dated = [(record, months.get(order)) for record, months in cohorts]
     return Chart(name, headers, places, return_months, dated, header.page)
 
@@ -136,12 +144,17 @@ def _place_labels(
         for position, cells in spare.items()
         if sum(bool(_months(cell, header.page.serial_zero, request)) for cell in cells) > len(cells) / 2
     ]
+    if len(dated) > 1:  # a count of 45000 is also an Excel date
+        dated = [position for position in dated if not spare[position][0].isdigit()]
     if "ship_date" not in places and len(dated) == 1:
         places["ship_date"] = dated[0]
-    others = [at for at in spare if at != places.get("ship_date") and not re.search(rf"\b{TOTAL}\b", labels[at])]
-    others = others or [at for at in spare if re.search("(?i)ship|sold|sales", labels[at]) and at not in dated]
     counts = [
-        at for at in others if re.match(r"\d", spare[at][0]) and not re.search("(?i)ret|fail|claim|%", labels[at])
+        position
+        for position, cells in spare.items()
+        if position < min(months)
+        and position != places.get("ship_date")
+        and cells[0][0].isdigit()
+        and not re.search("(?i)ret|fail|claim|%", labels[position])
     ]
     if "quantity" not in places and len(counts) == 1:
         places["quantity"] = counts[0]
@@ -153,12 +166,13 @@ def _place_labels(
             f"{', '.join(quoted(label) for label in labels if label) or 'no named columns'}; "
             f"set {line} under [inputs.returns]."
         )
+    for position in sorted(spare.keys() - places.values()):
+        check = "total_columns" if re.search(rf"\b{TOTAL}\b", labels[position]) else "ignored_column"
+        request.note(check, 0, f"{name}: skipped column {position + 1}, {quoted(labels[position])}.")
     return places
 
 
-def _check_return_months(
-    name: str, headers: list[str], months: dict[int, date], places: dict[str, int], request: Request
-) -> None:
+def _check_return_months(name: str, headers: list[str], months: dict[int, date], places: dict[str, int]) -> None:
     for (before, earlier), (after, later) in pairwise(sorted(months.items(), key=lambda pair: pair[1])):
         if later != next_month(earlier):
             raise UserError(
@@ -166,11 +180,6 @@ def _check_return_months(
                 "A Nevada chart needs one column for each month, with none left out or repeated."
             )
     for position, label in enumerate(headers):
-        if not label or position in {*months, *places.values()}:
-            continue
-        if re.search(rf"\b{TOTAL}\b", label):
-            request.note("total_columns", 0, f"{name}: skipped the column {quoted(label)}.")
-        elif re.search(r"\d", label) or not months:
+        is_total = re.search(rf"\b{TOTAL}\b", label)
+        if re.search(r"\d", label) and not is_total and position not in {*months, *places.values()}:
             raise UserError(f"{name}: the header {quoted(label)} is not a month. Write it as 2024-01, or remove it.")
-        else:
-            request.note("ignored_column", 0, f"{name}: {quoted(label)} is ignored.")

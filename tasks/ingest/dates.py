@@ -55,19 +55,23 @@ def read_dates(fields: list[Field]) -> list[Reading]:
 
 def _direct_reading(field: Field) -> Reading | None:
     """For Parquet's own dates, and for text that is all ISO 8601 with no zone."""
-    if field.type == "TIMESTAMP WITH TIME ZONE":
-        utc = f"CASE WHEN isfinite({field.cell}) THEN make_timestamp(epoch_us({field.cell})) END"
+    # A cast would round the last nanosecond of a day, which pandas gives for a period's end, into the next day.
+    micros = f"epoch_ns({field.cell}) // 1000" if field.type.endswith("_NS") else f"epoch_us({field.cell})"
+    utc = f"try(make_timestamp({micros}))"
+    if field.column.name in field.cells.zones:
         for zone in {"UTC", field.cells.zones[field.column.name]}:
             written = clocks.wall_clock(utc, zone)
             if not field.any(f"NOT {clocks.is_midnight(written)}"):
                 return Reading(written, _NOT_A_DATE)  # dates, stored as midnights in some zone
         return Reading(clocks.wall_clock(utc, field.request.timezone), _NOT_A_DATE)
-    date_format = field.request.source.date_format or ""
-    if field.type.startswith(("DATE", "TIMESTAMP")) or not (
-        re.match("%Y.?%d", date_format) or field.any(f"NOT {clocks.is_iso(field.text)}")
-    ):
-        return Reading(f"try_cast({field.cell if field.type[0] in 'DT' else field.text} AS TIMESTAMP)", _NOT_A_DATE)
-    return None
+    if field.type == "TIMESTAMP_NS":
+        return Reading(utc, _NOT_A_DATE)
+    if field.type.startswith(("DATE", "TIMESTAMP")):
+        return Reading(f"try_cast({field.cell} AS TIMESTAMP)", _NOT_A_DATE)
+    day_before_month = re.match("%Y.?%d", field.request.source.date_format or "")
+    if day_before_month or field.any(f"NOT {clocks.is_iso(field.text)}"):
+        return None
+    return Reading(f"try_cast({field.text} AS TIMESTAMP)", _NOT_A_DATE)
 
 
 def _survey(field: Field) -> _Survey:

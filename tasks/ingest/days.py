@@ -75,7 +75,7 @@ def _parts(text: str) -> list[str]:
     text = _FILLER.sub(" ", _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).lower())).strip()
     if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)?", text):
         return list(filter(None, compact.groups()))
-    if re.search(r"[^\w\s./,'’–-]|_|^-", text):
+    if re.search(r"[^\w\s./,'’–-]|_|^-|^\d{4}[.,]\d$", text):  # 2024.1 may be the number 2024.10
         return []
     return re.findall(r"[0-9]+|[^\W0-9]+", text)
 

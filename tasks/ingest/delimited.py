@@ -66,13 +66,20 @@ def _continued(row: int, first: str, ahead: deque[tuple[int, str]], separator: s
         cells = next(reader)
     except csv.Error:
         cells = []
-    # Two stray quotes enclose whole rows, which shows as lines inside the cell with the first line's separators.
     inner = lines[1 : reader.line_num]
-    if not cells or (len(cells) > 1 and all(line.count(separator) == len(cells) - 1 for line in [first, *inner])):
+    if not cells or _are_rows([first, *inner], separator, len(cells)):
         return Record(row, [], first.removesuffix("\n"), problem="a quote is never closed; close or remove it")
     for _ in inner:
         ahead.popleft()
     return Record(row, cells, "".join([first, *inner]).removesuffix("\n"))
+
+
+def _are_rows(lines: list[str], separator: str, width: int) -> bool:
+    """Two stray quotes enclose whole rows, which gives them away: each line has a date or the like in one place."""
+    rows = [line.split(separator) for line in lines]
+    return all(len(row) == width for row in rows) and any(
+        all(sum(map(str.isdigit, cell)) >= 4 for cell in column) for column in zip(*rows, strict=True)
+    )
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -62,7 +62,7 @@ def choose_header(
     header = max(named or headers, key=lambda header: header.score)
     if len(complete) > 1:
         request.note("sheet", 0, f"{name}: only the sheet {quoted(str(header.page.sheet))} was read.")
-    if above := header.record.row - 1:
+    if (above := header.record.row - 1) > 0:
         request.note("title_rows", above, f"{header.page.name}: skipped {above} row(s) above the header.")
     return header
 
@@ -172,6 +172,8 @@ def _explain_missing(
         wants.append(" or ".join(f"{quoted(mapping[c])} for `{c}`" if mapping.get(c) else f"`{c}`" for c in columns))
         near = [(c, proposed[c]) for c in columns if c in proposed]
         near += [(c, header) for c in columns if (header := _nearest(mapping.get(c) or c, unused, cutoff=0.6))]
+        synonyms = ((c, synonym) for c in columns for synonym in SYNONYMS.get(c, c).split(","))
+        near += [(c, header) for c, synonym in synonyms if (header := _nearest(synonym, unused, cutoff=0.85))]
         column, header = near[0] if near else (columns[0], "its header")
         guesses += [quoted(header)] * bool(near)
         mapping[column] = header

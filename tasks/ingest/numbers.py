@@ -28,7 +28,7 @@ _UNITS = {
 }
 _UNIT_OF = {sign.lower(): unit for unit, signs in _UNITS.items() for sign in (unit, *signs.split())}
 _UNIT = "(?i)" + "|".join(re.escape(sign) for sign in sorted(_UNIT_OF, key=len, reverse=True))
-_LOOKALIKES = ("０１２３４５６７８９．，－−–（）\u00a0\u202f\u2009’", "0123456789.,---()   '")
+_LOOKALIKES = ("−–’", "--'")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _PLAIN = rf"-?\d+(?:\.\d+)?{_EXPONENT}"
 _MARK_NAMES = {".": "point", ",": "comma"}

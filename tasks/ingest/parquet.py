@@ -16,7 +16,7 @@ from tasks.ingest.files import InputFile
 from tasks.ingest.headers import place_columns
 from tasks.ingest.pages import Page, Record, check_width, record_of_values
 from tasks.ingest.request import Request, quoted
-from tasks.ingest.sql import TIDY, joined_row, matches, scan_parquet, trimmed
+from tasks.ingest.sql import is_tidy, joined_row, scan_parquet, trimmed
 
 
 def parquet_cells(db: duckdb.DuckDBPyConnection, files: list[InputFile], request: Request) -> list[Cells]:
@@ -42,17 +42,18 @@ def parquet_rows(file: InputFile) -> int:
 
 
 @contextmanager
-def damage_explained(name: str) -> Iterator[None]:
+def _damage_explained(name: str) -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError, duckdb.InvalidInputException) as error:
-        if getattr(error, "errno", None):
+    except (pa.ArrowException, OSError, duckdb.Error) as error:
+        undecodable = type(error) in (duckdb.Error, duckdb.InvalidInputException) or not isinstance(error, duckdb.Error)
+        if not undecodable or getattr(error, "errno", None):
             raise
         raise UserError(f"{name}: the Parquet file is damaged or cut short ({error}). Export it again.") from None
 
 
 def _schema(file: InputFile) -> pa.Schema:
-    with damage_explained(file.name):
+    with _damage_explained(file.name):
         schema = pq.read_schema(file.path).remove_metadata()
     check_width(file.name, len(schema))
     return schema
@@ -60,7 +61,7 @@ def _schema(file: InputFile) -> pa.Schema:
 
 def _records(file: InputFile) -> Iterator[Record]:
     yield record_of_values(0, _schema(file).names)
-    with damage_explained(file.name), pq.ParquetFile(file.path) as source:
+    with _damage_explained(file.name), pq.ParquetFile(file.path) as source:
         columns = (batch.to_pydict().values() for batch in source.iter_batches(1000))
         rows = (values for batch in columns for values in zip(*batch, strict=True))
         yield from (record_of_values(row, values) for row, values in enumerate(rows, start=1))
@@ -77,7 +78,7 @@ def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFil
     sources = cells + [per_file([partition_values(file)[key] for file in files]) for key in partitions]
     places = place_columns(files[0].name, headers, request)
     values, types, zones = [], {}, {}
-    with damage_explained(files[0].name):
+    with _damage_explained(files[0].name):
         found = [kind for _, kind, *_ in db.sql(f"DESCRIBE SELECT {', '.join(sources)} FROM {scan}").fetchall()]
         for name, position in places.items():
             value, kind = sources[position], found[position]
@@ -87,10 +88,10 @@ def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFil
                 value, kind = f"coalesce(try(decode({value})), {value}::VARCHAR)", "VARCHAR"
             if kind != "VARCHAR":
                 types[name] = kind
-            elif db.sql(f"SELECT 1 FROM {scan} WHERE NOT {matches(value, TIDY)} LIMIT 1").fetchall():
+            elif db.sql(f"SELECT 1 FROM {scan} WHERE NOT {is_tidy(value)} LIMIT 1").fetchall():
                 value = trimmed(value)  # one look now spares every later query the trimming of tidy text
-            if kind == "TIMESTAMP WITH TIME ZONE":
-                zones[name] = schema.types[position].tz
+            if kind.startswith("TIMESTAMP") and (zone := schema.types[position].tz):
+                zones[name] = zone
             values.append(f"{value} AS {identifier(name)}")
     sql = f"""
         SELECT {", ".join(values)}, {per_file([file.name for file in files])} AS _file, file_row_number + 1 AS _row,

@@ -8,8 +8,8 @@ from tasks.database import literal
 
 _SPACE = r"[\p{Z}\p{Cc}]"
 _INVISIBLE = r"[\x{AD}\x{200B}\x{200E}\x{200F}\x{202A}-\x{202E}\x{2060}\x{FEFF}]"
-TIDY = "[!-<>-~]([ -~]*[!-~])?"
-"""Text that `trimmed` leaves as it is."""
+_NARROW = "".join(map(chr, range(0x21, 0x7F)))
+_FULL_WIDTH = "".join(chr(ord(character) + 0xFEE0) for character in _NARROW)
 
 
 def matches(text: str, pattern: str) -> str:
@@ -29,12 +29,20 @@ def scan_parquet(*paths: Path) -> str:
     return f"read_parquet([{', '.join(map(path_literal, paths))}], hive_partitioning = false)"
 
 
+def is_tidy(text: str) -> str:
+    """ASCII that `trimmed` can leave as it is. Several times quicker than a regular expression."""
+    no_breaks = " AND ".join(f"NOT contains({text}, chr({code}))" for code in (0, 9, 10, 13))
+    edges = f"ascii({text}) > 32 AND NOT starts_with({text}, '=') AND NOT ends_with({text}, ' ')"
+    return f"(strlen({text}) = length({text}) AND {edges} AND {no_breaks})"
+
+
 def trimmed(text: str) -> str:
     """Text that looks the same made the same, without Excel's ="007" wrapper; NULL if nothing is left."""
-    bare = f"trim(regexp_replace(regexp_replace({text}, '{_INVISIBLE}', '', 'g'), '{_SPACE}', ' ', 'g'))"
+    narrow = f"translate({text}, '{_FULL_WIDTH}', {literal(_NARROW)})"
+    bare = f"trim(regexp_replace(regexp_replace({narrow}, '{_INVISIBLE}', '', 'g'), '{_SPACE}', ' ', 'g'))"
     unwrapped = f"""regexp_replace({bare}, '^="(.*)"$', '\\1')"""
     return (
-        f"CASE WHEN {text} = '' THEN NULL WHEN {matches(text, TIDY)} THEN {text} "
+        f"CASE WHEN {text} = '' THEN NULL WHEN {is_tidy(text)} THEN {text} "
         f"ELSE nullif(nfc_normalize({unwrapped}), '') END"
     )
 

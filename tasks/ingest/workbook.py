@@ -19,8 +19,10 @@ from tasks.ingest.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES
 from tasks.ingest.pages import Page, Record, check_width, record_of_values
 from tasks.ingest.request import quoted
 
+_STYLES = "xl/styles.xml"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*(?:/>|>[^<]*</f>))?<v>([^<]*)')
+_WHOLE_NUMBER_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)" s="(\d+)"(?: t="n")?><v>(\d+)</v>')
 _UNCALCULATED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"(?: s="\d+")?><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
@@ -30,6 +32,8 @@ class _Package:
 
     sheet_parts: dict[str, str] = field(default_factory=dict)
     counts_from_1904: bool = False
+    padded_styles: dict[bytes, int] = field(default_factory=dict)
+    """The styles that show 123 as 000123, with their number of digits."""
 
 
 def workbook_pages(file: InputFile, wanted: str | int | None) -> list[Page]:
@@ -50,7 +54,7 @@ def workbook_pages(file: InputFile, wanted: str | int | None) -> list[Page]:
     return [
         Page(
             file.name if len(sheets) == 1 else f"{file.name}[{name}]",
-            partial(_records, cache(partial(_values, file, book, name, package.sheet_parts.get(name)))),
+            partial(_records, cache(partial(_values, file, book, name, package))),
             sheet=name,
             serial_zero=date(1904, 1, 1) if package.counts_from_1904 else Page.serial_zero,
         )
@@ -84,6 +88,13 @@ def _inspect(file: InputFile) -> _Package:
             return _Package()
         book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
         links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        styles = ElementTree.fromstring(archive.read(_STYLES) if _STYLES in archive.namelist() else "<none/>")
+    codes = {form.get("numFmtId"): form.get("formatCode", "") for form in styles.iterfind("{*}numFmts/{*}numFmt")}
+    padded = {
+        str(style).encode(): len(code)
+        for style, form in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+        if re.fullmatch("00+", code := codes.get(form.get("numFmtId"), ""))
+    }
     targets = {link.attrib["Id"]: "xl/" + link.attrib["Target"].lstrip("/").removeprefix("xl/") for link in links}
     parts = {
         sheet.attrib["name"]: targets[value]
@@ -91,18 +102,18 @@ def _inspect(file: InputFile) -> _Package:
         for key, value in sheet.attrib.items()
         if key.endswith("}id")
     }
-    return _Package(parts, any(element.get("date1904") in ("1", "true") for element in book))
+    return _Package(parts, any(element.get("date1904") in ("1", "true") for element in book), padded)
 
 
-def _values(file: InputFile, book: CalamineWorkbook, name: str, part: str | None) -> list[list[Any]]:
+def _values(file: InputFile, book: CalamineWorkbook, name: str, package: _Package) -> list[list[Any]]:
     with _damage_explained(file.name):
-        errors = {}
-        if part:
+        shown = {}
+        if part := package.sheet_parts.get(name):
             with zipfile.ZipFile(file.path) as archive, archive.open(part) as xml:
-                errors = _scan(f"{file.name}[{name}]", xml)
+                shown = _scan(f"{file.name}[{name}]", xml, package.padded_styles)
         sheet = book.get_sheet_by_name(name)
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-    for (row, column), text in errors.items():
+    for (row, column), text in shown.items():
         rows.extend([] for _ in range(row + 1 - len(rows)))
         rows[row].extend([""] * (column + 1 - len(rows[row])))
         rows[row][column] = text
@@ -114,9 +125,9 @@ def _values(file: InputFile, book: CalamineWorkbook, name: str, part: str | None
     return rows
 
 
-def _scan(name: str, xml: IO[bytes]) -> dict[tuple[int, int], str]:
-    """Refuses a sheet too large to load, and finds the error cells, which the library would give as blanks."""
-    errors: dict[tuple[int, int], str] = {}
+def _scan(name: str, xml: IO[bytes], padded_styles: dict[bytes, int]) -> dict[tuple[int, int], str]:
+    """Refuses a sheet too large to load, and finds what the library loses: errors, and the zeros before an id."""
+    shown: dict[tuple[int, int], str] = {}
     height, width, tail = 0, 0, b""
     while chunk := xml.read(1 << 22):
         text, tail = tail + chunk, chunk[-(1 << 14) :]
@@ -132,8 +143,11 @@ def _scan(name: str, xml: IO[bytes]) -> dict[tuple[int, int], str]:
         found = _ERROR_CELL.findall(text) if b't="e"' in text else []
         if b"</f>" in text:
             found += [(*place, b"#UNCALCULATED") for place in _UNCALCULATED_CELL.findall(text)]
-        errors |= {(int(row) - 1, _column_number(letters) - 1): value.decode() for letters, row, value in found}
-    return errors
+        if padded_styles:
+            numbers = (cell for cell in _WHOLE_NUMBER_CELL.findall(text) if cell[2] in padded_styles)
+            found += [(letters, row, value.zfill(padded_styles[style])) for letters, row, style, value in numbers]
+        shown |= {(int(row) - 1, _column_number(letters) - 1): value.decode() for letters, row, value in found}
+    return shown
 
 
 def _column_number(letters: bytes) -> int:

@@ -51,7 +51,7 @@ def survey(folder: Path) -> tuple[list[Finding], dict[str, str]]:
             continue
         findings += found
         if not found:
-            unread[file.name] = "its headers match no input."
+            unread[file.name] = "its headers match no input." if path.stat().st_size else "the file is empty."
 
     def likelihood(finding: Finding) -> tuple[bool, int]:
         named = Path(finding.source.path).name.split(".")[0].lower() == finding.table

@@ -1,0 +1,82 @@
+import re
+import shutil
+
+import openpyxl
+import pytest
+
+from schemas.config import load_config
+from schemas.errors import UserError
+from tasks.ingest import ingest
+from tasks.init import propose_config
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def rows_read(proposal):
+    ingested = ingest(load_config(proposal.path), proposal.path.parent / ".work")
+    return {name: table.rows for name, table in ingested.tables.items()}
+
+
+@pytest.mark.parametrize("case", ["vehicles", "compressor", "product_d"])
+def test_it_proposes_what_the_public_cases_configure(cases, tmp_path, case):
+    for path in (cases / case).glob("*.csv*"):
+        shutil.copyfile(path, tmp_path / path.name)
+    proposed = load_config(propose_config(tmp_path).path)
+    assert proposed.inputs == load_config(cases / case / "warranty.toml").inputs
+
+
+def test_synonyms_drops_and_clutter(tmp_path):
+    write(
+        tmp_path,
+        {
+            'the "A" list.csv': "Report\n\nSerial No;Production Date;Model;Colour\n1;2023-01-15;X;red\n",
+            "claims_2024-01.csv": "Serial No,Repair Date,Mileage (km)\n1,2024-01-15,5\n",
+            "claims_feb_2024.csv": "Serial No,Repair Date,Mileage (km)\n1,2024-02-15,6\n",
+            "iot/a.csv": "VIN,Timestamp,Odometer\n1,2024-01-15,5\n",
+            "sales plan.csv": "Month,Units\n2025-01,100\n",
+            "readme.txt": "Exports from the ERP\n",
+            "broken.csv": "",
+        },
+    )
+    proposal = propose_config(tmp_path)
+    inputs = load_config(proposal.path).inputs
+    assert inputs.shipments.columns == {"unit_id": "Serial No", "ship_date": "Production Date", "product": "Model"}
+    assert (inputs.returns.path, inputs.telemetry.path) == ("claims_*.csv", "iot")
+    assert inputs.returns.columns["usage"] == "Mileage (km)"
+    assert rows_read(proposal) == {"shipments": 1, "returns": 2, "telemetry": 1, "planned_shipments": 1}
+    assert "Not used: readme.txt" in proposal.summary
+    assert "Not used: broken.csv: the file is empty" in proposal.summary
+
+
+def test_the_sheets_of_one_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for title in ("Sales", "Claims"):
+        sheet = book.create_sheet(title)
+        sheet.append(["SN", "Date"])
+        sheet.append(["A", "2024-01-15"])
+    book.save(tmp_path / "warranty.xlsx")
+    proposal = propose_config(tmp_path)
+    inputs = load_config(proposal.path).inputs
+    assert (inputs.shipments.sheet, inputs.returns.sheet) == ("Sales", "Claims")
+    assert rows_read(proposal) == {"shipments": 1, "returns": 1}
+
+
+def test_an_empty_folder_gets_a_template_whose_settings_all_work(tmp_path):
+    proposal = propose_config(tmp_path)
+    assert "shipments: no file was recognised" in proposal.summary
+    proposal.path.write_text(re.sub(r"(?m)^# (?=\w+ = )", "", proposal.path.read_text()))
+    config = load_config(proposal.path)
+    assert (config.warranty.usage_limit, config.inputs.returns.decimal) == (100_000, ",")
+
+
+def test_it_never_overwrites(tmp_path):
+    write(tmp_path, {"warranty.toml": "mine"})
+    with pytest.raises(UserError, match="already there"):
+        propose_config(tmp_path)
+    assert (tmp_path / "warranty.toml").read_text() == "mine"
+    with pytest.raises(UserError, match="no such folder"):
+        propose_config(tmp_path / "absent")
