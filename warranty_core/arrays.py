@@ -1,11 +1,14 @@
 """Names for array types, and small array helpers."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
-Ints = NDArray[np.integer]
-Flags = NDArray[np.bool_]
+# NumPy's stubs get the element types of weighted counts and reductions wrong, so these names are for the reader.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Flags = NDArray[Any]
 
 _LOG_ZERO = -1e4
 

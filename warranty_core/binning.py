@@ -91,7 +91,7 @@ def merge(fleet: Fleet, labels: Ints, weights: Floats | None = None, geometric: 
     average = summing_matrix(labels, weights / total[labels])
     first = np.empty(len(total), dtype=np.intp)
     first[labels[::-1]] = np.arange(len(labels))[::-1]
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, column in fleet.columns().items():
         if name == "count":
             columns[name] = np.bincount(labels, column)
@@ -105,5 +105,7 @@ def merge(fleet: Fleet, labels: Ints, weights: Floats | None = None, geometric: 
 
 
 def concatenate(fleets: Sequence[Fleet]) -> Fleet:
-    names = fleets[0].columns()
-    return replace(fleets[0], **{name: np.concatenate([getattr(part, name) for part in fleets]) for name in names})
+    columns = fleets[0].columns()
+    for name in columns:
+        columns[name] = np.concatenate([getattr(part, name) for part in fleets])
+    return replace(fleets[0], **columns)

@@ -5,6 +5,10 @@ from typing import Any, Literal
 from pydantic import Field, model_validator
 
 from schemas.config.base import Duration, Section, TimeUnit
+from schemas.config.covariates import CovariateOptions
+from schemas.config.frailty import FrailtyOptions
+from schemas.config.scenarios import Scenario
+from schemas.config.usage import UsageOptions
 
 DistributionName = Literal[
     "auto",
@@ -44,8 +48,10 @@ class Prior(Section):
     """With 90% confidence, `fraction_failing` is right to within this factor."""
 
 
-class Model(Section):
-    kind: Literal["auto", "lifetime", "use_rate"] = "auto"
+class Model(FrailtyOptions, CovariateOptions, UsageOptions):
+    kind: Literal[
+        "auto", "lifetime", "use_rate", "bivariate_weibull", "age_usage", "cumulative_exposure", "frailty"
+    ] = "auto"
     """The model; `auto` chooses from the data at hand."""
     distribution: DistributionName | dict[str, DistributionName] = "auto"
     """One name, or a name per failure mode; `auto` averages over the plausible ones."""
@@ -61,3 +67,5 @@ class Model(Section):
     """What to expect of a product that has few failures."""
     predecessor: str | None = None
     """A product in the same run to borrow from while this one has few failures."""
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    """What-ifs to forecast beside the main forecast, by name."""

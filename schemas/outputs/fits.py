@@ -59,4 +59,14 @@ RELIABILITY = Table(
     ),
 )
 
-TABLES = (PARAMETERS, MODEL_FITS, RELIABILITY)
+NOTES = Table(
+    "notes",
+    "thing that a product's forecast chose or assumed",
+    (
+        PRODUCT,
+        Column("topic", "text", "`model`, `sales_lag`, `reporting_delay`, `drift`, `removals` or `cost`"),
+        Column("message", "text", "What, and why"),
+    ),
+)
+
+TABLES = (PARAMETERS, MODEL_FITS, RELIABILITY, NOTES)

@@ -43,10 +43,18 @@ FORECAST_DETAIL = Table(
     ),
 )
 
+_SCENARIO = Column("scenario", "text", "The alternative that was forecast")
+
+SCENARIO_DETAIL = Table(
+    "scenario_detail",
+    "product, scenario, population, failure mode and period",
+    (PRODUCT, _SCENARIO, *FORECAST_DETAIL.columns[1:]),
+)
+
 SCENARIOS = Table(
     "scenarios",
     "product, scenario and period",
-    (PRODUCT, Column("scenario", "text", "The alternative that was forecast"), *FORECAST.columns[1:]),
+    (PRODUCT, _SCENARIO, *FORECAST.columns[1:]),
 )
 
 FORECAST_BY_COHORT = Table(
@@ -70,6 +78,7 @@ RESERVE = Table(
         PRODUCT,
         _IS_TOTAL,
         Column("through", "date", "When the last warranty ends; the end of the horizon where there is no age limit"),
+        Column("products_missing", "integer", "Products that could not be fitted and are not in this row"),
         Column("mean_returns", "number", "Expected remaining returns of the units shipped"),
         *(Column(f"p{point}_returns", "number", f"Their {point}% point") for point in RESERVE_POINTS),
         Column("mean_cost", "number", "Expected remaining cost; null where no cost is known"),
@@ -77,4 +86,4 @@ RESERVE = Table(
     ),
 )
 
-TABLES = (FORECAST, FORECAST_DETAIL, FORECAST_BY_COHORT, SCENARIOS, RESERVE)
+TABLES = (FORECAST, FORECAST_DETAIL, FORECAST_BY_COHORT, SCENARIOS, SCENARIO_DETAIL, RESERVE)

@@ -40,7 +40,7 @@ def describe(
     distribution: str,
     weight: float = 1.0,
 ) -> list[ParameterEstimate]:
-    """Delta-method errors, and Wald bounds on each parameter's own scale. `report` maps working values to that scale."""
+    """Delta-method errors, and Wald bounds on each parameter's own scale, to which `report` maps working values."""
     shifts = 1e-6 * np.eye(len(theta))
     jacobian = (report(theta + shifts) - report(theta - shifts)).T / 2e-6
     errors = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian))

@@ -48,6 +48,9 @@ class Fit:
             yield member, self.wait_draws[start : start + len(member.draws)]
             start += len(member.draws)
 
+    def variant(self, name: str) -> Fit:
+        return replace(self, fitted=replace(self.fitted, members=self.fitted.variants[name]))
+
     def thinned(self, replicates: int = SIDE_REPLICATES) -> Fit:
         """The same fit with about this many replicates at most."""
         step = -(-len(self.wait_draws) // replicates)
@@ -73,8 +76,9 @@ def fit_fleet(
         require_pivotal(kind.name, options.distribution)
 
     def finished(name: str, fitted: Fitted, draws: Floats, others: Mapping[str, Fit]) -> Fit:
+        own = fleet if fitted.traits is None else replace(fleet, traits=fitted.traits)
         return Fit(
-            name, why, fleet, warranty, pooling.split(fitted, options.rng("shares")), waits, draws, options, others
+            name, why, own, warranty, pooling.split(fitted, options.rng("shares")), waits, draws, options, others
         )
 
     fitted, others = kind.fit(task), {}
@@ -107,5 +111,5 @@ def require_pivotal(kind: str, distribution: str | Mapping[str, str]) -> None:
         unfit.append(f"the {kind} model")
     if unfit:
         raise FitError(
-            f"gpq intervals exist only for plain log-location-scale fits, not for {unfit[0]}. Use the predictive method."
+            f"gpq intervals exist only for plain log-location-scale fits, not for {unfit[0]}. Use `predictive`."
         )

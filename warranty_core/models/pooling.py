@@ -67,19 +67,26 @@ class Pooling:
             everything[..., self.rare] = rare
             return everything
 
-        members = [
-            Member(
-                member.weight,
-                Split(member.model, self._fitted_in),
-                np.concatenate([member.estimate, shares(counts / counts.sum())]),
-                np.hstack([member.draws, shares(rng.dirichlet(counts, len(member.draws)))]),
-                member.rough and Split(member.rough, self._fitted_in),
+        drawn = [shares(rng.dirichlet(counts, len(member.draws))) for member in fitted.members]
+
+        def split(members: tuple[Member, ...]) -> tuple[Member, ...]:
+            return tuple(
+                Member(
+                    member.weight,
+                    Split(member.model, self._fitted_in),
+                    np.concatenate([member.estimate, shares(counts / counts.sum())]),
+                    np.hstack([member.draws, own]),
+                    member.rough and Split(member.rough, self._fitted_in),
+                )
+                for member, own in zip(members, drawn, strict=True)
             )
-            for member in fitted.members
-        ]
+
         reason = "too few failures to fit alone; it gets {:.0%} of the hazard of the {} rare modes together"
         records = [
             Candidate(self.modes[mode], "pooled", "pooled", reason.format(share, len(counts)), self.failures[mode])
             for mode, share in zip(self.rare, counts / counts.sum(), strict=True)
         ]
-        return replace(fitted, members=tuple(members), candidates=(*fitted.candidates, *records))
+        variants = {name: split(members) for name, members in fitted.variants.items()}
+        return replace(
+            fitted, members=split(fitted.members), variants=variants, candidates=(*fitted.candidates, *records)
+        )

@@ -7,7 +7,7 @@ Lag, delay, drift, counts, intervals, cost and backtests are built on that answe
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 from zlib import crc32
@@ -66,6 +66,12 @@ class Fitted:
     parameters: tuple[ParameterEstimate, ...]
     candidates: tuple[Candidate, ...]
     notes: tuple[str, ...] = ()
+    traits: Floats | None = None
+    """Becomes `Fleet.traits`, for a model that tells units apart by numbers that it has worked out itself."""
+    variants: Mapping[str, tuple[Member, ...]] = field(default_factory=dict)
+    """The same fit and draws under another future, by scenario name."""
+    tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+    """Further results that only this model has: rows by the name of the output table."""
 
 
 @dataclass(frozen=True)
@@ -125,5 +131,7 @@ class ModelKind:
     """Why `auto` should take this model for these data, or None if it should not."""
     comparisons: Mapping[str, Callable[[FitTask], Fitted]] = field(default_factory=dict)
     """Other fits to forecast beside this one, by scenario name."""
+    inputs: tuple[str, ...] = ()
+    """The optional inputs that it cannot do without."""
     pivotal: bool = False
     """Whether `gpq` intervals can exist for it."""

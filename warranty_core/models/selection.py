@@ -133,9 +133,8 @@ def _fit(trial: Trial, sample: Sample, mode: int, shape_prior: bool, belief: Bel
         z = np.array(distribution.standard_quantile(hazard))
         steepness = float(distribution.standard_hazard(z, np.array(hazard))) / hazard
         priors.append(NormalPrior(1, float(np.log((belief.shape if belief else 1.0) / steepness)), SHAPE_SD))
-    problem = Problem(
-        sample, *(LifeLikelihood(distribution, own, mode) for own in (rows, sample.binned)), priors=priors
-    )
+    exact, binned = (LifeLikelihood(distribution, own, mode) for own in (rows, sample.binned))
+    problem = Problem(sample, exact, binned, priors)
     try:
         found = estimate(problem, distribution.starts(hazard))
     except NoFiniteMaximumError:

@@ -26,15 +26,18 @@ def stated_belief(fraction_failing: float, age: float, shape: float, factor: flo
 
 
 def vague_belief(age: float) -> Belief:
-    """Half a failure (Jeffreys' prior) in ten units' lives: it bounds the forecast and real exposure soon outweighs it."""
+    """Half a failure (Jeffreys' prior) in ten units' lives: it bounds the forecast, and exposure soon outweighs it."""
     source = "no failures yet and nothing to borrow from, so the forecast is a bound from the units' time in service"
     return Belief(age, 0.05, 0.5, 1.0, source)
 
 
-def borrowed_belief(donors: Sequence[tuple[Fleet, Warranty]], age: float, source: str) -> Belief | None:
-    """From a Weibull fit to each donor. The more the donors differ, the fewer failures the belief is worth."""
+def borrowed_belief(donors: Sequence[tuple[Fleet, Warranty, float]], age: float, source: str) -> Belief | None:
+    """From a Weibull fit to each donor. The more the donors differ, the fewer failures the belief is worth.
+
+    A donor is its fleet, its warranty, and the length of its unit of time in the borrower's.
+    """
     found = []
-    for fleet, warranty in donors:
+    for fleet, warranty, unit in donors:
         if fleet.failures().sum() < YOUNG_FAILURES:
             continue
         together = replace(fleet, modes=("all",), mode=np.where(fleet.failed, 0, SURVIVED))
@@ -43,7 +46,7 @@ def borrowed_belief(donors: Sequence[tuple[Fleet, Warranty]], age: float, source
         except FitError:
             continue
         distribution, _, estimate = trials[0][0].fitted()
-        towards = np.array([1, np.exp(estimate.theta[1]) * (np.log(age) - distribution.centre)])
+        towards = np.array([1, np.exp(estimate.theta[1]) * (np.log(age / unit) - distribution.centre)])
         found.append((estimate.theta[0] + towards[1], estimate.theta[1], towards @ estimate.covariance @ towards))
     if not found:
         return None

@@ -74,8 +74,8 @@ def forecast(fit: Fit, options: ForecastOptions, future: Projection | None = Non
     """`future` stands in for `project(fit, options)`, to forecast a scenario."""
     if options.method not in METHODS:
         raise ValueError(f"unknown method {options.method!r}; choose from {', '.join(METHODS)}")
-    if (options.method == "gpq") != fit.options.pivotal:
-        raise ValueError("gpq intervals, and no others, need a fit made with pivotal=True")
+    if options.method != "plug_in" and (options.method == "gpq") != fit.options.pivotal:
+        raise ValueError("a fit made with pivotal=True is for gpq intervals, and they need one")
     future, horizon = future or project(fit, options), len(options.edges) - 1
     central = central_chances(fit, future, options.dynamics)
     tally, count, rng = Tally.of(future, central, horizon), len(fit.wait_draws), fit.options.rng("futures")

@@ -96,7 +96,7 @@ class Projection:
             # Where the typical unit has not started or has left cover, others in its stratum take the nearest ratio.
             distance = np.abs(np.arange(known.shape[-1])[:, None] - np.arange(known.shape[-1]))
             nearest = np.where(known[..., None, :], distance, known.shape[-1]).argmin(axis=-1)
-            ratios = np.take_along_axis(ratios, nearest[:, None], axis=-1) + ~known.any(axis=-1)[:, None, :, None]
+            ratios = np.take_along_axis(ratios, nearest[:, None], axis=-1) + (known.sum(axis=-1) == 0)[:, None, :, None]
         ratios = np.repeat(ratios, np.diff(knots), axis=-1)
         if wait_draws.size:
             ratios *= np.maximum(1 + np.tensordot(wait_draws, self.sensitivity, 1), 0)
@@ -106,7 +106,7 @@ class Projection:
         return slices(draws, max(_ELEMENTS // self.expected[0].size, 16))
 
     def without_mode(self, mode: int) -> Projection:
-        """For a future: that mode's hazard is zero from the freeze on, and the units it would have taken stay at risk."""
+        """A future in which that mode's hazard is zero, so the units it would have taken stay at risk."""
         hazards = np.array([self.hazards(member) for member in range(len(self.expected))])
         hazards[:, mode] = 0
         expected = np.array([competing_chances(own)[1] for own in hazards]) * self.typical.count[:, None]

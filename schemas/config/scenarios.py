@@ -1,0 +1,16 @@
+"""The [model.scenarios."name"] sections."""
+
+from pydantic import Field
+
+from schemas.config.base import Duration, Section
+
+
+class Scenario(Section):
+    age_limit: Duration | None = Field(None, gt=0)
+    """Another age limit; default: the warranty's own."""
+    usage_limit: float | None = Field(None, gt=0)
+    """Another usage limit; default: the warranty's own."""
+    add: dict[str, float] = Field(default_factory=dict)
+    """Added to a covariate from the freeze on, such as `{ temp_c = 5 }`."""
+    multiply: dict[str, float] = Field(default_factory=dict)
+    """Multiplies a covariate from the freeze on, such as `{ use_rate = 1.2 }`."""

@@ -1,0 +1,12 @@
+"""Settings of the models of age and usage together."""
+
+from typing import Literal
+
+from schemas.config.base import Section
+
+
+class UsageOptions(Section):
+    common_shape: bool = False
+    """`bivariate_weibull`: one shape for age and usage."""
+    rate_distribution: Literal["lognormal", "weibull", "gamma"] = "lognormal"
+    """`age_usage`: the distribution of the usage rate."""

@@ -1,0 +1,81 @@
+"""A fit as rows of the output tables."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from schemas.names import ALL
+from tasks.forecast.setup import Setup
+from warranty_core.models.fit import Fit
+from warranty_core.prediction.reliability import reliability
+
+_AGES = 48
+_WORTH_SAYING = 0.8
+
+
+def parameter_rows(fit: Fit) -> pd.DataFrame:
+    return pd.DataFrame([asdict(row) for row in fit.fitted.parameters]).assign(model=fit.kind)
+
+
+def candidate_rows(fit: Fit) -> pd.DataFrame:
+    return pd.DataFrame([asdict(row) for row in fit.fitted.candidates]).assign(model=fit.kind)
+
+
+def reliability_rows(setup: Setup) -> pd.DataFrame:
+    """Ages run to the end of warranty, or as far as the forecast reaches; early ones are denser."""
+    fit = setup.fit
+    oldest = min(fit.warranty.age_limit, max(fit.fleet.elapsed.max(), 0) + setup.options.edges[-1])
+    even = oldest * np.arange(1, _AGES + 1) / _AGES
+    found = reliability(fit, np.concatenate([even[0] / np.array([16, 8, 4, 2]), even]), setup.options.level)
+    modes = (*fit.fleet.modes, ALL)
+    mode, age = np.indices(found.hazard.shape).reshape(2, -1)
+    names = ("fraction_failing", "lower", "upper")
+    rows = pd.DataFrame(
+        {
+            "failure_mode": np.array(modes, dtype=object)[mode],
+            "age": found.ages[age],
+            "hazard": found.hazard.ravel(),
+            **{name: values.ravel() for name, values in zip(names, found.fitted, strict=True)},
+            **{f"km_{name}": values.ravel() for name, values in zip(names, found.observed, strict=True)},
+        }
+    )
+    return rows[mode == 0] if modes == (ALL, ALL) else rows
+
+
+def note_rows(setup: Setup) -> pd.DataFrame:
+    return pd.DataFrame(list(_notes(setup)), columns=["topic", "message"])
+
+
+def _notes(setup: Setup) -> Iterator[tuple[str, str]]:
+    fit, unit, dynamics = setup.fit, setup.clock.time_unit, setup.options.dynamics
+    yield "model", f"The model is {fit.kind}, because {fit.why}."
+    for note in fit.fitted.notes:
+        yield "model", note
+    if lag := fit.waits.lag:
+        waiting = fit.fleet.count[~fit.fleet.dated & ~fit.fleet.planned].sum()
+        source = f"as configured, for {waiting:,.0f} units"
+        if lag.estimate_and_covariance:
+            source = (
+                f"estimated for {waiting:,.0f} units with no in-service date; {1 - lag.unregistered:.0%} of working "
+                "units register, and those are assumed to have sold like the rest"
+            )
+        yield "sales_lag", f"The sales lag averages {lag.mean:.3g} {unit}s, {source}."
+    if delay := fit.waits.delay:
+        source = "estimated from the report dates" if delay.reverse_hazards else "as configured"
+        message = f"The reporting delay averages {delay.mean:.3g} {unit}s, {source}."
+        yield "reporting_delay", f"{message} The forecast includes failures that are not reported yet."
+    if dynamics and dynamics.calendar and dynamics.cohorts:
+        if dynamics.calendar.support() > _WORTH_SAYING:
+            level = dynamics.calendar.past[-1]
+            yield "drift", f"The hazard moves with the calendar, and is now {level:.2f} times the life model's."
+        if dynamics.calendar.support("season") > 0.5:
+            yield "drift", "Returns follow the seasons, and so does the forecast."
+        if dynamics.cohorts.support > _WORTH_SAYING:
+            yield "drift", "Ship months differ in their hazard, and each is forecast at its own level."
+    if dynamics and dynamics.removals:
+        yield "removals", "Units leave service unfailed. The forecast lets them go on leaving as in recent months."
+    if (costs := setup.options.costs) and np.isnan(costs.mean).any():
+        missing = ", ".join(mode for mode, cost in zip(fit.fleet.modes, costs.mean, strict=True) if np.isnan(cost))
+        yield "cost", f"No cost is known for {missing}, so total costs are null. Set [costs] per_return."

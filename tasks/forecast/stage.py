@@ -1,0 +1,76 @@
+"""The forecast stage."""
+
+import logging
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from schemas.outputs import OUTPUT_TABLES
+from tasks.clock import month_start
+from tasks.fit import product_part
+from tasks.forecast.fits import candidate_rows, note_rows, parameter_rows, reliability_rows
+from tasks.forecast.scenarios import scenario_rows
+from tasks.forecast.setup import Setup
+from tasks.forecast.tables import cohort_rows, detail_rows, history_rows, total_rows
+from tasks.handoff import leave, pick_up
+from tasks.risk_sets import RiskSets, load_product
+from tasks.run import Run
+from tasks.staging import stage_rows
+from warranty_core.monitoring.alerts import Test, history_tests
+from warranty_core.prediction.bands import Remaining
+from warranty_core.prediction.forecast import forecast
+
+log = logging.getLogger(__name__)
+
+OUTLOOKS = "outlooks"
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What the portfolio stage needs of one product."""
+
+    product: str
+    modes: tuple[str, ...]
+    returns: Remaining
+    cost: Remaining | None
+    through: date
+    limited: bool
+    """Whether `through` is the end of warranty, and not just the end of the horizon."""
+    remaining: pd.DataFrame
+    """Expected returns of the units shipped: a row per ship month, a column per period end, and `through` last."""
+    tests: list[Test]
+
+
+def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> None:
+    setup = Setup.of(run, product, load_product(run, risk_sets, product), pick_up(fit), run.config.forecast.horizon)
+    result = forecast(setup.fit, setup.options)
+    detail, scenarios = detail_rows(setup, result), scenario_rows(setup)
+    tables = {
+        "forecast": total_rows(detail),
+        "forecast_detail": detail,
+        "forecast_by_cohort": cohort_rows(setup, result),
+        "scenarios": total_rows(scenarios),
+        "scenario_detail": scenarios,
+        "history": history_rows(setup),
+        "parameters": parameter_rows(setup.fit),
+        "model_fits": candidate_rows(setup.fit),
+        "reliability": reliability_rows(setup),
+        "notes": note_rows(setup),
+    }
+    for name, own in setup.fit.fitted.tables.items():
+        tables[name] = pd.concat([tables.get(name), pd.DataFrame(list(own))], ignore_index=True)
+    for name, rows in tables.items():
+        stage_rows(run, OUTPUT_TABLES[name], product_part(product), rows.assign(product=product))
+
+    limited = run.config.for_product(product).warranty.age_limit is not None
+    through = setup.clock.day_of(result.through)
+    ends = [*tables["forecast"].period_end, through]
+    remaining = pd.DataFrame(result.shipped_by_cohort, month_start(result.cohorts).tolist(), ends)
+    totals = result.remaining_returns, result.remaining_cost
+    outlook = Outlook(
+        product, setup.fit.fleet.modes, *totals, through, limited, remaining, history_tests(setup.history)
+    )
+    leave(run, OUTLOOKS, product, outlook)
+    log.info("Forecast %s: %.1f returns by %s", product, result.total.expected[-1], ends[-2])

@@ -1,0 +1,147 @@
+"""Fits and forecasts one life table, with no config."""
+
+import difflib
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from schemas.config.inputs import Source
+from schemas.errors import UserError
+from schemas.inputs import LIFE_TABLE
+from schemas.names import ALL, name_key
+from tasks.database import connect
+from tasks.ingest import read_table
+from warranty_core.distributions import DISTRIBUTIONS
+from warranty_core.fitting.parameters import ParameterEstimate
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.models.fit import fit_fleet, require_pivotal
+from warranty_core.models.seam import Candidate, FitOptions
+from warranty_core.prediction.forecast import ForecastOptions, forecast
+
+
+@dataclass(frozen=True)
+class ModeFit:
+    failure_mode: str
+    distribution: str
+    log_likelihood: float
+    aic: float
+    weight: float
+    parameters: tuple[ParameterEstimate, ...]
+
+
+@dataclass(frozen=True)
+class SurvivorForecast:
+    horizon: float
+    level: float
+    at_risk: float
+    expected: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class LifeTableFit:
+    fits: tuple[ModeFit, ...]
+    """By mode, the heaviest first."""
+    forecast: SurvivorForecast | None
+    notes: tuple[str, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        fits = [
+            {
+                "failure_mode": fit.failure_mode,
+                "distribution": fit.distribution,
+                "log_likelihood": fit.log_likelihood,
+                "weight": fit.weight,
+                "parameters": {row.parameter: row.estimate for row in fit.parameters},
+                "std_errors": {row.parameter: row.std_error for row in fit.parameters},
+            }
+            for fit in self.fits
+        ]
+        bounds = self.forecast and {name: getattr(self.forecast, name) for name in ("expected", "lower", "upper")}
+        return {"fits": fits, "forecast": bounds, "notes": list(self.notes)}
+
+
+def fit_life_table(
+    path: Path,
+    distribution: str,
+    horizon: float | None,
+    level: float = 0.9,
+    method: str = "predictive",
+    replicates: int = 10_000,
+    seed: int = 0,
+) -> LifeTableFit:
+    """Raises FitError where the data have no maximum, and never falls back on a prior."""
+    if distribution not in (names := ["auto", *DISTRIBUTIONS]):
+        near = difflib.get_close_matches(distribution.lower(), names, n=1)
+        hint = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(names)}."
+        raise UserError(f"unknown distribution {distribution!r}. {hint}")
+    if horizon is not None and not 0 < horizon < np.inf:
+        raise UserError(f"the horizon is {horizon}; it must be a positive length in the table's own unit of time.")
+    if method == "gpq":
+        require_pivotal("lifetime", distribution)
+    rows = read_life_table(path)
+    options = FitOptions("lifetime", distribution, replicates if horizon else 0, seed, method == "gpq", strict=True)
+    fit = fit_fleet(life_table_fleet(rows), options=options)
+
+    used = sorted((row for row in fit.fitted.candidates if row.weight), key=lambda row: (row.failure_mode, -row.weight))
+    fits = tuple(_mode_fit(row, fit.fitted.parameters) for row in used)
+    notes = [
+        f"{row.failure_mode}, {row.candidate}: {row.replicates_failed:,} of {row.replicates:,} refits did not converge."
+        for row in used
+        if row.replicates_failed
+    ]
+    if rows.stress.nunique() > 1:
+        notes.append("The stress column was ignored.")
+    future = None
+    if horizon:
+        total = forecast(fit, ForecastOptions(np.array([0.0, horizon]), level, method, detail=False)).total
+        at_risk = float(rows["count"][~rows.failed].sum())
+        future = SurvivorForecast(horizon, level, at_risk, *(float(values[0]) for values in total[:3]))
+    return LifeTableFit(fits, future, tuple(notes))
+
+
+def _mode_fit(row: Candidate, parameters: tuple[ParameterEstimate, ...]) -> ModeFit:
+    own = [one for one in parameters if (one.failure_mode, one.distribution) == (row.failure_mode, row.candidate)]
+    return ModeFit(row.failure_mode, row.candidate, row.log_likelihood, row.aic, row.weight, tuple(own))
+
+
+def read_life_table(path: Path) -> pd.DataFrame:
+    """There is no quarantine here, so the first bad row stops the fit."""
+    with tempfile.TemporaryDirectory(prefix="warranty-") as scratch:
+        typed = read_table(LIFE_TABLE, Source(path=str(path.absolute())), Path(scratch))
+        with connect(Path(scratch)) as database:
+            rows = database.sql(f"SELECT * EXCLUDE (_raw) FROM ({typed.sql}) ORDER BY _row").df()
+    problems = {"": rows._problem.notna()}
+    for column in LIFE_TABLE.columns:
+        if column.required:
+            problems[f"`{column.name}` is blank. Fill it in."] = rows[column.name].isna()
+        if column.minimum is not None:
+            problems[f"`{column.name}` is negative. Correct it."] = rows[column.name] < column.minimum
+    problems["`time_upper` is below `time`. Swap them."] = rows.time_upper < rows.time
+    problems["`entry` is above `time`. A unit is watched from `entry` until `time`."] = rows.entry > rows.time
+    problems["`time_upper` is set, but `failed` is false. Clear one."] = (rows.time_upper > rows.time) & rows.failed.eq(
+        False
+    )
+    for message, bad in problems.items():
+        if bad.fillna(False).any():
+            row = rows[bad.fillna(False)].iloc[0]
+            raise UserError(f"{path}, row {row._row}: {message or row._problem}")
+    rows = rows.fillna({"count": 1, "entry": 0.0}).astype({"failed": bool, "count": float})
+    return rows[rows["count"] > 0]
+
+
+def life_table_fleet(rows: pd.DataFrame) -> Fleet:
+    """Like rows become one cell, so that a count of 36 and 36 rows give the very same numbers."""
+    names = rows.failure_mode[rows.failed].astype(object)
+    names = names.fillna(ALL if names.isna().all() else "unspecified")
+    spelling = names.groupby(names.map(name_key)).transform("min")
+    modes = tuple(sorted(spelling.unique())) or (ALL,)
+    cells = rows.assign(mode=spelling.map(modes.index), time_upper=rows.time_upper.where(rows.time_upper > rows.time))
+    cells = cells.groupby(["mode", "time", "time_upper", "entry"], dropna=False)["count"].sum().reset_index()
+    mode = cells["mode"].fillna(SURVIVED)
+    return Fleet.of(cells.time, mode, modes, count=cells["count"], age_upper=cells.time_upper, entry=cells.entry)

@@ -1,0 +1,6 @@
+"""What needs all products, or the previous freeze: the reserve, the changes and the alerts."""
+
+from tasks.portfolio.changes import PREVIOUS_TABLES, Previous
+from tasks.portfolio.stage import finish_portfolio
+
+__all__ = ["PREVIOUS_TABLES", "Previous", "finish_portfolio"]

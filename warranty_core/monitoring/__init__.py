@@ -1,0 +1,1 @@
+"""Holds forecasts and fits against what happened."""

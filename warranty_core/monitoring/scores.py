@@ -1,0 +1,37 @@
+"""How good a set of interval forecasts turned out to be, and the simplest forecast to beat."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from warranty_core.arrays import Floats, divide
+
+
+class Scores(NamedTuple):
+    forecasts: int
+    coverage: float
+    interval_score: float
+    bias: float
+    wape: float
+
+
+def score(actual: Floats, expected: Floats, lower: Floats, upper: Floats, level: float, run_rate: Floats) -> Scores:
+    """Gneiting and Raftery's interval score is divided by √(1 + run rate), so that large fleets do not decide it."""
+    miss = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
+    return Scores(
+        len(actual),
+        float(np.mean(miss == 0)),
+        float(np.mean((upper - lower + 2 / (1 - level) * miss) / np.sqrt(1 + run_rate))),
+        float(divide(np.sum(expected - actual), actual.sum(), np.nan)),
+        float(divide(np.sum(np.abs(expected - actual)), actual.sum(), np.nan)),
+    )
+
+
+def run_rate_forecast(recent: float, windows: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+    """Expected, lower and upper over so many windows like the last, which had `recent` returns at a steady rate."""
+    lower, upper = (
+        np.maximum(np.ceil(special.nbdtrik(tail, recent + 0.5, 1 / (1 + windows))), 0)
+        for tail in ((1 - level) / 2, (1 + level) / 2)
+    )
+    return recent * windows, lower, upper
