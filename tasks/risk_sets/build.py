@@ -12,7 +12,6 @@ from duckdb import DuckDBPyConnection
 from schemas.config import DAYS_IN
 from schemas.inputs import PLANNED_SHIPMENTS, RETURNS, SHIPMENTS
 from schemas.outputs.quality import RISK_SET
-from tasks.database import connect
 from tasks.risk_sets.quality import risk_set_findings
 from tasks.run import Run
 from tasks.staging import stage_rows
@@ -23,9 +22,9 @@ from tasks.validate.session import (
     create_empty,
     create_names,
     create_table,
-    freeze_end,
     read_parquet,
     run_script,
+    session,
     write_parquet,
 )
 
@@ -59,7 +58,7 @@ class RiskSets:
 def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
     """Stages `risk_set`, and what was counted or assumed on the way in `data_quality`."""
     folder = run.folder("risk_sets")
-    with connect(run.work) as db:
+    with session(run) as db:
         _open_inputs(db, run, checked)
         for script in ("macros", "month_clock" if checked.nevada else "calendar_clock", "units"):
             run_script(db, __package__, script)
@@ -86,7 +85,6 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
 
 
 def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
-    db.execute(f"CREATE MACRO freeze_end() AS {freeze_end(run)}")
     db.execute(f"CREATE VIEW placements AS FROM {read_parquet(checked.placements)}")
     for table in (SHIPMENTS, RETURNS, PLANNED_SHIPMENTS):
         if table.name in checked.tables:

@@ -74,7 +74,7 @@ def later_returns(origin: RiskSets, final: RiskSets, product: str) -> tuple[NDAr
     later = returns.filter(
         (pc.field("known_from") <= origin.freeze)
         & (pc.field("report_date") > origin.freeze)
-        & ~pc.field("unit_id").isin(returned)
+        & ~pc.field("unit_id").isin(returned.combine_chunks())
     )
     counts = _units_by(later, "report_date")
     return counts["report_date"].to_numpy(), counts["units_sum"].to_numpy()

@@ -9,7 +9,7 @@ from tasks.validate.findings import Finding
 @dataclass(frozen=True)
 class CheckedTable:
     sql: str
-    """A SELECT of the accepted rows, with every declared column."""
+    """A SELECT, for `session`, of the accepted rows with every declared column."""
     rows: int
     """Rows accepted."""
     known: int

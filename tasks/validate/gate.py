@@ -13,10 +13,11 @@ from duckdb import DuckDBPyConnection
 
 from schemas.errors import UserError
 from schemas.inputs import INPUT_TABLES
-from tasks.database import connect, identifier, literal
+from tasks.database import identifier, literal
 from tasks.run import Run
 from tasks.validate.checked import Checked, CheckedTable
 from tasks.validate.findings import Finding, stage_findings, worst_first
+from tasks.validate.session import session
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def run_gate(run: Run, checked: Checked) -> Gate:
         if name not in checked.tables
     ]
     site = run.folder("data_docs")
-    with _quiet(), connect(run.work) as db:
+    with _quiet(), session(run) as db:
         from tasks.validate import expectations, suites  # late: Great Expectations takes seconds to import
 
         own = {name: suites.read_suite(run.config, path) for name, path in own_suites.items()}

@@ -7,7 +7,6 @@ from duckdb import DuckDBPyConnection
 
 from schemas.errors import UserError
 from schemas.inputs import INPUT_TABLES
-from tasks.database import connect
 from tasks.ingest.typed import Ingested
 from tasks.run import Run
 from tasks.validate.checked import Checked, CheckedTable, ReadingSlice
@@ -16,7 +15,7 @@ from tasks.validate.findings import Finding, TooManyRejected, stage_findings, wo
 from tasks.validate.freshness import staleness
 from tasks.validate.ledger import Ledger
 from tasks.validate.naming import name_products
-from tasks.validate.session import create_empty, freeze_end, read_parquet, run_script, write_parquet
+from tasks.validate.session import create_empty, read_parquet, run_script, session, write_parquet
 from tasks.validate.telemetry import slice_telemetry
 
 log = logging.getLogger(__name__)
@@ -36,16 +35,14 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
     if ingested.nevada_through:
         _check_nevada_calendar(run, ingested.nevada_through)
     folder = run.folder("checked")
-    with connect(run.work) as db:
-        _screen(db, run, ingested)
+    with session(run) as db:
+        _screen(db, ingested)
         run_script(db, __package__, "shipments")
         products, findings = name_products(db, run)
         accepted = _match_to_shipments(db, run)
         slices: tuple[ReadingSlice, ...] = ()
         if telemetry := ingested.tables.get("telemetry"):
-            accepted["telemetry"], slices = slice_telemetry(
-                db, folder / "telemetry", telemetry.rows, accepted["shipments"]
-            )
+            accepted["telemetry"], slices = slice_telemetry(db, folder / "telemetry", telemetry, accepted["shipments"])
         placements = write_parquet(db, "FROM placements", folder / "placements.parquet")
         tables = {}
         for name, typed in ingested.tables.items():
@@ -88,9 +85,8 @@ def _check_nevada_calendar(run: Run, through: date) -> None:
         )
 
 
-def _screen(db: DuckDBPyConnection, run: Run, ingested: Ingested) -> None:
+def _screen(db: DuckDBPyConnection, ingested: Ingested) -> None:
     """Creates the view `screened_<table>` for every input, supplied or not."""
-    db.execute(f"CREATE MACRO freeze_end() AS {freeze_end(run)}")
     for name, table in INPUT_TABLES.items():
         if name in ingested.tables:
             source = ingested.tables[name].sql

@@ -1,7 +1,8 @@
 """What the stages that are written in SQL share."""
 
 import glob
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from importlib.resources import files
 from pathlib import Path
@@ -11,13 +12,17 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from schemas.tables import Table
-from tasks.database import literal
+from tasks.database import connect, literal
 from tasks.run import Run
 
 
-def freeze_end(run: Run) -> str:
-    """In SQL, the midnight that ends the freeze day: the first instant that a run may not know of."""
-    return f"TIMESTAMP {literal(datetime.combine(run.freeze + timedelta(days=1), time()))}"
+@contextmanager
+def session(run: Run) -> Iterator[DuckDBPyConnection]:
+    """A database where `freeze_end()` is the midnight that ends the freeze day: the first instant not yet known."""
+    midnight = datetime.combine(run.freeze + timedelta(days=1), time())
+    with connect(run.work) as db:
+        db.execute(f"CREATE MACRO freeze_end() AS TIMESTAMP {literal(midnight)}")
+        yield db
 
 
 def run_script(db: DuckDBPyConnection, package: str, name: str) -> None:

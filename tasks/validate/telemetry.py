@@ -5,7 +5,10 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
+from schemas.inputs import TELEMETRY
+from tasks.ingest.typed import TypedTable
 from tasks.validate.checked import ReadingSlice
+from tasks.validate.checks import screening_sql
 from tasks.validate.session import read_parquet, write_parquet
 
 READINGS_IN_SLICE = 2_000_000
@@ -15,11 +18,11 @@ _MOST_SLICES = 96  # DuckDB keeps 100 files open in a partitioned write
 
 
 def slice_telemetry(
-    db: DuckDBPyConnection, folder: Path, readings: int, shipments: str
+    db: DuckDBPyConnection, folder: Path, typed: TypedTable, shipments: str
 ) -> tuple[str, tuple[ReadingSlice, ...]]:
     """Creates `judged_telemetry`. Gives a SELECT of the accepted readings, and the same rows in slices."""
     ((lots,),) = db.execute("SELECT count(*) FROM shipments").fetchall()
-    width = lots // min(math.ceil(readings / READINGS_IN_SLICE) or 1, _MOST_SLICES) + 1
+    width = lots // min(math.ceil(typed.rows / READINGS_IN_SLICE) or 1, _MOST_SLICES) + 1
     placed = """
         SELECT lot, date, usage, use_rate
         FROM screened_telemetry LEFT JOIN shipments USING (unit_id)
@@ -42,4 +45,9 @@ def slice_telemetry(
         for first in range(0, lots, width)
         if (parts := sorted(folder.glob(f"slice={first // width}/*.parquet")))
     )
-    return f"SELECT unit_id, date, usage, use_rate FROM {stored} JOIN ({shipments}) USING (lot)", slices
+    accepted = f"""
+        SELECT {", ".join(TELEMETRY.names)}
+        FROM ({screening_sql(TELEMETRY, typed.sql)}) SEMI JOIN ({shipments}) USING (unit_id)
+        WHERE verdict IS NULL
+    """
+    return accepted, slices

@@ -7,9 +7,9 @@ import pydantic
 import pytest
 
 from schemas.errors import UserError
-from tasks.database import connect
 from tasks.validate import run_gate
 from tasks.validate.gate import gate_rows
+from tasks.validate.session import session
 from tests.support.exports import stages
 
 SHIPMENTS = [{"unit_id": f"u{i}", "ship_date": "2024-06-01"} for i in range(200)]
@@ -25,13 +25,15 @@ def with_suite(tmp_path, expectations, **validation):
 
 
 def test_clean_tables_pass_in_silence_and_get_data_docs(tmp_path, capfd, caplog, recwarn):
-    given = stages(tmp_path, SHIPMENTS, RETURNS, telemetry=[])
+    readings = [{"unit_id": name, "date": "2024-06-09", "usage": 1.0} for name in ("u1", "unknown")]
+    given = stages(tmp_path, SHIPMENTS, [], telemetry=readings)
     gate = run_gate(given.run, given.checked)
     assert gate.findings == ()
     assert "shipments_declared" in (gate.data_docs / "index.html").read_text()
     quality = given.data_quality().set_index(["table", "check"])
     unique = quality.loc["shipments", "expect_column_values_to_be_unique(unit_id)"]
     assert (unique.rows_checked, unique.outcome) == (200, "passed")
+    assert quality.rows_checked["telemetry", "expect_column_values_to_be_between(usage)"] == 1
     assert (*capfd.readouterr(), caplog.text, len(recwarn)) == ("", "", "", 0)
 
 
@@ -91,7 +93,7 @@ def test_a_suite_for_no_known_input_is_a_config_error(tmp_path):
 def test_the_sample_depends_on_the_seed_and_not_on_row_order(tmp_path):
     def sample(rows, seed):
         given = stages(tmp_path, rows, config={"seed": seed, "validation": {"gate_rows": 20}})
-        with connect(tmp_path) as db:
+        with session(given.run) as db:
             return gate_rows(db, given.run, "shipments", given.checked.tables["shipments"])
 
     first = sample(SHIPMENTS, 0)
