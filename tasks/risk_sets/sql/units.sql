@@ -47,7 +47,7 @@ SELECT -row_number() OVER () AS span, * EXCLUDE (earliest, latest),
     if(in_period AND at_period_end, least(latest, known_limit), earliest) AS age,
     if(latest IS NULL OR in_period AND at_period_end, NULL, least(latest, known_limit)) AS age_upper,
     coalesce((age + age_upper) // 2, age) AS exit_age,
-    coalesce(start + (earliest + period_end(failure_date) - start) // 2, tick(report_time)) - tick(freeze_end()) AS reported,
+    if(in_period, start + (earliest + latest) // 2, tick(report_time)) - tick(freeze_end()) AS reported,
     coalesce(failure_date::DATE < in_service_date::DATE, false) AS dead_on_arrival
 FROM timed;
 

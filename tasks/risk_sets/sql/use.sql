@@ -59,7 +59,8 @@ WITH neighbours AS (
     FROM steady
     WINDOW life AS (PARTITION BY span ORDER BY age)
 ), steps AS (
-    SELECT span, exit_age, age, value * ((age - lag(age, 1, entry) OVER (PARTITION BY span ORDER BY age)) / days(1)) AS step
+    SELECT span, exit_age, age,
+        value * ((age - lag(age, 1, entry) OVER (PARTITION BY span ORDER BY age)) / days(1)) AS step
     FROM irregular WHERE from_rates
 )
 SELECT span, exit_age, age,
@@ -74,7 +75,8 @@ SELECT *, 0::DOUBLE AS lost, false AS from_rates FROM as_read
 ANTI JOIN rebuilt USING (span)
 UNION ALL
 SELECT described.*, coalesce(lost, 0), lost IS NULL
-FROM describe_counters(rebuilt) AS described JOIN (SELECT span, max(lost) AS lost FROM rebuilt GROUP BY span) USING (span);
+FROM describe_counters(rebuilt) AS described
+JOIN (SELECT span, max(lost) AS lost FROM rebuilt GROUP BY span) USING (span);
 
 INSERT INTO uses
 WITH origins AS (
@@ -86,7 +88,8 @@ WITH origins AS (
         greatest(last_use - from_use, 0) / ((last_age - from_age) / days(1)) AS read_rate,
         lost + if(NOT from_rates AND is_reset(last_use - lost, last_age, claimed_usage, exit_age), last_use - lost, 0)
             AS lost_by_exit,
-        if(claimed_usage IS NULL, NULL, greatest(claimed_usage + lost_by_exit - coalesce(baseline, 0), 0)) AS claimed_use,
+        if(claimed_usage IS NULL, NULL, greatest(claimed_usage + lost_by_exit - coalesce(baseline, 0), 0))
+            AS claimed_use,
         (middle_use - from_use) / (middle_age - from_age) AS early_rate,
         (last_use - middle_use) / (last_age - middle_age) AS late_rate
     FROM counters JOIN spans USING (span)

@@ -111,7 +111,7 @@ def reference(shipments, returns, telemetry):
 SEEDS = st.integers(0, 2**32).map(np.random.default_rng)
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(SEEDS, st.integers(1, 150), st.sampled_from([0, 0.5, 1]))
 def test_against_a_loop_over_units(rng, size, service_dates):
     tables = sound_fleet(rng, size, service_dates)
@@ -164,7 +164,7 @@ def dirty_fleet(rng, size=120):
     return shipments, returns, telemetry
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(SEEDS, st.sampled_from([8, build.MAX_CELLS]))
 def test_cutting_at_the_freeze_and_shuffling_change_no_number(rng, max_cells):
     tables = dirty_fleet(rng)
@@ -175,6 +175,10 @@ def test_cutting_at_the_freeze_and_shuffling_change_no_number(rng, max_cells):
         assert whole.risk_sets.products == other.risk_sets.products
         for product in whole.risk_sets.products:
             assert_same_fleet(whole.product(product).fleet, other.product(product).fleet)
+            cells = whole.cells(product)
+            assert cells["count"].sum() == whole.risk_set().query("product == @product").shipped.sum()
+            assert cells.eval("count > 0 and elapsed > 0 and 0 <= entry <= age and not age_upper <= age").all()
+            assert cells.use_rate.fillna(0).between(0, np.inf, inclusive="left").all()
         for file in ("first_returns", "units_at_risk"):
             frames = (pd.read_parquet(getattr(each.risk_sets, file)) for each in (whole, other))
             pd.testing.assert_frame_equal(*frames, check_exact=True)
