@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: install install-dev demo test lint constraints
+.PHONY: install install-dev demo test test-install lint constraints
 
 install: .venv/installed
 
@@ -13,6 +13,9 @@ demo: install
 
 test: install-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-install: $(BIN)/uv
+	.ci/check-install
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -246,9 +246,13 @@ def main() -> None:
     except UserError as error:
         show(f"Error: {error}", "red", stderr=True)
         sys.exit(BAD_INPUT)
-    except OSError as error:
-        show(f"Error: {error}", "red", stderr=True)
+    except Exception as error:
+        show(f"Error: {error}" if _of_the_machine(error) else traceback.format_exc(), "red", stderr=True)
         sys.exit(OTHER_FAILURE)
-    except Exception:
-        show(traceback.format_exc(), stderr=True)
-        sys.exit(OTHER_FAILURE)
+
+
+def _of_the_machine(error: Exception) -> bool:
+    """A full disk, a dead server or too little memory is no bug, so a traceback would only hide the message."""
+    import duckdb
+
+    return isinstance(error, OSError | duckdb.IOException | duckdb.OutOfMemoryException)

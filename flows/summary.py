@@ -9,10 +9,10 @@ import pandas as pd
 from schemas.names import ALL
 from tasks.validate import Finding, worst_first
 
-TABLES = ("forecast", "reserve", "risk_set", "model_fits", "forecast_changes", "alerts", "data_quality")
+TABLES = ("forecast", "reserve", "risk_set", "model_fits", "notes", "forecast_changes", "alerts", "data_quality")
 
 MOST_PRODUCTS = 12
-_MOST_LINES = 4
+_MOST_LINES = 6
 
 Tables = dict[str, pd.DataFrame]
 Fact = tuple[str, str]
@@ -56,6 +56,8 @@ def _product_facts(tables: Tables) -> Iterator[Fact]:
     forecast, fits, units = tables["forecast"], tables["model_fits"], tables["risk_set"]
     first, last = forecast.iloc[0], forecast.iloc[-1]
     yield "Model", f"{first.model}: {_distributions(fits)}"
+    about_model = tables["notes"].topic == "model"
+    yield from _few("", tables["notes"].message[about_model], "notes")
     yield "At risk", f"{units.at_risk.sum():,} of {units.shipped.sum():,} units; {units.failed.sum():,} returned"
     yield f"By {first.period_end}", f"{_interval(first, '')} returns"
     if len(forecast) > 1:
@@ -66,7 +68,8 @@ def _product_facts(tables: Tables) -> Iterator[Fact]:
     yield from _reserve(reserve[~reserve.is_total.astype(bool)])
     yield from _change(tables["forecast_changes"])
     yield from _few("Alert", tables["alerts"].sort_values("p_value").message, "alerts")
-    yield from _few("Note", _notes(fits), "model_fits")
+    yield from _few("Note", tables["notes"].message[~about_model], "notes")
+    yield from _few("Fit", _fit_notes(fits), "model_fits")
 
 
 def _portfolio_facts(tables: Tables, products: list[str]) -> Iterator[Fact]:
@@ -74,7 +77,7 @@ def _portfolio_facts(tables: Tables, products: list[str]) -> Iterator[Fact]:
     yield f"By {forecast.period_end.max()}", f"{amount(forecast.expected.sum())} returns"
     yield from _reserve(reserve[reserve.is_total.astype(bool)])
     if others := products[MOST_PRODUCTS:]:
-        yield "Not shown", f"{len(others)} smaller products, with {alerts['product'].isin(others).sum()} alerts"
+        yield "Not shown", f"smaller products: {len(others)}; their alerts: {alerts['product'].isin(others).sum()}"
 
 
 def _interval(row: Any, suffix: str) -> str:
@@ -107,7 +110,7 @@ def _change(rows: pd.DataFrame) -> Iterator[Fact]:
         yield f"Since {first.previous_freeze_date}", f"expected total returns went from {totals}: {causes}"
 
 
-def _notes(fits: pd.DataFrame) -> Iterator[str]:
+def _fit_notes(fits: pd.DataFrame) -> Iterator[str]:
     told = fits[~fits.status.isin(["unused", "skipped", "failed"]) & (fits.reason.fillna("") != "")]
     for reason, rows in told.groupby("reason", sort=False):
         modes = sorted(set(rows.failure_mode.dropna()) - {ALL})

@@ -1,0 +1,61 @@
+import os
+
+import pytest
+
+from flows.runner import Runner
+from flows.scratch import scratch_folder
+from schemas.config import Config
+from schemas.errors import UserError
+from tests.support import stages
+from tests.support.pipeline import eventually
+from warranty_core.errors import FitError
+
+TWO_WORKERS = Config.model_validate({"inputs": {"shipments": "s", "returns": "r"}, "cluster": {"workers": 2}})
+
+
+def test_workers_run_at_once_with_one_blas_thread_and_report_back(tmp_path, caplog):
+    with Runner(TWO_WORKERS) as runner:
+        found = runner.each("names", lambda name: runner.send(stages.meet, tmp_path, name, "ab"), "ab")
+        assert len({os.getpid(), found[0][0], found[1][0]}) == 3
+        assert [threads for _, threads in found] == [{1}, {1}]
+
+        with pytest.raises(FitError, match="no maximum"):
+            runner.send(stages.complain)
+        assert "0 failures" in caplog.messages
+        assert runner.provenance().stage_seconds.keys() == {"meet", "complain"}
+
+        with pytest.raises(ChildProcessError, match="worker process died"):
+            runner.send(stages.die)
+    assert not runner.work.exists()
+
+
+def test_a_failed_check_cuts_short_the_work_beside_it(tmp_path):
+    def gate():
+        eventually((tmp_path / "started").exists)
+        raise UserError("the gate is shut")
+
+    with Runner(TWO_WORKERS) as runner, pytest.raises(UserError, match="shut"), runner.alongside(gate):
+        runner.each("jobs", lambda _: runner.send(stages.never_end, tmp_path / "started"), range(5))
+
+
+def test_a_failed_check_explains_a_crash_beside_it_and_stops_a_block_that_went_well():
+    def gate():
+        raise UserError("the gate is shut")
+
+    with Runner(TWO_WORKERS) as runner:
+        with pytest.raises(UserError), runner.alongside(gate):
+            raise ZeroDivisionError
+        with pytest.raises(UserError), runner.alongside(gate):
+            pass
+
+
+def test_only_abandoned_scratch_folders_are_swept(tmp_path):
+    abandoned, other = tmp_path / "warranty-run-killed", tmp_path / "warranty-run-not-ours"
+    for folder in (abandoned, other):
+        folder.mkdir()
+    (abandoned / "in-use.lock").touch()
+    with scratch_folder(str(tmp_path)) as long_running:
+        for folder in (abandoned, long_running):
+            os.utime(folder / "in-use.lock", (0, 0))
+        with scratch_folder(str(tmp_path)):
+            assert [folder.exists() for folder in (abandoned, other, long_running)] == [False, True, True]
