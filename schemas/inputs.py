@@ -72,6 +72,19 @@ PLANNED_SHIPMENTS = Table(
     ),
 )
 
+LAB_TESTS = Table(
+    "lab_tests",
+    "unit on a lab test, or count of like units",
+    (
+        Column("time", "number", "Time on test, in the config's `time_unit`", required=True, minimum=0),
+        _FAILED,
+        _COUNT,
+        _MODE,
+        _STRESS,
+        _PRODUCT,
+    ),
+)
+
 LIFE_TABLE = Table(
     "life_table",
     "unit, or count of like units",
@@ -86,7 +99,7 @@ LIFE_TABLE = Table(
     ),
 )
 
-INPUT_TABLES = {table.name: table for table in (SHIPMENTS, RETURNS, TELEMETRY, PLANNED_SHIPMENTS)}
+INPUT_TABLES = {table.name: table for table in (SHIPMENTS, RETURNS, TELEMETRY, PLANNED_SHIPMENTS, LAB_TESTS)}
 
 
 def input_table(name: str, config: Config) -> Table:

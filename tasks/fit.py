@@ -1,12 +1,11 @@
 """Fits one product as its config says."""
 
-import difflib
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from schemas.config import DAYS_IN
@@ -15,23 +14,21 @@ from schemas.errors import UserError
 from schemas.names import ALL, name_key
 from schemas.outputs import OUTPUT_TABLES
 from schemas.outputs.fits import MODEL_FITS
-from schemas.outputs.quality import RISK_SET
+from tasks.borrowing import belief_for, predecessor_of, relative_unit
+from tasks.clock import Clock
 from tasks.handoff import leave
+from tasks.model_inputs import model_inputs
 from tasks.risk_sets import ProductData, RiskSets, load_product
 from tasks.run import Run
-from tasks.staging import part_path, stage_rows, staged_rows
+from tasks.staging import part_path, stage_rows
+from warranty_core.drift.tempering import fit_drifting_fleet
 from warranty_core.errors import FitError
-from warranty_core.fleet import Fleet, Warranty
 from warranty_core.models.fit import Fit, fit_fleet, require_pivotal
 from warranty_core.models.registry import MODELS
-from warranty_core.models.seam import Belief, FitOptions
-from warranty_core.models.selection import FEWEST_FOR_A_NAMED_FAMILY
-from warranty_core.models.young import ADVISED_FAILURES, YOUNG_FAILURES, borrowed_belief, stated_belief, vague_belief
+from warranty_core.models.seam import FitOptions, Predecessor
+from warranty_core.models.young import ADVISED_FAILURES
 
 log = logging.getLogger(__name__)
-
-_MOST_SIBLINGS = 12
-_USUAL_WARRANTY_DAYS = 730.5
 
 
 def fit_product(run: Run, risk_sets: RiskSets, product: str) -> Path:
@@ -42,6 +39,26 @@ def fit_product(run: Run, risk_sets: RiskSets, product: str) -> Path:
 
 
 def fit_as_configured(run: Run, risk_sets: RiskSets, product: str, data: ProductData, comparisons: bool) -> Fit:
+    options = fit_options(run, risk_sets, product, data)
+    if not run.config.forecast.drift:
+        return fit_fleet(data.fleet, data.warranty, options, comparisons=comparisons)
+    months = Clock(run.freeze, run.config.for_product(product).model.time_unit, data.equal_months).months(0)
+    return fit_drifting_fleet(data.fleet, data.warranty, options, months, comparisons=comparisons)
+
+
+def fit_options(run: Run, risk_sets: RiskSets, product: str, data: ProductData) -> FitOptions:
+    options = _own_options(run, risk_sets, product, data)
+    name = predecessor_of(run, risk_sets, product)
+    predecessor = None
+    if name and data.fleet.failures().sum() < ADVISED_FAILURES:
+        earlier = load_product(run, risk_sets, name)
+        own = _own_options(run, risk_sets, name, earlier)
+        predecessor = Predecessor(name, earlier.fleet, earlier.warranty, own, relative_unit(run, name, product))
+    belief = belief_for(run, risk_sets, product, data, predecessor, named=options.distribution != "auto")
+    return replace(options, belief=belief, predecessor=predecessor)
+
+
+def _own_options(run: Run, risk_sets: RiskSets, product: str, data: ProductData) -> FitOptions:
     model, forecast = run.config.for_product(product).model, run.config.forecast
     unit = DAYS_IN[model.time_unit]
 
@@ -58,19 +75,17 @@ def fit_as_configured(run: Run, risk_sets: RiskSets, product: str, data: Product
             require_pivotal(model.kind, distribution)
         except FitError as error:
             raise UserError(f'[forecast] method = "gpq": {error}') from None
-    options = FitOptions(
+    _require_inputs(run, model.kind)
+    return FitOptions(
         kind=model.kind,
         distribution=distribution,
         replicates=forecast.replicates,
         seed=tuple(run.seed(name_key(product))),
         pivotal=forecast.method == "gpq",
-        belief=_belief(run, risk_sets, product, data, named=distribution != "auto"),
         sales_lag=wait(model.sales_lag),
         reporting_delay=wait(model.reporting_delay),
-        settings=model.model_dump(),
+        settings=model.model_dump() | model_inputs(run, risk_sets, product, data),
     )
-    _require_inputs(run, model.kind)
-    return fit_fleet(data.fleet, data.warranty, options, comparisons=comparisons)
 
 
 def by_mode(settings: Mapping[str, Any], modes: tuple[str, ...]) -> dict[str, Any]:
@@ -83,42 +98,6 @@ def _require_inputs(run: Run, kind: str) -> None:
     for table in MODELS[kind].inputs if kind in MODELS else ():
         if table not in run.config.inputs.sources():
             raise UserError(f'[model] kind = "{kind}" needs {table}. Add it under [inputs], or use kind = "auto".')
-
-
-def _belief(run: Run, risk_sets: RiskSets, product: str, data: ProductData, named: bool) -> Belief | None:
-    """A configured prior, else a named predecessor, else the sibling products, for as long as failures are few."""
-    model, failures = run.config.for_product(product).model, data.fleet.failures().sum()
-    unit = DAYS_IN[model.time_unit]
-    age = data.warranty.age_limit if np.isfinite(data.warranty.age_limit) else _USUAL_WARRANTY_DAYS / unit
-    others = [name for name in risk_sets.products if name != product]
-    predecessors = [name for name in others if name_key(name) == name_key(model.predecessor or "")]
-    if model.predecessor and not predecessors and name_key(model.predecessor) != name_key(product):
-        near = difflib.get_close_matches(model.predecessor, others, n=1, cutoff=0)
-        hint = f'Did you mean "{near[0]}"?' if near else "Add its shipments and returns to the inputs."
-        raise UserError(f'[model] predecessor = "{model.predecessor}" is not a product in the inputs. {hint}')
-
-    def borrow(names: list[str], source: str) -> Belief | None:
-        return borrowed_belief([_donor(run, risk_sets, name, model.time_unit) for name in names], age, source)
-
-    belief = None
-    if failures < ADVISED_FAILURES and (prior := model.prior):
-        belief = stated_belief(prior.fraction_failing, prior.age / unit, prior.shape, prior.factor)
-    elif failures < ADVISED_FAILURES and predecessors:
-        belief = borrow(predecessors, f"few failures so far, so it borrows from its predecessor {predecessors[0]}")
-    if belief is None and failures < (FEWEST_FOR_A_NAMED_FAMILY if named else YOUNG_FAILURES):
-        siblings = [name for name in _most_returned(run) if name != product][:_MOST_SIBLINGS]
-        belief = borrow(siblings, f"few failures so far, so it borrows from the sibling products {', '.join(siblings)}")
-    return belief or (None if failures else vague_belief(age))
-
-
-def _most_returned(run: Run) -> list[str]:
-    failed = staged_rows(run, RISK_SET).groupby("product").failed.sum()
-    return list(failed[failed >= YOUNG_FAILURES].sort_values(ascending=False, kind="stable").index)
-
-
-def _donor(run: Run, risk_sets: RiskSets, product: str, time_unit: str) -> tuple[Fleet, Warranty, float]:
-    data = load_product(run, risk_sets, product)
-    return data.fleet, data.warranty, DAYS_IN[run.config.for_product(product).model.time_unit] / DAYS_IN[time_unit]
 
 
 def record_failure(run: Run, product: str, reason: str) -> None:

@@ -36,5 +36,5 @@ def staged_parts(run: Run, table: Table) -> list[Path]:
 
 def staged_rows(run: Run, table: Table) -> pd.DataFrame:
     """All rows staged so far. Not for tables with a row per unit."""
-    parts = [pq.read_table(path) for path in staged_parts(run, table)]
+    parts = [pq.read_table(path).cast(table.arrow_schema()) for path in staged_parts(run, table)]
     return pa.concat_tables([table.arrow_schema().empty_table(), *parts]).to_pandas()

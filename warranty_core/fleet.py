@@ -60,6 +60,8 @@ class Fleet:
     """Usage at failure; NaN for survivors and where it is unknown."""
     traits: Floats | None = None
     """Cells × any further numbers that a model tells units apart by. Binning keeps them apart and averages them."""
+    details: Floats | None = None
+    """Cells × further numbers that a model reads. Binning averages them, but does not keep them apart."""
 
     @classmethod
     def of(cls, age: ArrayLike, mode: ArrayLike, modes: tuple[str, ...] = ("all",), **columns: ArrayLike) -> Fleet:

@@ -77,6 +77,8 @@ class Inputs(Section):
     """Usage counters or use rates."""
     planned_shipments: Source | None = None
     """Units that will ship after the freeze."""
+    lab_tests: Source | None = None
+    """Life tests in the lab, for the frailty model and the test plan."""
 
     @model_validator(mode="after")
     def _one_account_of_shipments(self) -> Self:

@@ -53,6 +53,8 @@ class RiskSets:
     equal_months: bool
     findings: tuple[Finding, ...]
     """Worst first."""
+    checked: Checked
+    """The accepted rows, for the inputs that models read themselves."""
 
 
 def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
@@ -79,9 +81,8 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         )
     stage_findings(run, "risk sets", findings)
     log.info("risk sets of %d products built", len(checked.products))
-    return RiskSets(
-        checked.products, run.freeze, cells, first_returns, units_at_risk, checked.nevada, worst_first(findings)
-    )
+    ranked = worst_first(findings)
+    return RiskSets(checked.products, run.freeze, cells, first_returns, units_at_risk, checked.nevada, ranked, checked)
 
 
 def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:

@@ -106,6 +106,21 @@ _OWN_CHECKS = {
         ),
         _NO_PRODUCT,
     ),
+    "lab_tests": (
+        Check(
+            "failed_at_zero",
+            "time",
+            "A failure needs a time above 0. Give its first inspection.",
+            "failed AND time = 0",
+        ),
+        _NO_PRODUCT,
+        Check(
+            "unknown_product",
+            "product",
+            "The product has neither shipped nor been planned, so the test is not used. Correct the name, or plan it.",
+            outcome="counted",
+        ),
+    ),
 }
 
 

@@ -45,7 +45,11 @@ def name_products(db: DuckDBPyConnection, run: Run) -> tuple[tuple[str, ...], li
     sold = {names[spelling] for spelling in shipped}
     if len(sold) == 1:
         by_key.setdefault(BLANK, *sold)
-    meanings = [(text, ALL if unnamed else by_key.get(name_key(text))) for text in {*shipped, *planned, *returned}]
+    tested = [
+        name for (name,) in db.execute("SELECT DISTINCT coalesce(product, '') FROM screened_lab_tests").fetchall()
+    ]
+    spellings = {*shipped, *planned, *returned, *tested}
+    meanings = [(text, ALL if unnamed else by_key.get(name_key(text))) for text in spellings]
     create_names(db, "product_names", ["spelling", "product"], meanings)
     products = tuple(sorted(set(names.values())))
     return products, list(_naming_findings(run, products, sold, names))

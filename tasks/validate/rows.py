@@ -107,7 +107,7 @@ def _match_to_shipments(db: DuckDBPyConnection, run: Run) -> dict[str, str]:
     accepted = {"shipments": keep("shipments", "*, file_row_number AS lot")}
     db.execute(f"CREATE VIEW shipments AS {accepted['shipments']}")
     run_script(db, __package__, "returns")
-    return accepted | {name: keep(name, "*") for name in ("returns", "planned_shipments")}
+    return accepted | {name: keep(name, "*") for name in ("returns", "planned_shipments", "lab_tests")}
 
 
 def _amendments(db: DuckDBPyConnection, accepted: int) -> list[Finding]:

@@ -1,8 +1,7 @@
 """The calendar effect: a multiplier on each month's hazard, learnt from actual against expected returns.
 
-Monthly counts are Poisson around expected × exp(level + process + tilt × log age). Each process in `processes` is
-fitted by a Laplace approximation, and the forecast averages over them by their evidence. The tilt frees the life
-model's shape, which was fitted as if the calendar did not matter.
+Monthly counts are Poisson around expected × exp(level + process + shape correction). Each process in `processes` is
+fitted with each prior in `shape` by a Laplace approximation, and the forecast averages over them by their evidence.
 """
 
 from __future__ import annotations
@@ -14,132 +13,103 @@ from scipy import special
 
 from warranty_core.arrays import Floats, divide
 from warranty_core.drift.history import Months
-from warranty_core.drift.processes import STEP_SD, Process, processes, with_seasons
+from warranty_core.drift.processes import STEP_SD, Process, processes
+from warranty_core.drift.shape import BENDS, AgeBasis, Shape
 
 _LEVEL_SD = 2.0
-_TILT_SD = 0.3
-_SEASON_MONTHS = 18
 _STEPS_PER_MONTH = 0.01
-
-
-@dataclass(frozen=True)
-class Tilt:
-    """How much faster than the life model's the hazard rises with log age, judged within each month."""
-
-    mean: float
-    sd: float
-    centre: float
-    """The log age at which it has no effect."""
-
-    @classmethod
-    def estimate(cls, actual: Floats, expected: Floats, log_age: Floats) -> Tilt:
-        tilt = 0.0
-        for _ in range(5):
-            weights = expected * np.exp(tilt * log_age)
-            weights = divide(weights, weights.sum(axis=0))
-            gap = (log_age - (weights * log_age).sum(axis=0)) * (expected > 0)
-            precision = actual.sum(axis=0) @ (weights * gap**2).sum(axis=0) + _TILT_SD**-2
-            tilt += float(np.clip(((actual * gap).sum() - tilt / _TILT_SD**2) / precision, -0.5, 0.5))
-        return cls(tilt, float(precision**-0.5), float(np.average(log_age, weights=expected)))
-
-    @property
-    def learnt(self) -> float:
-        """The share of its precision that comes from the data."""
-        return 1 - (self.sd / _TILT_SD) ** 2
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
 class _Outlook:
-    """Under one process, the Gaussian for the future months' log effects and, last, the tilt."""
+    """Under one process and shape, the Gaussian for the future months' log effects followed by tilt and bend."""
 
     process: Process
+    shape: Shape
+    past: Floats
     mean: Floats
     root: Floats
     gain: Floats
     """Its response to the past months' log ratios of actual to expected."""
-    tilt_gain: Floats
-    """Its response to the prior mean of the tilt."""
+    shape_gain: Floats
+    """Its response to the within-month scores of tilt and bend."""
+
+    @classmethod
+    def of(
+        cls, process: Process, shape: Shape, ages: Floats, pull: Floats, precision: Floats, future: Floats
+    ) -> _Outlook:
+        past = len(pull)
+        joint = process.covariance(np.concatenate([np.arange(past), future])) + _LEVEL_SD**2
+        across = np.vstack([joint[past:, :past], shape.covariance @ ages])
+        own = np.pad(joint[past:, past:], (0, 2))
+        own[-2:, -2:] = shape.covariance
+        gain, last = across @ precision, np.eye(len(own))[:, -2:]
+        values, vectors = np.linalg.eigh(own - gain @ across.T)
+        root = vectors * np.sqrt(np.maximum(values, 0))
+        mean = across @ pull + last @ shape.mean
+        # The mode of a log rate is the log of its mean, and a level that wanders off is as likely to cost as to
+        # save; so only the passing part of the variance may raise the expected multiplier.
+        mean[:-2] -= np.maximum((root[:-2] ** 2).sum(axis=1) - process.passing_variance, 0) / 2
+        effect = np.exp((joint[:past, :past] @ pull + mean[-2:] @ ages) * (process.moves or shape.bends))
+        return cls(process, shape, effect, mean, root, gain, (last - gain @ ages.T) @ shape.covariance)
 
 
 @dataclass(frozen=True)
 class CalendarEffect:
-    tilt: Tilt
+    basis: AgeBasis
     weights: Floats
     outlooks: tuple[_Outlook, ...]
-    past: Floats
-    """The estimated multiplier in each past month."""
 
     @classmethod
     def estimate(cls, actual: Floats, expected: Floats, log_age: Floats, months: Months) -> CalendarEffect:
         """From cohorts × past months."""
-        tilt = Tilt.estimate(actual, expected, log_age)
-        due = expected.sum(axis=0)
-        seen = actual.sum(axis=0) * (due > 1e-9)
-        age = divide((expected * (log_age - tilt.centre)).sum(axis=0), due)
-        past = np.arange(len(due), dtype=float)
-        shared = _LEVEL_SD**2 + tilt.sd**2 * np.outer(age, age)
+        basis, due = AgeBasis.of(expected, log_age), expected.sum(axis=0)
+        seen, candidates = actual.sum(axis=0) * (due > 1e-9), processes(len(due))
+        covariances = np.array([process.covariance(np.arange(len(due))) for process in candidates]) + _LEVEL_SD**2
+        fits, odds = [], []
+        for prior, bend_sd in BENDS:
+            shape = Shape.estimate(actual, expected, log_age, basis, bend_sd)
+            shaped = expected * np.exp(np.tensordot(shape.mean, basis(log_age), 1))
+            ages = divide((shaped * basis(log_age)).sum(axis=1), shaped.sum(axis=0))
+            evidence, *posterior = _laplace(seen, shaped.sum(axis=0), covariances + ages.T @ shape.covariance @ ages)
+            odds.append(evidence + shape.log_evidence + np.log([prior * process.prior for process in candidates]))
+            fits += [(process, shape, ages, *own) for process, *own in zip(candidates, *posterior, strict=True)]
+        weights = special.softmax(np.concatenate(odds))
+        kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
+        future = len(months.edges) - len(months.future_edges) + np.arange(len(months.future_edges) - 1)
+        outlooks = tuple(_Outlook.of(*fits[index], future) for index in kept)
+        return cls(basis, weights[kept] / weights[kept].sum(), outlooks)
 
-        def fit(candidates: list[Process]) -> tuple[Floats, Floats, Floats]:
-            covariances = np.array([process.covariance(past) for process in candidates]) + shared
-            evidence, pull, precision = _laplace(seen, due * np.exp(tilt.mean * age), covariances)
-            return evidence + np.log([process.prior for process in candidates]), pull, precision
-
-        candidates = processes(len(due))
-        odds, pull, precision = fit(candidates)
-        if (due > 0).sum() >= _SEASON_MONTHS:
-            seasonal = with_seasons([process for process in candidates if process.step_at is None])
-            candidates += seasonal
-            odds, pull, precision = (
-                np.concatenate(pair) for pair in zip((odds, pull, precision), fit(seasonal), strict=True)
-            )
-
-        weights = special.softmax(odds)
-        kept = np.flatnonzero(weights > 1e-3 * weights.max())
-        future = len(months.edges) - len(months.future_edges) + np.arange(len(months.future_edges) - 1.0)
-        outlooks, effects = [], []
-        for index in kept:
-            process, split = candidates[index], len(past)
-            joint = process.covariance(np.concatenate([past, future])) + _LEVEL_SD**2
-            effects.append(np.exp(joint[:split, :split] @ pull[index] * process.moves))
-            across = np.vstack([joint[split:, :split], tilt.sd**2 * age])
-            own = np.pad(joint[split:, split:], (0, 1))
-            own[-1, -1] = tilt.sd**2
-            gain, last = across @ precision[index], np.eye(len(own))[-1]
-            values, vectors = np.linalg.eigh(own - gain @ across.T)
-            root = vectors * np.sqrt(np.maximum(values, 0))
-            # The mode of a log rate is the log of its mean, and a level that wanders off is as likely to cost as to
-            # save; so only the passing part of the variance may raise the expected multiplier.
-            excess = np.maximum((root**2).sum(axis=1) - process.passing_variance, 0) * (1 - last)
-            outlooks.append(
-                _Outlook(process, across @ pull[index] + tilt.mean * last - excess / 2, root, gain, last - gain @ age)
-            )
-        weights = weights[kept] / weights[kept].sum()
-        return cls(tilt, weights, tuple(outlooks), weights @ np.array(effects))
+    @property
+    def past(self) -> Floats:
+        """The estimated multiplier in each past month."""
+        return self.weights @ np.array([outlook.past for outlook in self.outlooks])
 
     def support(self, part: str = "moves") -> float:
         """The probability that the calendar matters, or that the process has this part."""
         return float(self.weights @ [bool(getattr(outlook.process, part)) for outlook in self.outlooks])
 
-    def draw(self, rng: np.random.Generator, offsets: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        """Multipliers (draws × future months) and tilts.
+    def draw(self, rng: np.random.Generator, offsets: Floats, scores: Floats) -> tuple[Floats, Floats]:
+        """Multipliers as draws × future months, and draws of tilt and bend.
 
-        A parameter draw expects more or less of the past than the estimate does: `offsets` in log by month, `slopes`
-        in log age. The effect moves the other way, so that the level is not made uncertain twice.
+        A parameter draw expects more or less of the past than the estimate does: `offsets` in log by month, `scores`
+        over age. The effect moves the other way, so that neither level nor shape is made uncertain twice.
         """
         count, size = len(offsets), len(self.outlooks[0].mean)
         chosen = rng.permutation(np.searchsorted(np.cumsum(self.weights)[:-1], (np.arange(count) + 0.5) / count))
         paths = np.zeros((count, size))
         for index in np.unique(chosen):
             outlook, rows = self.outlooks[index], np.flatnonzero(chosen == index)
-            if not outlook.process.moves:
-                continue
-            half = rng.standard_normal(((len(rows) + 1) // 2, size)) @ outlook.root.T
-            paths[rows] = outlook.mean + np.concatenate([half, -half])[: len(rows)] - offsets[rows] @ outlook.gain.T
-            paths[rows] -= np.outer(slopes[rows] * self.tilt.learnt, outlook.tilt_gain)
-            # A fleet that moves at all can also step in a way that its past has not shown yet.
-            steps = rng.normal(-(STEP_SD**2) / 2, STEP_SD, (len(rows), size - 1))
-            paths[rows, :-1] += np.cumsum(steps * (rng.random(steps.shape) < _STEPS_PER_MONTH), axis=1)
-        return np.exp(np.clip(paths[:, :-1], -30, 30)), paths[:, -1]
+            if outlook.process.moves or outlook.shape.bends:
+                half = rng.standard_normal(((len(rows) + 1) // 2, size)) @ outlook.root.T
+                paths[rows] = outlook.mean + np.concatenate([half, -half])[: len(rows)]
+                paths[rows] -= offsets[rows] @ outlook.gain.T + scores[rows] @ outlook.shape_gain.T
+            if outlook.process.moves:
+                # A fleet that moves at all can also step in a way that its past has not shown yet.
+                steps = rng.normal(-(STEP_SD**2) / 2, STEP_SD, (len(rows), size - 2))
+                paths[rows, :-2] += np.cumsum(steps * (rng.random(steps.shape) < _STEPS_PER_MONTH), axis=1)
+        return np.exp(np.clip(paths[:, :-2], -30, 30)), paths[:, -2:]
 
 
 def _laplace(actual: Floats, expected: Floats, covariances: Floats) -> tuple[Floats, Floats, Floats]:

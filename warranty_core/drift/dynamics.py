@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from warranty_core.drift.calendar import CalendarEffect
 from warranty_core.drift.cohorts import CohortEffects
 from warranty_core.drift.history import History
 from warranty_core.drift.removals import Removals
+from warranty_core.drift.shape import AgeBasis
 from warranty_core.models.fit import Fit
 from warranty_core.models.seam import Member
 from warranty_core.prediction.projection import Projection
@@ -64,34 +65,35 @@ class Dynamics:
         """Futures to go with a member's (parameter draws, wait draws), or with its estimate if there are none."""
         overlap = self.history.months.overlap(future.edges)
         strata, periods = len(future.typical), len(future.edges) - 1
-        paths = Paths(np.ones((count, periods)), np.zeros(count), np.zeros((strata, periods)), np.ones((count, strata)))
+        paths = Paths(
+            np.ones((count, periods)), np.zeros((count, 2)), np.zeros((2, strata, periods)), np.ones((count, strata))
+        )
         if self.calendar and self.cohorts and count:
-            monthly, tilts = self.calendar.draw(rng, *self._departures(member, replicates, count))
+            monthly, shapes = self.calendar.draw(rng, *self._departures(self.calendar.basis, member, replicates, count))
             expected = future.by_cohort.sum(axis=1)
-            log_age = (divide(future.log_age.sum(axis=1), expected) - self.calendar.tilt.centre) * (expected > 0)
+            basis = self.calendar.basis(divide(future.log_age.sum(axis=1), expected)) * (expected > 0)
             mix = future.by_cohort.sum(axis=2)
             cohorts = self.cohorts.draw(rng, count)[:, self._cohort_rows(future.cohorts)]
-            paths = Paths(monthly @ overlap, tilts, log_age, cohorts @ divide(mix, mix.sum(axis=1, keepdims=True)).T)
+            paths = Paths(monthly @ overlap, shapes, basis, cohorts @ divide(mix, mix.sum(axis=1, keepdims=True)).T)
         if self.removals:
             rates = self.removals.draw(rng, count, len(overlap)) @ overlap * np.diff(future.edges)
             ages = future.typical.elapsed[:, None] + (future.edges[1:] + future.edges[:-1]) / 2
-            paths = Paths(
-                paths.calendar, paths.tilt, paths.log_age, paths.cohort, (rates, self.removals.age_effect(ages))
-            )
+            paths = replace(paths, removal=(rates, self.removals.age_effect(ages)))
         return paths
 
-    def _departures(self, member: int, replicates: tuple[Floats, Floats] | None, count: int) -> tuple[Floats, Floats]:
-        """How each draw's view of the past differs from the average one: in log by month, and in slope over log age."""
+    def _departures(
+        self, basis: AgeBasis, member: int, replicates: tuple[Floats, Floats] | None, count: int
+    ) -> tuple[Floats, Floats]:
+        """How each draw's view of the past differs from the average one: in log by month, and in tilt and bend."""
         past = self.history.past
         average, own = past.by_cohort.sum(axis=1), past.expected[member]
-        log_age = divide(past.log_age.sum(axis=1), average)
-        contrast = average * (log_age - divide((average * log_age).sum(axis=0), average.sum(axis=0)))
-        contrast = divide(contrast, (contrast * log_age).sum() + 1e-9)
+        returns = average * divide(self.history.actual.sum(axis=(0, 1)), average.sum(axis=0))
+        contrasts = returns * basis.contrasts(average, divide(past.log_age.sum(axis=1), average))
 
         def departures(expected: Floats) -> tuple[Floats, Floats]:
             by_month = divide(expected.sum(axis=1), average.sum(axis=0), 1.0)
             logs = np.log(np.clip(divide(expected, average, 1.0), 1e-6, 1e6))
-            return np.log(np.clip(by_month, 1e-6, 1e6)), (logs * contrast).sum(axis=(1, 2))
+            return np.log(np.clip(by_month, 1e-6, 1e6)), np.tensordot(logs, contrasts, ((1, 2), (1, 2)))
 
         if replicates is None:
             parts = [departures(own.sum(axis=0)[None])] * count
@@ -100,8 +102,8 @@ class Dynamics:
                 past.ratios(self.members[member], *(own[part] for own in replicates)) for part in past.chunks(count)
             )
             parts = [departures(np.einsum("kbst,kst->bst", ratio, own)) for ratio in ratios]
-        offsets, slopes = zip(*parts, strict=True)
-        return np.concatenate(offsets), np.concatenate(slopes)
+        offsets, scores = zip(*parts, strict=True)
+        return np.concatenate(offsets), np.concatenate(scores)
 
 
 @dataclass(frozen=True)
@@ -110,9 +112,10 @@ class Paths:
 
     calendar: Floats
     """Draws × periods."""
-    tilt: Floats
-    log_age: Floats
-    """Strata × periods."""
+    shape: Floats
+    """Draws × (tilt, bend)."""
+    basis: Floats
+    """(Tilt, bend) × strata × periods."""
     cohort: Floats
     """Draws × strata."""
     removal: tuple[Floats, Floats] | None = None
@@ -120,9 +123,8 @@ class Paths:
 
     def over(self, draws: slice) -> tuple[Floats, Floats | None]:
         """The multiplier on the hazard of a return, and the hazard of removal, as draws × strata × periods."""
-        calendar, tilt, cohort = (own[draws].astype(np.float32) for own in (self.calendar, self.tilt, self.cohort))
-        multiplier = (
-            np.exp(tilt[:, None, None] * self.log_age.astype(np.float32)) * calendar[:, None] * cohort[..., None]
-        )
+        calendar, shape, cohort = (own[draws].astype(np.float32) for own in (self.calendar, self.shape, self.cohort))
+        by_age = np.exp(np.minimum(np.tensordot(shape, self.basis.astype(np.float32), 1), 20))
+        multiplier = by_age * calendar[:, None] * cohort[..., None]
         removal = self.removal and (self.removal[0][draws, None] * self.removal[1]).astype(np.float32)
         return multiplier, removal

@@ -12,7 +12,8 @@ from warranty_core.prediction.groups import Groups
 from warranty_core.prediction.projection import Projection
 
 _MOST_MONTHS = 60
-_STRATA = 8
+_STRATA = 12
+_SHAPE_PARAMETERS = 2
 
 
 @dataclass(frozen=True)
@@ -92,3 +93,17 @@ class History:
     def log_age(self) -> Floats:
         """Cohorts × past months: the mean log age of the expected returns."""
         return divide(self.past.log_age.sum(axis=0), self.expected)
+
+    def dispersion(self) -> float:
+        """Pearson's statistic per degree of freedom, on quarters so that runs of odd months count; at least 1."""
+        quarter = np.arange(self.actual.shape[-1])[::-1] // 3
+        actual, expected = (
+            np.bincount(quarter, own) for own in (self.actual.sum(axis=(0, 1)), self.expected.sum(axis=0))
+        )
+        counted = expected >= 2
+        if counted.sum() <= _SHAPE_PARAMETERS + 1:
+            return 1.0
+        return max(
+            float(((actual - expected)[counted] ** 2 / expected[counted]).sum() / (counted.sum() - _SHAPE_PARAMETERS)),
+            1.0,
+        )

@@ -10,6 +10,7 @@ from warranty_core.arrays import Floats
 
 STEP_SD = 0.7
 _STEP_MONTHS = 36
+_SEASON_MONTHS = 18
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,11 @@ def processes(past_months: int) -> list[Process]:
         for month in range(max(past_months - _STEP_MONTHS, 1), past_months)
         for sd in (0.0, 0.1, 0.25)
     ]
-    return [Process(0.3), *_family(0.4, wandering), *_family(0.1, trending), *_family(0.2, stepping)]
-
-
-def with_seasons(plain: list[Process]) -> list[Process]:
-    return [replace(process, prior=process.prior * 0.1, season=sd) for process in plain for sd in (0.12, 0.35)]
+    seasonal = [
+        replace(process, season=sd)
+        for process in [Process(3.0), *(own for own in wandering if own.noise == 0 and own.wander <= 0.3)]
+        for sd in (0.12, 0.35)
+        if past_months >= _SEASON_MONTHS
+    ]
+    families = ((0.4, wandering), (0.1, trending), (0.2, stepping), (0.1, seasonal))
+    return [Process(0.3), *(process for prior, members in families for process in _family(prior, members))]

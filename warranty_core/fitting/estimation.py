@@ -67,6 +67,7 @@ class Estimate:
     covariance: Floats
     log_likelihood: float
     """Without the priors."""
+    log_prior: float = 0.0
 
     @property
     def aic(self) -> float:
@@ -90,4 +91,4 @@ def estimate(problem: Problem, starts: Floats) -> Estimate:
         raise FitError("The search for the maximum did not converge. Try a simpler distribution.")
     with np.errstate(all="ignore"):
         value = observations.total(problem.exact(found.theta)[0])[0]
-    return Estimate(found.theta[0], np.linalg.inv(curvature), float(value[0]))
+    return Estimate(found.theta[0], np.linalg.inv(curvature), float(value[0]), float(found.value[0] - value[0]))

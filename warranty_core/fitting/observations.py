@@ -47,7 +47,10 @@ class Observations:
     mixture: Mixture | None
 
     @classmethod
-    def of(cls, fleet: Fleet, warranty: Warranty | None = None, waits: Waits | None = None) -> Observations:
+    def of(
+        cls, fleet: Fleet, warranty: Warranty | None = None, waits: Waits | None = None, resolution: int = 1
+    ) -> Observations:
+        """`resolution` multiplies the bins that cells of unknown age are put in."""
         warranty, waits = warranty or Warranty(), waits or Waits()
         fleet = fleet.take(~fleet.planned & (fleet.count > 0))
         mixed = waits.blurs(fleet)
@@ -55,9 +58,9 @@ class Observations:
         if not mixed.any():
             return cls(rows, rows.count, None)
         cells = fleet.take(mixed)
-        cells = merge(cells, _fine_bins(cells, _MIXED_CELLS))
+        cells = merge(cells, _fine_bins(cells, _MIXED_CELLS * resolution))
         spread = waits.spread(cells, warranty)
-        labels = _fine_bins(replace(spread.rows, dated=np.ones(len(spread.rows), dtype=bool)), _MIXED_ROWS)
+        labels = _fine_bins(replace(spread.rows, dated=np.ones(len(spread.rows), dtype=bool)), _MIXED_ROWS * resolution)
         parts = merge(spread.rows, labels, geometric=True)
         row = len(rows) + labels
         matrix = sparse.csr_array((spread.prior, (spread.cell, row)), shape=(len(cells), len(rows) + len(parts)))

@@ -66,6 +66,9 @@ def fit_fleet(
 ) -> Fit:
     """Fits a model and its bootstrap replicates. Raises FitError if the data cannot support any."""
     warranty, options = warranty or Warranty(), options or FitOptions()
+    for offered in MODELS.values():
+        if offered.prepare and options.kind in ("auto", offered.name) and not options.pivotal:
+            fleet, options = offered.prepare(fleet, options)
     waits = Waits.estimate(fleet, warranty, options.sales_lag, options.reporting_delay)
     wait_draws = waits.draw(options.rng("waits"), options.replicates)
     pooling = Pooling.of(fleet, options)
@@ -76,7 +79,7 @@ def fit_fleet(
         require_pivotal(kind.name, options.distribution)
 
     def finished(name: str, fitted: Fitted, draws: Floats, others: Mapping[str, Fit]) -> Fit:
-        own = fleet if fitted.traits is None else replace(fleet, traits=fitted.traits)
+        own = fleet if fitted.traits is None else replace(fleet, traits=fitted.traits, details=fitted.details)
         return Fit(
             name, why, own, warranty, pooling.split(fitted, options.rng("shares")), waits, draws, options, others
         )
@@ -95,7 +98,8 @@ def _choose(task: FitTask) -> tuple[ModelKind, str]:
     options = task.options
     if options.kind != "auto" and options.kind not in MODELS:
         raise ValueError(f"unknown model {options.kind!r}; choose from {', '.join(MODELS)}")
-    if options.belief or (task.fleet.failures().sum() < FEWEST_FAILURES and not options.strict):
+    few = task.fleet.failures().sum() < FEWEST_FAILURES and not options.strict
+    if (options.belief or few) and not options.informed:
         return LIFETIME, "there are too few failures for any other model"
     if options.kind != "auto":
         return MODELS[options.kind], "it was asked for"

@@ -37,29 +37,37 @@ class Lifetime:
         return hazards.reshape(len(self.distributions), len(theta), *ages.shape)
 
 
-def compare_modes(observations: Observations, options: FitOptions) -> list[list[Trial]]:
+Builder = Callable[[Lifetime], tuple[Model, Model | None]]
+"""Turns the modes' distributions into the model and its rough stand-in."""
+
+
+def mode_samples(observations: Observations) -> list[Sample]:
     observations = observations.rescaled(with_early_failures)
 
     def sample(mode: int) -> Sample:
         return Sample.of(observations, lambda rows: life_bins(rows, (rows.mode == mode).astype(np.intp)))
 
-    return [compare(sample(mode), mode, options) for mode in range(len(observations.rows.modes))]
+    return [sample(mode) for mode in range(len(observations.rows.modes))]
 
 
-def fit_modes(
-    task: FitTask, observations: Observations, build: Callable[[Lifetime], tuple[Model, Model | None]]
-) -> Fitted:
-    """Fits and resamples each mode on its own: their likelihoods separate and their scores are uncorrelated.
+def compare_modes(observations: Observations, options: FitOptions) -> list[list[Trial]]:
+    return [compare(sample, mode, options) for mode, sample in enumerate(mode_samples(observations))]
 
-    `build` turns the modes' distributions into the model and its rough stand-in.
-    """
-    modes, draws = zip(*(_resample(trials, task) for trials in compare_modes(observations, task.options)), strict=True)
+
+def fit_modes(task: FitTask, observations: Observations, build: Builder) -> Fitted:
+    return average_trials(task, compare_modes(observations, task.options), build)
+
+
+def average_trials(task: FitTask, compared: Sequence[Sequence[Trial]], build: Builder) -> Fitted:
+    """Resamples each mode on its own: their likelihoods separate and their scores are uncorrelated."""
+    modes, draws = zip(*(resample(trials, task) for trials in compared), strict=True)
     members = []
     for weight, replicates, trials in combinations(modes, len(task.wait_draws)):
-        distributions, _, estimates = zip(*(trial.fitted() for trial in trials), strict=True)
-        own = [drawn[trial.record.candidate][replicates] for drawn, trial in zip(draws, trials, strict=True)]
-        estimate = np.concatenate([found.theta for found in estimates])
-        model, rough = build(Lifetime(distributions))
+        own = [
+            trial.life(drawn[trial.record.candidate][replicates]) for drawn, trial in zip(draws, trials, strict=True)
+        ]
+        estimate = np.concatenate([trial.life(trial.fitted()[2].theta) for trial in trials])
+        model, rough = build(Lifetime(tuple(trial.fitted()[0] for trial in trials)))
         members.append(Member(weight, model, estimate, np.hstack(own), rough))
     trials = [trial for own in modes for trial in own]
     found = [(trial, trial.fitted()[2]) for trial in in_use(trials)]
@@ -67,7 +75,7 @@ def fit_modes(
     return Fitted(tuple(members), tuple(parameters), tuple(trial.record for trial in trials))
 
 
-def _resample(trials: Sequence[Trial], task: FitTask) -> tuple[list[Trial], dict[str, Floats]]:
+def resample(trials: Sequence[Trial], task: FitTask) -> tuple[list[Trial], dict[str, Floats]]:
     """Each candidate's draws sit at its own rows of an array as long as all the replicates."""
     outcomes = {id(trial): trial for trial in trials}
     draws = {}
@@ -80,7 +88,7 @@ def _resample(trials: Sequence[Trial], task: FitTask) -> tuple[list[Trial], dict
             remaining = weigh([other.dropped(error) if other is trial else other for other in trials])
             if not in_use(remaining):
                 raise FitError(f"Mode {record.failure_mode}, {record.candidate}: {error}") from None
-            return _resample(remaining, task)
+            return resample(remaining, task)
         if task.options.pivotal and not problem.priors:
             assert isinstance(distribution, LocationScale | Exponential)
             theta = distribution.pivotal(found.theta, theta)

@@ -38,7 +38,7 @@ class Pooling:
         rank = np.argsort(np.argsort(-failures, kind="stable"))
         unnamed = [isinstance(options.distribution, str) or mode not in options.distribution for mode in fleet.modes]
         rare = ((failures < FEWEST_FAILURES) | (rank >= _MOST_MODES)) & unnamed & (not options.strict)
-        rare |= options.belief is not None
+        rare = (rare | (options.belief is not None)) & ~np.isin(fleet.modes, options.informed)
         return cls(fleet.modes, failures, np.flatnonzero(rare & (rare.sum() > 1)))
 
     @property

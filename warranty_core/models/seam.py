@@ -68,6 +68,8 @@ class Fitted:
     notes: tuple[str, ...] = ()
     traits: Floats | None = None
     """Becomes `Fleet.traits`, for a model that tells units apart by numbers that it has worked out itself."""
+    details: Floats | None = None
+    """Becomes `Fleet.details`."""
     variants: Mapping[str, tuple[Member, ...]] = field(default_factory=dict)
     """The same fit and draws under another future, by scenario name."""
     tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
@@ -88,6 +90,16 @@ class Belief:
 
 
 @dataclass(frozen=True)
+class Predecessor:
+    name: str
+    fleet: Fleet
+    warranty: Warranty
+    options: FitOptions
+    unit: float = 1.0
+    """The length of its unit of time in its successor's."""
+
+
+@dataclass(frozen=True)
 class FitOptions:
     kind: str = "auto"
     distribution: str | Mapping[str, str] = "auto"
@@ -99,6 +111,12 @@ class FitOptions:
     """Raise FitError rather than pool or simplify."""
     belief: Belief | None = None
     """If given, all modes are fitted as one Weibull under this prior."""
+    predecessor: Predecessor | None = None
+    """The product's last generation, for as long as its own failures are few."""
+    informed: tuple[str, ...] = ()
+    """Modes that are known from elsewhere, and so are fitted on their own however few their failures."""
+    dispersion: float = 1.0
+    """How many times more than by chance the returns vary over the calendar. It weakens the evidence for any one shape."""
     sales_lag: tuple[float, float] | None = None
     """Mean and standard deviation, where no dates tell."""
     reporting_delay: tuple[float, float] | None = None
@@ -110,7 +128,8 @@ class FitOptions:
 
     def rng(self, *labels: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that no draw depends on what else was fitted."""
-        return np.random.default_rng([*np.atleast_1d(self.seed).tolist(), *(crc32(label.encode()) for label in labels)])
+        seed = self.seed if isinstance(self.seed, tuple) else (self.seed,)
+        return np.random.default_rng([*seed, *(crc32(label.encode()) for label in labels)])
 
 
 @dataclass(frozen=True)
@@ -133,5 +152,7 @@ class ModelKind:
     """Other fits to forecast beside this one, by scenario name."""
     inputs: tuple[str, ...] = ()
     """The optional inputs that it cannot do without."""
+    prepare: Callable[[Fleet, FitOptions], tuple[Fleet, FitOptions]] | None = None
+    """For a model that knows of modes from elsewhere: adds them to the fleet and names them in `options.informed`."""
     pivotal: bool = False
     """Whether `gpq` intervals can exist for it."""

@@ -24,6 +24,7 @@ FEWEST_FOR_A_NAMED_FAMILY = 3
 SHAPE_SD = 0.5
 """Of the prior on a log shape: a factor of 2.3 either way, with 90% confidence."""
 
+_PART_SHAPE_SD = 0.3
 _FAILURES_PER_EXTRA_PARAMETER = 15
 _ODDS_PER_EXTRA_PARAMETER = 0.25
 _SMALLEST_WEIGHT = 0.02
@@ -35,6 +36,17 @@ class Trial:
     distribution: Distribution | None = None
     problem: Problem | None = None
     estimate: Estimate | None = None
+    dispersion: float = 1.0
+
+    @property
+    def penalty(self) -> float:
+        """QAIC, in which a shape far from its prior counts against the fit."""
+        log_prior = self.estimate.log_prior if self.estimate else 0.0
+        return self.record.aic + 2 * self.record.log_likelihood * (1 - 1 / self.dispersion) - 2 * log_prior
+
+    def life(self, theta: Floats) -> Floats:
+        """The distribution's own parameters, where the problem has others too."""
+        return theta
 
     def noting(self, **changes: object) -> Trial:
         return replace(self, record=replace(self.record, **changes))  # type: ignore[arg-type]
@@ -66,7 +78,7 @@ def compare(sample: Sample, mode: int, options: FitOptions) -> list[Trial]:
     wanted = options.distribution_for(name)
 
     def attempt(family: str, shape_prior: bool = False) -> Trial:
-        trial = Trial(Candidate(name, family, "used", failures=failures))
+        trial = Trial(Candidate(name, family, "used", failures=failures), dispersion=options.dispersion)
         try:
             return _fit(trial, sample, mode, shape_prior, options.belief)
         except FitError as error:
@@ -119,7 +131,9 @@ def _reason_to_skip(family: type[Distribution], failures: float, modes: int, piv
 
 def _fit(trial: Trial, sample: Sample, mode: int, shape_prior: bool, belief: Belief | None) -> Trial:
     family, rows = DISTRIBUTIONS[trial.record.candidate], sample.observations.rows
-    priors: list[Prior] = [NormalPrior(index, typical, SHAPE_SD) for index, typical in family.shape_priors.items()]
+    priors: list[Prior] = [
+        NormalPrior(index, typical, _PART_SHAPE_SD) for index, typical in family.shape_priors.items()
+    ]
     if belief:
         centre, hazard = float(np.log(belief.age)), belief.hazard
         priors.append(GammaPrior(0, belief.failures, belief.hazard))
@@ -142,13 +156,12 @@ def _fit(trial: Trial, sample: Sample, mode: int, shape_prior: bool, belief: Bel
             cause = f"{family.name} runs to the edge of its range"
             raise NoFiniteMaximumError(cause, f"Use `{family.reduces_to}`.") from None
         raise
-    return Trial(
-        replace(trial.record, log_likelihood=found.log_likelihood, aic=found.aic), distribution, problem, found
-    )
+    trial = trial.noting(log_likelihood=found.log_likelihood, aic=found.aic)
+    return replace(trial, distribution=distribution, problem=problem, estimate=found)
 
 
 def weigh(trials: Sequence[Trial]) -> list[Trial]:
-    """Akaike weights, with longer odds against each parameter past the second.
+    """Akaike weights, tempered by the dispersion (QAIC) and with longer odds against each parameter past the second.
 
     The exponential is a Weibull that is sure of its shape. It would add no shape to the average, only confidence, so
     it counts only where nothing else fits.
@@ -157,7 +170,7 @@ def weigh(trials: Sequence[Trial]) -> list[Trial]:
     eligible = sizes >= min(sizes.max(), 2) if sizes.any() else sizes > 0
     if not eligible.any():
         return list(trials)
-    aic = np.array([trial.record.aic for trial in trials])
+    aic = np.array([trial.penalty for trial in trials])
     log_weights = np.where(eligible, np.maximum(sizes - 2, 0) * np.log(_ODDS_PER_EXTRA_PARAMETER) - aic / 2, -np.inf)
     weights = np.exp(log_weights - log_weights.max())
     weights[weights < _SMALLEST_WEIGHT * weights.sum()] = 0

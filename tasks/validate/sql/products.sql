@@ -16,3 +16,14 @@ LEFT JOIN product_names AS names ON names.spelling = coalesce(plan.product, '');
 
 CREATE VIEW accepted_planned_shipments AS
 SELECT * EXCLUDE (verdict, _file, _row, _raw, _problem) FROM judged_planned_shipments WHERE verdict IS NULL;
+
+CREATE VIEW judged_lab_tests AS
+SELECT test.* REPLACE (
+    names.product AS product,
+    coalesce(verdict, if(names.product IS NOT NULL, NULL, if(test.product IS NULL, 'missing_product', 'unknown_product'))) AS verdict
+)
+FROM screened_lab_tests AS test
+LEFT JOIN product_names AS names ON names.spelling = coalesce(test.product, '');
+
+CREATE VIEW accepted_lab_tests AS
+SELECT * EXCLUDE (verdict, _file, _row, _raw, _problem) FROM judged_lab_tests WHERE verdict IS NULL;

@@ -1,0 +1,27 @@
+"""What the simulation studies share."""
+
+import argparse
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+
+def arguments(description: str | None, fleets: int, replicates: int = 1000) -> argparse.Namespace:
+    threadpool_limits(1)
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--fleets", type=int, default=fleets, help="simulated fleets per row")
+    parser.add_argument("--replicates", type=int, default=replicates)
+    parser.add_argument("--only", default="", help="run the rows whose name contains this")
+    return parser.parse_args()
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints each row as it comes."""
+    print("| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def fleet_rng(study: str, number: int) -> np.random.Generator:
+    return np.random.default_rng([number, *study.encode()])
