@@ -137,14 +137,15 @@ class Runner:
     def _timed(self, stage: Callable[..., Any], about: str) -> Iterator[None]:
         label = stage_label(stage, about)
         PROGRESS.debug("%s started", label, extra={"started": label})
-        start = time.perf_counter()
+        start, ending = time.perf_counter(), "stopped after"
         try:
             yield
+            ending = "took"
         finally:
             seconds = time.perf_counter() - start
             with self._clock:
                 self._seconds[stage.__name__] += seconds
-            PROGRESS.debug("%s took %.1f s", label, seconds, extra={"ended": label})
+            PROGRESS.debug("%s %s %.1f s", label, ending, seconds, extra={"ended": label})
 
 
 def stage_label(stage: Callable[..., Any], about: str) -> str:
