@@ -39,7 +39,7 @@ def fit_product(run: Run, risk_sets: RiskSets, product: str) -> Path:
 
 
 def fit_as_configured(run: Run, risk_sets: RiskSets, product: str, data: ProductData, comparisons: bool) -> Fit:
-    options = fit_options(run, risk_sets, product, data)
+    options = replace(fit_options(run, risk_sets, product, data), tables=comparisons)
     if not run.config.forecast.drift:
         return fit_fleet(data.fleet, data.warranty, options, comparisons=comparisons)
     months = Clock(run.freeze, run.config.for_product(product).model.time_unit, data.equal_months).months(0)
@@ -75,7 +75,7 @@ def _own_options(run: Run, risk_sets: RiskSets, product: str, data: ProductData)
             require_pivotal(model.kind, distribution)
         except FitError as error:
             raise UserError(f'[forecast] method = "gpq": {error}') from None
-    _require_inputs(run, model.kind)
+    _require_inputs(risk_sets, model.kind)
     return FitOptions(
         kind=model.kind,
         distribution=distribution,
@@ -84,6 +84,7 @@ def _own_options(run: Run, risk_sets: RiskSets, product: str, data: ProductData)
         pivotal=forecast.method == "gpq",
         sales_lag=wait(model.sales_lag),
         reporting_delay=wait(model.reporting_delay),
+        level=forecast.level,
         settings=model.model_dump() | model_inputs(run, risk_sets, product, data),
     )
 
@@ -94,10 +95,17 @@ def by_mode(settings: Mapping[str, Any], modes: tuple[str, ...]) -> dict[str, An
     return {mode: keyed[name_key(mode)] for mode in modes if name_key(mode) in keyed}
 
 
-def _require_inputs(run: Run, kind: str) -> None:
-    for table in MODELS[kind].inputs if kind in MODELS else ():
-        if table not in run.config.inputs.sources():
+def _require_inputs(risk_sets: RiskSets, kind: str) -> None:
+    supplied = risk_sets.checked.tables
+    for needed in MODELS[kind].inputs if kind in MODELS else ():
+        table, _, column = needed.partition(".")
+        if table not in supplied:
             raise UserError(f'[model] kind = "{kind}" needs {table}. Add it under [inputs], or use kind = "auto".')
+        if column and not any(column in own.present for own in supplied.values()):
+            raise UserError(
+                f'[model] kind = "{kind}" needs the {column} of the {table}, and they have no such column. Add one, '
+                f'map it with columns = {{ {column} = "..." }} under [inputs.{table}], or use kind = "auto".'
+            )
 
 
 def record_failure(run: Run, product: str, reason: str) -> None:

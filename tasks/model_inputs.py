@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from tasks.lab_tests import load_lab_tests
 from tasks.risk_sets import ProductData, RiskSets
 from tasks.run import Run
 
 
 def model_inputs(run: Run, risk_sets: RiskSets, product: str, data: ProductData) -> dict[str, Any]:
-    return {}
+    return {"lab_tests": load_lab_tests(run, risk_sets, product, data)}

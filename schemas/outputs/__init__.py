@@ -1,7 +1,9 @@
 """The tables that runs publish. Publishing adds `run_id` to each."""
 
-from schemas.outputs import fits, forecasts, monitoring, quality, runs
+from schemas.outputs import fits, forecasts, monitoring, plans, quality, runs, units, usage
 
 OUTPUT_TABLES = {
-    table.name: table for module in (forecasts, fits, monitoring, quality, runs) for table in module.TABLES
+    table.name: table
+    for module in (forecasts, units, fits, usage, plans, monitoring, quality, runs)
+    for table in module.TABLES
 }

@@ -11,9 +11,10 @@ from schemas.outputs import OUTPUT_TABLES
 from tasks.clock import month_start
 from tasks.fit import product_part
 from tasks.forecast.fits import candidate_rows, note_rows, parameter_rows, reliability_rows
-from tasks.forecast.scenarios import scenario_rows
+from tasks.forecast.scenarios import scenario_tables
 from tasks.forecast.setup import Setup
 from tasks.forecast.tables import cohort_rows, detail_rows, history_rows, total_rows
+from tasks.forecast.unit_risk import stage_unit_risk
 from tasks.handoff import leave, pick_up
 from tasks.risk_sets import RiskSets, load_product
 from tasks.run import Run
@@ -46,21 +47,21 @@ class Outlook:
 def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> None:
     setup = Setup.of(run, product, load_product(run, risk_sets, product), pick_up(fit), run.config.forecast.horizon)
     result = forecast(setup.fit, setup.options)
-    detail, scenarios = detail_rows(setup, result), scenario_rows(setup)
+    stage_unit_risk(setup, risk_sets, result)
+    detail = detail_rows(setup, result)
     tables = {
         "forecast": total_rows(detail),
         "forecast_detail": detail,
         "forecast_by_cohort": cohort_rows(setup, result),
-        "scenarios": total_rows(scenarios),
-        "scenario_detail": scenarios,
         "history": history_rows(setup),
         "parameters": parameter_rows(setup.fit),
         "model_fits": candidate_rows(setup.fit),
         "reliability": reliability_rows(setup),
         "notes": note_rows(setup),
     }
-    for name, own in setup.fit.fitted.tables.items():
-        tables[name] = pd.concat([tables.get(name), pd.DataFrame(list(own))], ignore_index=True)
+    of_the_model = {name: pd.DataFrame(list(rows)) for name, rows in setup.fit.fitted.tables.items()}
+    for name, rows in [*scenario_tables(setup, result).items(), *of_the_model.items()]:
+        tables[name] = pd.concat([tables.get(name), rows], ignore_index=True)
     for name, rows in tables.items():
         stage_rows(run, OUTPUT_TABLES[name], product_part(product), rows.assign(product=product))
 

@@ -17,7 +17,8 @@ from warranty_core.drift.processes import STEP_SD, Process, processes
 from warranty_core.drift.shape import BENDS, AgeBasis, Shape
 
 _LEVEL_SD = 2.0
-_STEPS_PER_MONTH = 0.01
+_STEPS_PER_MONTH = 0.015
+_RESTLESS = 0.2
 _NEGLIGIBLE = 1e-3
 
 
@@ -106,9 +107,10 @@ class CalendarEffect:
                 paths[rows] = outlook.mean + np.concatenate([half, -half])[: len(rows)]
                 paths[rows] -= offsets[rows] @ outlook.gain.T + scores[rows] @ outlook.shape_gain.T
             if outlook.process.moves:
-                # A fleet that moves at all can also step in a way that its past has not shown yet.
+                # The more a fleet has moved, the likelier it is to step in a way that its past has not shown yet.
+                chance = _STEPS_PER_MONTH * min(np.log(outlook.past).std() / _RESTLESS, 1) ** 2
                 steps = rng.normal(-(STEP_SD**2) / 2, STEP_SD, (len(rows), size - 2))
-                paths[rows, :-2] += np.cumsum(steps * (rng.random(steps.shape) < _STEPS_PER_MONTH), axis=1)
+                paths[rows, :-2] += np.cumsum(steps * (rng.random(steps.shape) < chance), axis=1)
         return np.exp(np.clip(paths[:, :-2], -30, 30)), paths[:, -2:]
 
 

@@ -1,10 +1,27 @@
 """Priors on single working parameters, for data too thin to fix them. The bootstrap redraws each one."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from warranty_core.arrays import Floats
+
+
+class Prior(Protocol):
+    @property
+    def index(self) -> int: ...
+
+    @property
+    def typical(self) -> float:
+        """What stands in for a draw in the fit itself."""
+        ...
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats: ...
+
+    def terms(self, value: Floats, drawn: Floats) -> tuple[Floats, Floats]:
+        """The log density and its derivative."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -38,6 +55,3 @@ class GammaPrior:
     def terms(self, value: Floats, drawn: Floats) -> tuple[Floats, Floats]:
         expected = self.typical / self.hazard * np.exp(value)
         return drawn * value - expected, drawn - expected
-
-
-Prior = NormalPrior | GammaPrior

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from warranty_core.arrays import Floats
 from warranty_core.distributions import DISTRIBUTIONS
 from warranty_core.errors import FitError
 from warranty_core.fitting.observations import Observations
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.models.lifetime import LIFETIME
 from warranty_core.models.pooling import Pooling
 from warranty_core.models.registry import MODELS
@@ -66,6 +69,7 @@ def fit_fleet(
 ) -> Fit:
     """Fits a model and its bootstrap replicates. Raises FitError if the data cannot support any."""
     warranty, options = warranty or Warranty(), options or FitOptions()
+    fleet, outside = _inside(fleet, warranty)
     for offered in MODELS.values():
         if offered.prepare and options.kind in ("auto", offered.name) and not options.pivotal:
             fleet, options = offered.prepare(fleet, options)
@@ -85,6 +89,9 @@ def fit_fleet(
         )
 
     fitted, others = kind.fit(task), {}
+    if outside:
+        note = f"{outside:,.0f} failures lie past a limit of the warranty and are kept out of the fit."
+        fitted = replace(fitted, notes=(*fitted.notes, note))
     side = replace(task, wait_draws=wait_draws[:SIDE_REPLICATES])
     for name, fit in kind.comparisons.items() if comparisons else ():
         try:
@@ -92,6 +99,17 @@ def fit_fleet(
         except FitError as error:
             fitted = replace(fitted, notes=(*fitted.notes, f"The {name} comparison could not be fitted. {error}"))
     return finished(kind.name, fitted, wait_draws, others)
+
+
+def _inside(fleet: Fleet, warranty: Warranty) -> tuple[Fleet, float]:
+    """The fleet as if claims past a limit had never been made, and how many those were."""
+    too_old = fleet.dated & (fleet.age > warranty.age_limit * (1 + 1e-9))
+    past = fleet.failed & (too_old | (fleet.usage > warranty.usage_limit))
+    unseen = {"mode": SURVIVED, "age": fleet.elapsed} | dict.fromkeys(
+        ("age_upper", "usage", "delay", "reported"), np.nan
+    )
+    columns: dict[str, Any] = {name: np.where(past, value, getattr(fleet, name)) for name, value in unseen.items()}
+    return replace(fleet, **columns), float(fleet.count[past].sum())
 
 
 def _choose(task: FitTask) -> tuple[ModelKind, str]:

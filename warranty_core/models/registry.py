@@ -1,12 +1,18 @@
 """Every model, in the order in which `auto` considers them."""
 
+from warranty_core.models.age_usage import AGE_USAGE
+from warranty_core.models.bivariate_weibull import BIVARIATE_WEIBULL
+from warranty_core.models.frailty import FRAILTY
 from warranty_core.models.lifetime import LIFETIME
 from warranty_core.models.use_rate import USE_RATE
 
 MODELS = {
     kind.name: kind
     for kind in (
+        FRAILTY,
         USE_RATE,
+        BIVARIATE_WEIBULL,
+        AGE_USAGE,
         LIFETIME,
     )
 }

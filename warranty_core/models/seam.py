@@ -116,10 +116,14 @@ class FitOptions:
     informed: tuple[str, ...] = ()
     """Modes that are known from elsewhere, and so are fitted on their own however few their failures."""
     dispersion: float = 1.0
-    """How many times more than by chance the returns vary over the calendar. It weakens the evidence for any one shape."""
+    """How much more than by chance the returns vary over the calendar. It weakens the evidence for any one shape."""
     sales_lag: tuple[float, float] | None = None
     """Mean and standard deviation, where no dates tell."""
     reporting_delay: tuple[float, float] | None = None
+    level: float = 0.9
+    """Of the confidence bounds in `Fitted.tables`."""
+    tables: bool = True
+    """Whether anybody will read `Fitted.tables`."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Options that only some models read."""
 
@@ -151,7 +155,7 @@ class ModelKind:
     comparisons: Mapping[str, Callable[[FitTask], Fitted]] = field(default_factory=dict)
     """Other fits to forecast beside this one, by scenario name."""
     inputs: tuple[str, ...] = ()
-    """The optional inputs that it cannot do without."""
+    """The optional inputs that it cannot do without, each a table or a `table.column`."""
     prepare: Callable[[Fleet, FitOptions], tuple[Fleet, FitOptions]] | None = None
     """For a model that knows of modes from elsewhere: adds them to the fleet and names them in `options.informed`."""
     pivotal: bool = False

@@ -160,7 +160,7 @@ def _fit(trial: Trial, sample: Sample, mode: int, shape_prior: bool, belief: Bel
     return replace(trial, distribution=distribution, problem=problem, estimate=found)
 
 
-def weigh(trials: Sequence[Trial]) -> list[Trial]:
+def weigh(trials: Sequence[Trial], odds: float = _ODDS_PER_EXTRA_PARAMETER) -> list[Trial]:
     """Akaike weights, tempered by the dispersion (QAIC) and with longer odds against each parameter past the second.
 
     The exponential is a Weibull that is sure of its shape. It would add no shape to the average, only confidence, so
@@ -171,7 +171,7 @@ def weigh(trials: Sequence[Trial]) -> list[Trial]:
     if not eligible.any():
         return list(trials)
     aic = np.array([trial.penalty for trial in trials])
-    log_weights = np.where(eligible, np.maximum(sizes - 2, 0) * np.log(_ODDS_PER_EXTRA_PARAMETER) - aic / 2, -np.inf)
+    log_weights = np.where(eligible, np.maximum(sizes - 2, 0) * np.log(odds) - aic / 2, -np.inf)
     weights = np.exp(log_weights - log_weights.max())
     weights[weights < _SMALLEST_WEIGHT * weights.sum()] = 0
     weighed = []

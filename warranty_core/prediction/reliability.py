@@ -25,27 +25,31 @@ class Reliability:
 
 
 def reliability(fit: Fit, ages: Floats, level: float = 0.9) -> Reliability:
-    """For the mix of units in the fleet. `ages` are positive and rising."""
-    fleet, limit = fit.fleet.take(~fit.fleet.planned), fit.warranty.usage_limit
+    """`ages` are positive and rising."""
+    central, draws = fraction_failing(fit, np.column_stack([ages, ages * 1.001]).ravel())
+    failing = central[:, ::2]
+    lower, upper = np.quantile(draws[..., ::2], [(1 - level) / 2, (1 + level) / 2], axis=1)
+    hazard = divide(central[:, 1::2] - failing, 0.001 * ages * (1 - failing[-1]), np.nan)
+    observed = kaplan_meier(Observations.of(fit.fleet, fit.warranty, fit.waits).rows, ages, level)
+    return Reliability(ages, Curves(failing, lower, upper), hazard, observed)
+
+
+def fraction_failing(fit: Fit, ages: Floats) -> tuple[Floats, Floats]:
+    """For the mix of units in the fleet: (modes + 1) × ages at the estimates, and (modes + 1) × draws × ages."""
+    fleet, limit = fit.fleet.take(~fit.fleet.planned | fit.fleet.planned.all()), fit.warranty.usage_limit
     fine, rough = (
         merge(fleet, cut_within(fleet.population, [np.zeros(len(fleet)), *unit_traits(fleet)], fleet.count, cells))
         for cells in (64, 8)
     )
-    just_after = np.column_stack([ages, ages * 1.001]).ravel()
-    central, draws = np.zeros((len(fleet.modes) + 1, len(just_after))), []
+    central, draws = np.zeros((len(fleet.modes) + 1, len(ages))), []
     for member in fit.thinned(1000).members:
-        own = _failing(member.model, member.estimate[None, :], fine, just_after, limit)[:, 0]
-        central += member.weight * own
+        own = _failing(member.model, member.estimate[None, :], fine, ages, limit)
+        central += member.weight * own[:, 0]
         for part in slices(len(member.draws), 100):
-            drawn = _failing(
-                member.rough or member.model, np.vstack([member.estimate, member.draws[part]]), rough, ages, limit
-            )
-            draws.append(np.minimum(own[:, None, ::2] * divide(drawn[:, 1:], drawn[:, :1]), 1))
-    failing = central[:, ::2]
-    lower, upper = np.quantile(np.concatenate(draws, axis=1), [(1 - level) / 2, (1 + level) / 2], axis=1)
-    hazard = divide(central[:, 1::2] - failing, 0.001 * ages * (1 - failing[-1]), np.nan)
-    observed = kaplan_meier(Observations.of(fit.fleet, fit.warranty, fit.waits).rows, ages, level)
-    return Reliability(ages, Curves(failing, lower, upper), hazard, observed)
+            theta = np.vstack([member.estimate, member.draws[part]])
+            drawn = _failing(member.rough or member.model, theta, rough, ages, limit)
+            draws.append(np.minimum(own * divide(drawn[:, 1:], drawn[:, :1]), 1))
+    return central, np.concatenate(draws, axis=1)
 
 
 def _failing(model: Model, theta: Floats, units: Fleet, ages: Floats, usage_limit: float) -> Floats:

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from tests.support.fleets import estimates, fitted, forecast_of, simulated, weibull
+from warranty_core.drift import Dynamics, History, Months
+from warranty_core.drift.calendar import _laplace
+from warranty_core.drift.tempering import fit_drifting_fleet
+from warranty_core.fleet import Warranty
+from warranty_core.models.seam import FitOptions
+
+MONTHS = Months.regular(1, 36, 24)
+
+
+def fleet_with(seed=0, **design):
+    return simulated(seed, 40_000, (-36, 0), {"all": weibull(1.2, 250)}, future_months=12, **design)
+
+
+def drifting(units, periods=3):
+    fit = fitted(units.fleet(), replicates=1000)
+    dynamics = Dynamics.estimate(fit, History.of(fit, MONTHS))
+    return dynamics, forecast_of(fit, periods, dynamics=dynamics), forecast_of(fit, periods)
+
+
+def test_the_history_is_each_units_hazard_while_it_was_watched():
+    fleet = simulated(units=500, removal=stats.expon(scale=30)).fleet()
+    fit = fitted(fleet)
+    history, own = History.of(fit, MONTHS), estimates(fit)
+    ages = np.clip(fleet.elapsed[:, None] + history.months.past_edges, 0, fleet.age[:, None])
+    np.testing.assert_allclose(
+        history.expected.sum(axis=0), np.diff((ages / np.exp(own["mu"])) ** (1 / own["sigma"])).sum(axis=0)
+    )
+    counted = np.histogram(fleet.reported[fleet.failed], history.months.past_edges)[0]
+    np.testing.assert_array_equal(history.actual.sum(axis=(0, 1)), counted)
+
+
+def test_the_laplace_evidence_matches_quadrature():
+    def evidence(sd):
+        return integrate.quad(lambda x: stats.poisson.pmf(40, 25 * np.exp(x)) * stats.norm.pdf(x, 0, sd), -2, 2)[0]
+
+    found = _laplace(np.array([40.0]), np.array([25.0]), np.array([[[0.01]], [[1.0]]]))[0]
+    assert found[1] - found[0] == pytest.approx(np.log(evidence(1.0) / evidence(0.1)), abs=0.01)
+
+
+@pytest.mark.parametrize("factor", [2.5, 0.4])
+def test_a_jump_three_months_ago_is_followed(factor):
+    units = fleet_with(effect=lambda month, _: factor if month >= -3 else 1.0)
+    dynamics, on, off = drifting(units)
+    actual = units.returns_within(3)
+    assert dynamics.calendar.support() > 0.99
+    assert on.total.lower[-1] <= actual <= on.total.upper[-1]
+    assert abs(on.total.expected[-1] - actual) < abs(off.total.expected[-1] - actual) / 3
+
+
+def test_a_steady_fleet_pays_little():
+    widths = []
+    for seed in range(4):
+        _, on, off = drifting(fleet_with(seed), 12)
+        assert on.total.expected[-1] == pytest.approx(off.total.expected[-1], rel=0.04)
+        widths.append((on.total.upper - on.total.lower)[-1] / (off.total.upper - off.total.lower)[-1])
+    assert np.median(widths) < 1.3
+
+
+def test_seasons_are_carried_forward():
+    dynamics, on, off = drifting(fleet_with(effect=lambda month, _: np.exp(0.5 * np.sin(2 * np.pi * month / 12))), 12)
+    ratio = on.returns.period.expected[-1, -1] / off.returns.period.expected[-1, -1]
+    assert dynamics.calendar.support("season") > 0.9
+    assert np.corrcoef(np.log(ratio), np.sin(2 * np.pi * np.arange(12) / 12))[0, 1] > 0.95
+
+
+def test_a_bad_ship_month_is_forecast_at_its_own_level():
+    _, on, _ = drifting(fleet_with(effect=lambda _, cohort: np.where(cohort == -20, 3.0, 1.0)))
+    rate = dict(zip(on.cohorts, on.by_cohort[:, 0] / on.units_at_risk[:, 0], strict=True))
+    assert 2 * rate[-20] / (rate[-21] + rate[-19]) == pytest.approx(3, rel=0.2)
+
+
+def test_future_removals_compete_with_failure():
+    units = fleet_with(removal=stats.expon(scale=20))
+    _, on, off = drifting(units, 12)
+    assert on.total.expected[-1] / off.total.expected[-1] == pytest.approx((1 - np.exp(-0.6)) / 0.6, rel=0.05)
+    assert on.units_at_risk[:, -1].sum() / off.units_at_risk[:, -1].sum() == pytest.approx(np.exp(-11 / 20), rel=0.05)
+
+
+def test_a_jump_is_not_taken_for_certain_wear_out():
+    fleet = simulated(
+        0, 20_000, (-30, -26), {"all": weibull(1, 900)}, effect=lambda month, _: 3.0 if -8 <= month < -2 else 1.0
+    ).fleet()
+    plain = fitted(fleet, "auto")
+    tempered = fit_drifting_fleet(fleet, Warranty(), FitOptions(replicates=200), MONTHS)
+    weights = [{row.candidate: row.weight for row in own.fitted.candidates} for own in (plain, tempered)]
+    assert weights[0]["early_wearout"] > 0.95
+    assert weights[1]["early_wearout"] < 0.5

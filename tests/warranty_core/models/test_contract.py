@@ -1,0 +1,72 @@
+"""What every registered model must do. A new model needs only an entry in SETTINGS, if it takes any."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.support.fleets import fitted, forecast_of, simulated, weibull
+from warranty_core.drift import Dynamics, History, Months
+from warranty_core.fleet import Warranty
+from warranty_core.models.registry import MODELS
+from warranty_core.prediction.reliability import reliability
+
+WARRANTY = Warranty(24, 80)
+SETTINGS = {}
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def case(request):
+    units = simulated(
+        units=6000,
+        shipping=(-30, 0),
+        lives={"wear": weibull(2, 110), "random": weibull(1, 700)},
+        warranty=WARRANTY,
+        use_rate=stats.lognorm(0.4, scale=2),
+        connected=0.5,
+        lag=stats.gamma(3, scale=0.5),
+        registered=0.6,
+        delay=stats.gamma(2, scale=0.3),
+    )
+    fleet = units.fleet()
+    settings = SETTINGS.get(request.param, lambda _: {})(fleet)
+    return units, fitted(fleet, warranty=WARRANTY, kind=request.param, replicates=300, settings=settings)
+
+
+def test_members_share_the_weight_and_the_replicates(case):
+    fit = case[1]
+    assert sum(member.weight for member in fit.members) == pytest.approx(1)
+    assert sum(len(member.draws) for member in fit.members) == 300
+    assert all(np.isfinite(member.draws).all() for member in fit.members)
+    assert all(row.lower <= row.estimate <= row.upper for row in fit.fitted.parameters)
+
+
+def test_hazards_start_at_zero_rise_and_treat_draws_and_units_apart(case):
+    fit = case[1]
+    member, units = fit.leading, fit.fleet.take(np.flatnonzero(~fit.fleet.failed)[::900])
+    ages = np.tile([0, 1e-3, 1, 10, 24, 200], (len(units), 1))
+    for model in filter(None, (member.model, member.rough)):
+        hazards = model.cumulative_hazard(member.draws[:3], units, ages, WARRANTY.usage_limit)
+        assert hazards.shape == (2, 3, *ages.shape)
+        assert np.isfinite(hazards).all()
+        assert np.abs(hazards[..., 0]).max() < 1e-12
+        assert np.diff(hazards).min() > -1e-9
+        alone = model.cumulative_hazard(member.draws[1:2], units.take([2]), ages[2:3], WARRANTY.usage_limit)
+        np.testing.assert_allclose(alone[:, 0, 0], hazards[:, 1, 2], rtol=1e-3, atol=1e-7)
+
+
+def test_it_explains_its_own_past_and_forecasts_the_future_with_lag_delay_and_drift(case):
+    units, fit = case
+    history = History.of(fit, Months.regular(1, 30, 24))
+    np.testing.assert_allclose(history.expected_by_mode.sum(axis=1), fit.fleet.failures(), rtol=0.08)
+    total = forecast_of(fit, 6, level=0.99, dynamics=Dynamics.estimate(fit, history)).total
+    assert total.lower[-1] <= units.returns_within(6) <= total.upper[-1] < 2 * total.lower[-1]
+    curves = reliability(fit, np.linspace(1, 12, 12))
+    assert curves.fitted.estimate[-1, -1] == pytest.approx(curves.observed.estimate[-1, -1], rel=0.15)
+
+
+def test_a_fit_survives_the_trip_to_a_worker(case):
+    fit = replace(case[1], options=replace(case[1].options, settings={}))
+    assert np.array_equal(forecast_of(pickle.loads(pickle.dumps(fit)), 2).total, forecast_of(fit, 2).total)

@@ -1,0 +1,67 @@
+from itertools import compress
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from tests.support.fleets import fitted, simulated, weibull
+from warranty_core.drift import History, Months
+from warranty_core.monitoring import alerts
+from warranty_core.monitoring.scores import run_rate_forecast, score
+
+
+def found(seed=0, units=20_000, **design):
+    fleet = simulated(seed, units, future_months=0, **design).fleet()
+    tests = alerts.history_tests(History.of(fitted(fleet, replicates=0), Months.regular(1, 24, 1)))
+    return {(test.kind, test.subject) for test in compress(tests, alerts.discoveries(tests, 0.05))}
+
+
+def test_a_ship_month_with_three_times_the_hazard_is_flagged_alone():
+    assert found(effect=lambda _, cohort: np.where(cohort == -12, 3.0, 1.0)) == {("ship_month", -12)}
+
+
+@pytest.mark.parametrize("factor", [2.0, 0.3])
+def test_an_odd_calendar_month_is_flagged_alone(factor):
+    assert found(effect=lambda month, _: factor if month == -5 else 1.0) == {("calendar_month", -5)}
+
+
+def test_a_mode_that_has_taken_off_is_flagged():
+    lives = {"steady": weibull(1, 200), "new": weibull(1, 900)}
+    units = simulated(0, 20_000, lives=lives).fleet()
+    recent = units.failed & (units.reported > -2) & (np.arange(len(units)) % 2 == 0)
+    units.mode[recent] = 1
+    tests = alerts.history_tests(History.of(fitted(units, replicates=0), Months.regular(1, 24, 1)))
+    modes = [test.subject for test in compress(tests, alerts.discoveries(tests, 0.05)) if test.kind == "failure_mode"]
+    assert modes == [1]
+
+
+def test_clean_fleets_alert_no_more_often_than_the_stated_rate():
+    alarmed = sum(bool(found(seed, 4000)) for seed in range(100))
+    assert alarmed <= stats.binom(100, 0.05).ppf(0.95)
+
+
+@given(st.lists(st.floats(0, 1), max_size=30))
+def test_discoveries_are_benjamini_and_hochbergs(p_values):
+    chosen = alerts.discoveries([alerts.Test("", 0, 9, 1, p) for p in p_values], 0.1003)
+    assert chosen.tolist() == ((stats.false_discovery_control(p_values) <= 0.1003).tolist() if p_values else [])
+
+
+def test_a_forecast_is_missed_at_about_the_edge_of_its_interval():
+    law = stats.nbinom(40, 0.2)
+    lower, upper = law.ppf([0.05, 0.95])
+    for actual in (lower, upper):
+        assert alerts.forecast_p_value(actual, law.mean(), lower, upper, 0.9) == pytest.approx(0.1, abs=0.015)
+
+
+def test_scores_by_hand():
+    actual, expected, lower, upper, rate = np.array([[10.0, 30], [12, 20], [8, 15], [16, 25], [3, 24]])
+    assert score(actual, expected, lower, upper, 0.9, rate) == pytest.approx((2, 0.5, (8 / 2 + 110 / 5) / 2, -0.2, 0.3))
+
+
+def test_the_run_rate_is_the_negative_binomial():
+    windows = np.array([1 / 3, 1, 4])
+    expected, lower, upper = run_rate_forecast(12, windows, 0.9)
+    np.testing.assert_allclose(expected, [4, 12, 48])
+    np.testing.assert_array_equal([lower, upper], stats.nbinom(12.5, 1 / (1 + windows)).ppf([[0.05], [0.95]]))
