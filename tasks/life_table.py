@@ -15,12 +15,19 @@ from schemas.inputs import LIFE_TABLE
 from schemas.names import ALL, name_key
 from tasks.database import connect
 from tasks.ingest import read_table
+from tasks.lab_tests import assumed_relationship, require_stress
+from warranty_core.arrays import Floats
 from warranty_core.distributions import DISTRIBUTIONS
 from warranty_core.fitting.parameters import ParameterEstimate
+from warranty_core.fitting.regression import ARRHENIUS, RELATIONSHIPS
 from warranty_core.fleet import SURVIVED, Fleet
-from warranty_core.models.fit import fit_fleet, require_pivotal
+from warranty_core.models.fit import Fit, fit_fleet, require_pivotal
 from warranty_core.models.seam import Candidate, FitOptions
+from warranty_core.models.stress import fit_stress_regression
 from warranty_core.prediction.forecast import ForecastOptions, forecast
+
+_POOLED = "none"
+"""The relationship that leaves the stress column unread."""
 
 
 @dataclass(frozen=True)
@@ -74,35 +81,63 @@ def fit_life_table(
     method: str = "predictive",
     replicates: int = 10_000,
     seed: int = 0,
+    relationship: str | None = None,
+    use_stress: float | None = None,
 ) -> LifeTableFit:
     """Raises FitError where the data have no maximum, and never falls back on a prior."""
-    if distribution not in (names := ["auto", *DISTRIBUTIONS]):
-        near = difflib.get_close_matches(distribution.lower(), names, n=1)
-        hint = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(names)}."
-        raise UserError(f"unknown distribution {distribution!r}. {hint}")
+    _require_known("distribution", distribution, ["auto", *DISTRIBUTIONS])
+    if relationship is not None:
+        _require_known("relationship", relationship, [*RELATIONSHIPS, _POOLED])
     if horizon is not None and not 0 < horizon < np.inf:
         raise UserError(f"the horizon is {horizon}; it must be a positive length in the table's own unit of time.")
     if method == "gpq":
         require_pivotal("lifetime", distribution)
     rows = read_life_table(path)
     options = FitOptions("lifetime", distribution, replicates if horizon else 0, seed, method == "gpq", strict=True)
-    fit = fit_fleet(life_table_fleet(rows), options=options)
+    fit, notes = _fit(path, rows, options, relationship, use_stress)
 
     used = sorted((row for row in fit.fitted.candidates if row.weight), key=lambda row: (row.failure_mode, -row.weight))
     fits = tuple(_mode_fit(row, fit.fitted.parameters) for row in used)
-    notes = [
+    notes += [
         f"{row.failure_mode}, {row.candidate}: {row.replicates_failed:,} of {row.replicates:,} refits did not converge."
         for row in used
         if row.replicates_failed
     ]
-    if rows.stress.nunique() > 1:
-        notes.append("The stress column was ignored.")
     future = None
     if horizon:
         total = forecast(fit, ForecastOptions(np.array([0.0, horizon]), level, method, detail=False)).total
         at_risk = float(rows["count"][~rows.failed].sum())
         future = SurvivorForecast(horizon, level, at_risk, *(float(values[0]) for values in total[:3]))
     return LifeTableFit(fits, future, tuple(notes))
+
+
+def _require_known(what: str, name: str, names: list[str]) -> None:
+    if name not in names:
+        near = difflib.get_close_matches(name.lower(), names, n=1)
+        hint = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(names)}."
+        raise UserError(f"unknown {what} {name!r}. {hint}")
+
+
+def _fit(
+    path: Path, rows: pd.DataFrame, options: FitOptions, name: str | None, use_stress: float | None
+) -> tuple[Fit, list[str]]:
+    """A regression if the rows have several stresses. Also gives what was assumed."""
+    if name == _POOLED or rows.stress.nunique() < 2:
+        if name not in (None, _POOLED) or use_stress is not None:
+            raise UserError(
+                f"{path}: --relationship and --use-stress are for a regression, which needs two or more values in a "
+                "`stress` column. Leave them out."
+            )
+        return fit_fleet(life_table_cells(rows.assign(stress=np.nan))[0], options=options), []
+    relationship = RELATIONSHIPS[name or ARRHENIUS.name]
+    if rows.stress.isna().any():
+        raise UserError(f"{path}, row {rows._row[rows.stress.isna()].iloc[0]}: `stress` is blank. Fill it in.")
+    lowest = rows.loc[rows.stress.idxmin()]
+    require_stress(relationship, lowest.stress, f"{path}, row {lowest._row}: `stress`")
+    if use_stress is not None:
+        require_stress(relationship, use_stress, "--use-stress")
+    fit = fit_stress_regression(*life_table_cells(rows), relationship, options, use_stress)
+    return fit, [] if name else [assumed_relationship("--relationship")]
 
 
 def _mode_fit(row: Candidate, parameters: tuple[ParameterEstimate, ...]) -> ModeFit:
@@ -135,13 +170,14 @@ def read_life_table(path: Path) -> pd.DataFrame:
     return rows[rows["count"] > 0]
 
 
-def life_table_fleet(rows: pd.DataFrame) -> Fleet:
-    """Like rows become one cell, so that a count of 36 and 36 rows give the very same numbers."""
+def life_table_cells(rows: pd.DataFrame) -> tuple[Fleet, Floats]:
+    """The cells and their stresses. Like rows are one cell, so a count of 36 and 36 rows give the same numbers."""
     names = rows.failure_mode[rows.failed].astype(object)
     names = names.fillna(ALL if names.isna().all() else "unspecified")
     spelling = names.groupby(names.map(name_key)).transform("min")
     modes = tuple(sorted(spelling.unique())) or (ALL,)
     cells = rows.assign(mode=spelling.map(modes.index), time_upper=rows.time_upper.where(rows.time_upper > rows.time))
-    cells = cells.groupby(["mode", "time", "time_upper", "entry"], dropna=False)["count"].sum().reset_index()
+    cells = cells.groupby(["mode", "time", "time_upper", "entry", "stress"], dropna=False)["count"].sum().reset_index()
     mode = cells["mode"].fillna(SURVIVED)
-    return Fleet.of(cells.time, mode, modes, count=cells["count"], age_upper=cells.time_upper, entry=cells.entry)
+    fleet = Fleet.of(cells.time, mode, modes, count=cells["count"], age_upper=cells.time_upper, entry=cells.entry)
+    return fleet, cells.stress.to_numpy(float)

@@ -1,0 +1,63 @@
+"""Coverage of the forecast for a new generation, from its own lab test and its predecessor's frailty.
+
+python -m benchmarks.frailty_launch [DATA_SETS]
+"""
+
+import sys
+
+import numpy as np
+
+from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.models.fit import fit_fleet
+from warranty_core.models.frailty import LabTest
+from warranty_core.models.seam import FitOptions, Predecessor
+from warranty_core.models.young import borrowed_belief
+from warranty_core.prediction.forecast import ForecastOptions, forecast
+
+ALPHA, BETA, K, MU = 545.0, 2.28, 0.0341, 0.452  # Appliance B's fit
+UNITS, WARRANTY = 5000, Warranty(730.0)
+NEW_LIFE, NEW_BETA = 1.5, 2.0
+
+
+def lab_test(units: int, alpha: float, beta: float, rng: np.random.Generator) -> LabTest:
+    lives = np.sort(alpha * rng.weibull(beta, units))
+    end = lives[round(0.8 * units) - 1]
+    return LabTest.of(np.minimum(lives, end), lives <= end)
+
+
+def field_lives(alpha: float, beta: float, rng: np.random.Generator) -> np.ndarray:
+    return alpha * rng.weibull(beta, UNITS) / np.maximum(rng.gamma(K, 1 / MU, UNITS), 1e-200) ** (1 / beta)
+
+
+def one_launch(lab_units: int, rng: np.random.Generator) -> list[tuple[float, ...]]:
+    """(actual, expected, lower, upper) with the lab tests, and with the predecessor's returns alone."""
+    ages, lives = 30.0 * rng.integers(1, 25, UNITS), field_lives(ALPHA, BETA, rng)
+    old = Fleet.of(np.minimum(lives, ages), np.where(lives <= ages, 0, SURVIVED), elapsed=ages)
+    old_test, test = lab_test(lab_units, ALPHA, BETA, rng), lab_test(lab_units, NEW_LIFE * ALPHA, NEW_BETA, rng)
+    predecessor = Predecessor("old", old, WARRANTY, FitOptions(settings={"lab_tests": {"all": old_test}}))
+    planned = Fleet.of([0.0], [SURVIVED], count=UNITS, elapsed=-1.0, planned=True)
+    actual = np.sum(field_lives(NEW_LIFE * ALPHA, NEW_BETA, rng) <= WARRANTY.age_limit)
+    seed, ahead = int(rng.integers(2**32)), ForecastOptions(np.array([0.0, 731.0]), detail=False)
+    both = (
+        FitOptions(replicates=500, seed=seed, settings={"lab_tests": {"all": test}}, predecessor=predecessor),
+        FitOptions(replicates=500, seed=seed, belief=borrowed_belief([(old, WARRANTY, 1.0)], 730.0, "old")),
+    )
+    totals = (forecast(fit_fleet(planned, WARRANTY, options), ahead).total for options in both)
+    return [(actual, *(values[-1] for values in total[:3])) for total in totals]
+
+
+def main(data_sets: int = 300) -> None:
+    print("| lab units | forecast from | coverage | median expected ÷ actual | median upper ÷ lower |")
+    print("|---|---|---|---|---|")
+    for lab_units in (10, 40):
+        rng = np.random.default_rng(lab_units)
+        found = np.array([one_launch(lab_units, rng) for _ in range(data_sets)])
+        sources = ("lab test and frailty", "predecessor's returns alone")
+        for source, (actual, expected, lower, upper) in zip(sources, found.transpose(1, 2, 0), strict=True):
+            coverage = np.mean((lower <= actual) & (actual <= upper))
+            bias, width = np.median(expected / actual), np.median(upper / np.maximum(lower, 1))
+            print(f"| {lab_units} | {source} | {coverage:.0%} | {bias:.2f} | {width:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,57 @@
+"""The standard deviation that each plan promises, beside that of running its test many times.
+
+The tests are simulated unit by unit and fitted by SciPy, so they share no code with the plans.
+
+    python -m benchmarks.plan_precision [RUNS]
+"""
+
+import sys
+
+import numpy as np
+from scipy import optimize
+
+from warranty_core.models.frailty import Frailty
+from warranty_core.planning import Plan, PlanningValues, Request, make_plans
+
+INTERCEPT, SLOPE, SHAPE, K, MU = 3.0, 3.4, 2.28, 0.0341, 0.452
+DURATION, QUANTILE, WARRANTY = 50.0, 0.05, 730.5
+VALUES = PlanningValues(INTERCEPT, SLOPE, SHAPE, Frailty.gamma(K, MU))
+
+
+def run_test(plan: Plan, rng: np.random.Generator) -> float:
+    """One test's estimate of the log field quantile, or of the fraction returned in warranty."""
+    schedule = plan.schedule
+    stress = np.repeat(schedule.stresses, schedule.units)
+    lives = np.exp(INTERCEPT + SLOPE * stress) * rng.weibull(SHAPE, len(stress))
+    ends = np.full(len(stress), DURATION)
+    for level, failure in enumerate(() if schedule.stop_at is None else schedule.stop_at):
+        own = stress == schedule.stresses[level]
+        ends[own] = np.sort(lives[own])[failure - 1]
+    failed, log_times = lives <= ends, np.log(np.minimum(lives, ends))
+
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        sigma = np.exp(point[2])
+        z = (log_times - point[0] - point[1] * stress) / sigma
+        residual = failed - np.exp(z)
+        gradient = [residual.sum() / sigma, residual @ stress / sigma, failed.sum() + residual @ z]
+        return np.exp(z).sum() - np.sum(failed * (z - point[2])), np.array(gradient)
+
+    intercept, slope, log_sigma = optimize.minimize(cost, [INTERCEPT, SLOPE, 0.0], jac=True, method="L-BFGS-B").x
+    log_alpha, sigma = intercept + slope, np.exp(log_sigma)
+    if plan.name == "field_warranty_fraction":
+        return 1 - (np.exp((np.log(WARRANTY) - log_alpha) / sigma) / MU + 1) ** -K
+    return log_alpha + sigma * np.log(MU * ((1 - QUANTILE) ** (-1 / K) - 1))
+
+
+def main(runs: int = 2000) -> None:
+    print("| units | censoring | plan | promised | simulated | ratio |\n|---|---|---|---|---|---|")
+    rng = np.random.default_rng(0)
+    for units, type_2 in ((30, False), (100, False), (100, True), (1000, False)):
+        for plan in make_plans(Request(VALUES, DURATION, units, QUANTILE, WARRANTY, type_2), rng):
+            sd = np.std([run_test(plan, rng) for _ in range(runs)], ddof=1)
+            cells = (f"{units:,}", "II" if type_2 else "I", plan.name, f"{plan.sd:.4f}", f"{sd:.4f}")
+            print(f"| {' | '.join(cells)} | {sd / plan.sd:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,144 @@
+"""What to plan for each product: its [alt_plan] settings, completed from the fit."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from schemas.config import Config, ProductSettings
+from schemas.config.alt_plan import AltPlan
+from schemas.errors import UserError
+from schemas.names import ALL, name_key
+from tasks.fit import fit_options
+from tasks.lab_tests import load_lab_tests, require_stress
+from tasks.risk_sets import RiskSets, load_product
+from tasks.run import Run
+from warranty_core.errors import FitError
+from warranty_core.fitting.regression import RELATIONSHIPS
+from warranty_core.models.frailty import Frailty, link_mode
+from warranty_core.models.frailty.families import Gamma
+from warranty_core.planning import PlanningValues, Request, StressRange
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Brief:
+    product: str
+    failure_mode: str
+    request: Request
+    stresses: StressRange | None
+
+
+@dataclass(frozen=True)
+class Briefs:
+    ready: tuple[Brief, ...]
+    failed: tuple[str, ...]
+    """The products whose frailty could not be fitted."""
+
+
+class _NoLabTest(UserError):
+    pass
+
+
+def require_plans(config: Config) -> None:
+    if not config.wants_plans:
+        raise UserError("the config has no [alt_plan]. Add one with `intercept`, `slope` and `test_duration`.")
+
+
+def brief_products(run: Run, risk_sets: RiskSets) -> Briefs:
+    """The general [alt_plan] covers each product that has the lab tests it needs; a product's own must be met."""
+    own_sections = {name_key(name) for name, own in run.config.products.items() if "alt_plan" in own.model_fields_set}
+    ready, failed, passed_over = [], [], []
+    for product in risk_sets.products:
+        if run.config.for_product(product).alt_plan.missing:
+            continue
+        try:
+            ready.append(_brief(run, risk_sets, product))
+        except _NoLabTest as error:
+            if name_key(product) in own_sections:
+                raise UserError(str(error)) from None
+            passed_over.append(error)
+        except FitError as error:
+            log.warning("%s gets no test plan: %s", product, error)
+            failed.append(product)
+    if passed_over and not ready and not failed:
+        raise UserError(str(passed_over[0]))
+    if passed_over:
+        log.info("Products with no test plan, for want of lab tests: %d", len(passed_over))
+    return Briefs(tuple(ready), tuple(failed))
+
+
+def _brief(run: Run, risk_sets: RiskSets, product: str) -> Brief:
+    settings, data = run.config.for_product(product), load_product(run, risk_sets, product)
+    plan, stresses = settings.alt_plan, _stress_range(settings)
+    if plan.shape and plan.frailty_k and plan.frailty_mu:
+        mode, shape, frailty = plan.failure_mode or ALL, plan.shape, Frailty.gamma(plan.frailty_k, plan.frailty_mu)
+    else:
+        tests = load_lab_tests(run, risk_sets, product, data)
+        mode, options = _mode(plan, product, list(tests)), fit_options(run, risk_sets, product, data)
+        # The plan's standardized stress is 1 at its own use stress, so the frailty must refer to that one.
+        own = {
+            "lab_tests": {
+                mode: tests[mode] if plan.use_stress is None else replace(tests[mode], use_stress=plan.use_stress)
+            }
+        }
+        gamma = {"frailty": Gamma.name, "frailty_threshold": False} if plan.frailty_k or plan.frailty_mu else {}
+        options = replace(options, settings={**options.settings, **own, **gamma})
+        fitted = link_mode(data.fleet, data.warranty, options, mode)
+        shape, frailty = plan.shape or fitted.scale_and_shape[1], _frailty(plan, fitted.frailty)
+        tested = fitted.link.lab.test.reference
+        if None not in (tested, plan.use_stress) and tested != plan.use_stress:
+            log.warning(
+                "%s: the frailty refers to a lab test at stress %g; the plan takes that to be like `use_stress`, %g",
+                *(product, tested, plan.use_stress),
+            )
+    assert plan.intercept is not None and plan.slope and plan.test_duration  # noqa: PT018
+    request = Request(
+        PlanningValues(plan.intercept, plan.slope, shape, frailty),
+        plan.test_duration,
+        plan.units,
+        plan.quantile,
+        data.warranty.age_limit,
+        plan.censoring == "type_2",
+        plan.middle_fraction,
+        run.config.forecast.level,
+        plan.precision,
+    )
+    return Brief(product, mode, request, stresses)
+
+
+def _mode(plan: AltPlan, product: str, tested: list[str]) -> str:
+    wanted = plan.failure_mode
+    found = [mode for mode in tested if wanted is None or mode == ALL or name_key(mode) == name_key(wanted)]
+    if len(found) > 1:
+        raise UserError(f"[alt_plan]: {product} has lab tests of {', '.join(found)}. Choose one with `failure_mode`.")
+    if not found:
+        instead = f"of {wanted}, only of {', '.join(tested)}. Correct `failure_mode`" if tested else "to fit. Add them"
+        raise _NoLabTest(
+            f"[alt_plan]: {product} has no lab_tests {instead}, or give all of `shape`, `frailty_k` and `frailty_mu`."
+        )
+    return found[0]
+
+
+def _frailty(plan: AltPlan, fitted: Frailty) -> Frailty:
+    """Where the fit is not a gamma, the key that is left out is chosen to keep the fitted mean."""
+    k = fitted.k if fitted.family is Gamma else None
+    if plan.frailty_k:
+        return Frailty.gamma(plan.frailty_k, plan.frailty_mu or (k or plan.frailty_k) / fitted.mean)
+    if plan.frailty_mu:
+        return Frailty.gamma(k or plan.frailty_mu * fitted.mean, plan.frailty_mu)
+    return fitted
+
+
+def _stress_range(settings: ProductSettings) -> StressRange | None:
+    plan, model = settings.alt_plan, settings.model
+    use = model.use_stress if plan.use_stress is None else plan.use_stress
+    if plan.max_stress is None:
+        return None
+    if use is None or not (name := plan.relationship or model.relationship):
+        lacking = "`use_stress`" if use is None else f"`relationship` ({', '.join(RELATIONSHIPS)})"
+        raise UserError(f"[alt_plan]: a plan in real stress units also needs {lacking}; add it.")
+    if use == plan.max_stress:
+        raise UserError(f"[alt_plan]: `use_stress` and `max_stress` are both {use:g}, so nothing is accelerated.")
+    for key, stress in (("use_stress", use), ("max_stress", plan.max_stress)):
+        require_stress(RELATIONSHIPS[name], stress, f"[alt_plan]: `{key}`")
+    return StressRange(use, plan.max_stress, RELATIONSHIPS[name])

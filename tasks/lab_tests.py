@@ -1,0 +1,121 @@
+"""A product's checked lab rows, as a test per failure mode."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from schemas.config import ProductSettings
+from schemas.errors import UserError
+from schemas.names import ALL, name_key
+from tasks.risk_sets import ProductData, RiskSets, load_product
+from tasks.run import Run
+from tasks.validate.session import session
+from warranty_core.fitting.regression import ARRHENIUS, RELATIONSHIPS, Relationship
+from warranty_core.models.frailty import LabTest
+from warranty_core.models.young import ADVISED_FAILURES
+
+log = logging.getLogger(__name__)
+
+
+def load_lab_tests(run: Run, risk_sets: RiskSets, product: str, data: ProductData) -> dict[str, LabTest]:
+    """By the field's name for the mode, where the field knows it."""
+    rows = _read(run, risk_sets, product)
+    if rows.empty:
+        return {}
+    settings = run.config.for_product(product)
+    field_modes = _field_modes(run, risk_sets, data, settings.model.predecessor)
+    keys = rows.failure_mode.fillna("").map(name_key).replace(ALL, "")
+    named = sorted(set(keys) - {""})
+    if field_modes == [ALL] or not named:
+        return _one_test(rows, product, field_modes, len(named), settings)
+    spelling = dict(zip(keys, rows.failure_mode, strict=True)) | {name_key(mode): mode for mode in field_modes}
+    separate = (keys[~rows.failed] != "").any()
+    reading = (
+        "survivors name their mode, so each mode is taken to have had a lab test of its own."
+        if separate
+        else "no survivor names a mode, so the lab's modes are taken to have competed in one test."
+    )
+    tests = {}
+    for key in named:
+        own = rows.assign(failed=rows.failed & (keys == key))
+        if separate:
+            own = own[(keys == key) | ((keys == "") & ~rows.failed)]
+        test = _test(own, f"{product}, mode {spelling[key]}", settings)
+        unnamed = rows["count"][rows.failed & (keys == "")].sum()
+        notes = [reading] * (len(named) > 1) + [
+            f"{unnamed:g} lab failures name no mode and are not counted in it."
+        ] * bool(unnamed)
+        tests[spelling[key]] = replace(test, notes=(*test.notes, *notes))
+    if data.fleet.failed.any() and not set(tests) & set(field_modes):
+        modes = ", ".join(tests), ", ".join(field_modes)
+        log.warning("%s: the lab tests are of %s, but the returns are of %s, so they cannot be linked", product, *modes)
+    return tests
+
+
+def _read(run: Run, risk_sets: RiskSets, product: str) -> pd.DataFrame:
+    """The product's rows that say something, in a fixed order."""
+    if (table := risk_sets.checked.tables.get("lab_tests")) is None:
+        return pd.DataFrame()
+    query = f"""
+        SELECT failure_mode, stress, time, failed, sum(coalesce(count, 1))::DOUBLE AS count FROM ({table.sql})
+        WHERE product = ? AND time > 0 AND coalesce(count, 1) > 0 GROUP BY ALL ORDER BY ALL
+    """
+    with session(run) as db:
+        return db.execute(query, [product]).df().astype({"failed": bool})
+
+
+def _field_modes(run: Run, risk_sets: RiskSets, data: ProductData, predecessor: str | None) -> list[str]:
+    """Those returned so far. A young product is also expected to show its predecessor's."""
+    fleets = [data.fleet]
+    if predecessor and data.fleet.failures().sum() < ADVISED_FAILURES:
+        named = (name for name in risk_sets.products if name_key(name) == name_key(predecessor))
+        fleets += [load_product(run, risk_sets, name).fleet for name in named]
+    return sorted({mode for fleet in fleets if fleet.failed.any() for mode in fleet.modes})
+
+
+def _one_test(
+    rows: pd.DataFrame, product: str, field_modes: list[str], lab_modes: int, settings: ProductSettings
+) -> dict[str, LabTest]:
+    """Where the lab or the field does not tell modes apart."""
+    if len(field_modes) > 1:
+        message = (
+            f"lab_tests: the rows of {product} name no failure mode, but the returns have {', '.join(field_modes)}. "
+            "Add a `failure_mode` column that says which one the test provokes."
+        )
+        if settings.model.kind == "frailty":
+            raise UserError(message)
+        log.warning("%s Until then the lab tests are not used.", message)
+        return {}
+    test = _test(rows, product, settings)
+    notes = ["the returns name no modes, so the lab's modes are taken together."] * (lab_modes > 1)
+    return {[*field_modes, ALL][0]: replace(test, notes=(*test.notes, *notes))}
+
+
+def _test(rows: pd.DataFrame, about: str, settings: ProductSettings) -> LabTest:
+    model, plan = settings.model, settings.alt_plan
+    name = model.relationship or plan.relationship
+    use_stress = plan.use_stress if model.use_stress is None else model.use_stress
+    stress = rows.stress.to_numpy(float, na_value=np.nan)
+    if 0 < np.isnan(stress).sum() < len(stress):
+        raise UserError(f"lab_tests: some rows of {about} have a `stress` and others have none. Fill it in.")
+    test = LabTest.of(rows.time, rows.failed, rows["count"], stress, RELATIONSHIPS[name or ARRHENIUS.name], use_stress)
+    if not test.accelerated:
+        return test
+    require_stress(test.relationship, stress.min(), f"lab_tests: a `stress` of {about}")
+    if use_stress is not None:
+        require_stress(test.relationship, use_stress, "`use_stress`")
+    return test if name else replace(test, notes=(assumed_relationship("[model] relationship"),))
+
+
+def assumed_relationship(setting: str) -> str:
+    return f"`stress` is taken to be {ARRHENIUS.reading}, with an Arrhenius relationship. If it is not, set {setting}."
+
+
+def require_stress(relationship: Relationship, stress: float, what: str) -> None:
+    if not relationship.above < stress < np.inf:
+        raise UserError(
+            f"{what} is {stress:g}, but the {relationship.name} relationship takes {relationship.reading}. "
+            "Correct it, or choose another relationship."
+        )

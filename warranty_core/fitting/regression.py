@@ -1,0 +1,166 @@
+"""Life at several stresses: the mean of log life is linear in a transform of the stress, and the shape is shared."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from warranty_core.arrays import Floats, Ints
+from warranty_core.binning import combine, cut
+from warranty_core.distributions import Distribution, Parameter, Weibull
+from warranty_core.distributions.base import Terms
+from warranty_core.errors import NoFiniteMaximumError
+from warranty_core.fitting.estimation import Problem
+from warranty_core.fitting.life_table import LifeLikelihood, life_bins, require_failures, rough_level
+from warranty_core.fitting.observations import Observations, Sample
+from warranty_core.fleet import Fleet
+
+_KELVIN_PER_ELECTRONVOLT = 11604.518
+_ZERO_CELSIUS = 273.15
+_MOST_LEVELS = 32
+
+
+@dataclass(frozen=True)
+class Relationship:
+    name: str
+    coefficient: str
+    """What its slope is called."""
+    reading: str
+    """What it takes a stress to be."""
+    above: float
+    """Every stress must exceed this."""
+    transform: Callable[[Floats], Floats]
+    inverse: Callable[[Floats], Floats]
+
+    def __reduce__(self) -> tuple[Callable[[str], Relationship], tuple[str]]:
+        return _named, (self.name,)
+
+
+def _named(name: str) -> Relationship:
+    return RELATIONSHIPS[name]
+
+
+ARRHENIUS = Relationship(
+    "arrhenius",
+    "activation_energy",
+    "a temperature in °C",
+    -_ZERO_CELSIUS,
+    lambda celsius: _KELVIN_PER_ELECTRONVOLT / (celsius + _ZERO_CELSIUS),
+    lambda value: _KELVIN_PER_ELECTRONVOLT / value - _ZERO_CELSIUS,
+)
+INVERSE_POWER = Relationship(
+    "inverse_power", "exponent", "a positive quantity", 0.0, lambda stress: -np.log(stress), lambda x: np.exp(-x)
+)
+LINEAR = Relationship("linear", "slope", "any number", -np.inf, np.asarray, np.asarray)
+RELATIONSHIPS = {relationship.name: relationship for relationship in (ARRHENIUS, INVERSE_POWER, LINEAR)}
+
+
+@dataclass(frozen=True)
+class StressScale:
+    """Transformed stress, centred and scaled on the data."""
+
+    relationship: Relationship = LINEAR
+    middle: float = 0.0
+    spread: float = 1.0
+
+    @classmethod
+    def of(cls, relationship: Relationship, stress: Floats, weights: Floats) -> StressScale:
+        values = relationship.transform(stress)
+        return cls(relationship, float(np.average(values, weights=weights)), float(np.ptp(values)) / 2)
+
+    def __call__(self, stress: ArrayLike) -> Floats:
+        return (self.relationship.transform(np.asarray(stress, dtype=float)) - self.middle) / self.spread
+
+
+@dataclass(frozen=True)
+class Accelerated(Distribution):
+    """A log-location-scale family with z = a + b (log age − centre) + g x. Working parameters: its own, then g."""
+
+    family: type[Distribution] = Weibull
+    scale: StressScale = field(default_factory=StressScale)
+    use_stress: float | None = None
+    """If given, `mu` is reported there."""
+    x: Floats | float = 0.0
+    """The scaled stress that goes with each age."""
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
+        line = Parameter("intercept", "linear"), Parameter(self.scale.relationship.coefficient, "linear")
+        mu, *shape = self.family.parameters
+        return (*line, *shape, *([] if self.use_stress is None else [mu]))
+
+    def _shifted(self, theta: Floats, log_age: Floats) -> Floats:
+        return log_age + theta[:, -1:] * self.x / _steepness(theta)
+
+    def cumulative_hazard(self, theta: Floats, log_age: Floats) -> Floats:
+        return self.family(self.centre).cumulative_hazard(theta[:, :-1], self._shifted(theta, log_age))
+
+    def terms(self, theta: Floats, log_age: Floats, exact: int) -> Terms:
+        base = self.family(self.centre).terms(theta[:, :-1], self._shifted(theta, log_age), exact)
+
+        def with_slope(derivatives: list[Floats]) -> list[Floats]:
+            level, *shape = derivatives
+            slope = level * np.broadcast_to(self.x, log_age.shape)[: level.shape[1]]
+            # The family stretched g x along with log age; here it stays put as the shape changes.
+            return [level, *(own - slope * theta[:, -1:] for own in shape), slope]
+
+        return Terms(base.cumulative, with_slope(base.d_cumulative), base.log_hazard, with_slope(base.d_log_hazard))
+
+    def d_log_age(self, theta: Floats, terms: Terms) -> Floats:
+        return terms.d_cumulative[0] * _steepness(theta)
+
+    def report(self, theta: Floats) -> Floats:
+        mu, shape = np.split(self.family(self.centre).report(theta[:, :-1]), [1], axis=1)
+        per_x = -theta[:, -1:] / _steepness(theta)
+        slope = per_x / self.scale.spread
+        at_use = [] if self.use_stress is None else [mu + per_x * self.scale(self.use_stress)]
+        return np.hstack([mu - slope * self.scale.middle, slope, shape, *at_use])
+
+    def starts(self, hazard: float) -> Floats:
+        return np.pad(self.family(self.centre).starts(hazard), ((0, 0), (0, 1)))
+
+
+def _steepness(theta: Floats) -> Floats:
+    """b, which the exponential fixes at 1."""
+    return np.exp(theta[:, 1:-1].sum(axis=1, keepdims=True))
+
+
+class StressLikelihood(LifeLikelihood):
+    """For rows whose one trait is their scaled stress."""
+
+    def __init__(self, distribution: Accelerated, rows: Fleet, mode: int) -> None:
+        super().__init__(distribution, rows, mode)
+        row_of_each_age = np.concatenate([self._order, self._interval, self._truncated])
+        self._distribution = replace(distribution, x=scaled_stress(rows)[row_of_each_age])
+
+
+def scaled_stress(rows: Fleet) -> Floats:
+    assert rows.traits is not None
+    return rows.traits[:, 0]
+
+
+def stress_problem(
+    rows: Fleet, mode: int, family: type[Distribution], scale: StressScale
+) -> tuple[Accelerated, Problem, Floats]:
+    """The distribution, problem and starting values of one mode's regression."""
+    require_failures(rows, mode, free_shape=False)
+    if len(np.unique(scaled_stress(rows)[rows.mode == mode])) < 2:
+        raise NoFiniteMaximumError(
+            "all failures are at one stress, so the effect of stress is unknown",
+            "Fit that stress's rows alone, or test until a second stress has failures.",
+        )
+
+    def bins(own: Fleet) -> Ints:
+        levels, level = np.unique(scaled_stress(own), return_inverse=True)
+        if len(levels) > _MOST_LEVELS:
+            level = cut(scaled_stress(own), _MOST_LEVELS, own.count)
+        return life_bins(own, combine(level, own.mode == mode), _MOST_LEVELS)
+
+    sample = Sample.of(Observations(rows, rows.count, None), bins)
+    centre, hazard = rough_level(rows, mode)
+    distribution = Accelerated(centre, family, scale)
+    exact, binned = (StressLikelihood(distribution, own, mode) for own in (rows, sample.binned))
+    return distribution, Problem(sample, exact, binned), distribution.starts(hazard)

@@ -1,0 +1,137 @@
+"""Fits the frailty model: modes with a lab test are linked to it, and the others get the plain life model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from warranty_core.errors import FitError
+from warranty_core.fitting.observations import Observations, Sample
+from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.models.frailty.comparison import Pair, Peak
+from warranty_core.models.frailty.evidence import Evidence
+from warranty_core.models.frailty.inheritance import belief_about, inherit, inherited_modes
+from warranty_core.models.frailty.joint import LinkedTrial
+from warranty_core.models.frailty.lab import lab_tests
+from warranty_core.models.lifetime import average_trials, mode_samples
+from warranty_core.models.seam import FitOptions, FitTask, Fitted
+from warranty_core.models.selection import Trial, compare
+from warranty_core.models.young import YOUNG_FAILURES
+from warranty_core.waits import Waits
+
+
+def prepare(fleet: Fleet, options: FitOptions) -> tuple[Fleet, FitOptions]:
+    """Names the modes that lab tests inform. A new generation also gets its predecessor's modes."""
+    failing = _modes_with(fleet, 1e-9)
+    linked = [mode for mode in lab_tests(options) if mode in failing]
+    inherited, old = inherited_modes(options), options.predecessor
+    if old and inherited:
+        modes = tuple(sorted({*failing, *_modes_with(old.fleet, 1e-9)}))
+        numbers = np.array([modes.index(mode) if mode in modes else SURVIVED for mode in fleet.modes])
+        fleet = replace(fleet, modes=modes, mode=np.where(fleet.failed, numbers[fleet.mode], SURVIVED))
+        return fleet, replace(options, informed=tuple(sorted({*linked, *_modes_with(old.fleet, YOUNG_FAILURES)})))
+    if options.belief and lab_tests(options):
+        unused = "; its lab tests will count once it has more, or a predecessor with lab tests of the same mode"
+        return fleet, replace(options, belief=replace(options.belief, source=options.belief.source + unused))
+    return fleet, replace(options, informed=tuple(linked)) if linked else options
+
+
+def _modes_with(fleet: Fleet, failures: float) -> list[str]:
+    return [mode for mode, own in zip(fleet.modes, fleet.failures(), strict=True) if own >= failures]
+
+
+def reason_to_choose(task: FitTask) -> str | None:
+    linked = [mode for mode in lab_tests(task.options) if mode in task.options.informed]
+    return f"there are lab tests of {', '.join(linked)}" if linked else None
+
+
+def fit_frailty(task: FitTask) -> Fitted:
+    options, modes = task.options, task.fleet.modes
+    compared, evidence, notes = [], [], list(_unused_tests(task))
+    for sample, mode in zip(mode_samples(task.observations), modes, strict=True):
+        if linked := _link(sample, mode, options):
+            trials, pair = linked
+            leading = _leading(trials)
+            if pair:
+                evidence.append(Evidence.of_pair(pair, leading, options.rng("pivotal", mode)))
+            else:
+                lab = leading.link.lab
+                evidence.append(Evidence.of_lab(mode, lab, Peak.of(lab.problem, lab.starts)))
+            notes += [f"Mode {mode}: {note}" for note in _notes(leading, evidence[-1], options)]
+        else:
+            trials = compare(sample, modes.index(mode), _for_plain_mode(mode, options))
+        compared.append(trials)
+    fitted = average_trials(task, compared, lambda life: (life, None))
+    tables = {
+        "lab_field_tests": [row for own in evidence for row in own.tests],
+        "lab_field_fits": [row for own in evidence for row in own.fits],
+        "lab_field_bands": [row for own in evidence for row in own.bands],
+    }
+    candidates = (*fitted.candidates, *(row for own in evidence for row in own.candidates))
+    return replace(fitted, candidates=candidates, notes=tuple(notes), tables=tables)
+
+
+def link_mode(fleet: Fleet, warranty: Warranty, options: FitOptions, mode: str) -> LinkedTrial:
+    """The leading joint fit of one mode, without the bootstrap or the tests. It is what a test plan needs."""
+    fleet, options = prepare(fleet, replace(options, replicates=0, belief=None))
+    waits = Waits.estimate(fleet, warranty, options.sales_lag, options.reporting_delay)
+    samples = dict(zip(fleet.modes, mode_samples(Observations.of(fleet, warranty, waits)), strict=True))
+    if mode not in samples or not (linked := _link(samples[mode], mode, options)):
+        lacking = "field" if mode in lab_tests(options) else "lab"
+        raise FitError(f"Mode {mode} has no {lacking} failures yet, so its frailty is unknown.")
+    return _leading(linked[0])
+
+
+def _link(sample: Sample, mode: str, options: FitOptions) -> tuple[list[Trial], Pair | None] | None:
+    """The joint fits, and the pair that they come from unless the frailty is inherited. None for a plain mode."""
+    if mode in inherited_modes(options):
+        return inherit(mode, sample, options), None
+    index, tests = sample.binned.modes.index(mode), lab_tests(options)
+    if mode not in tests or not sample.binned.failures()[index]:
+        return None
+    pair = Pair.of(tests[mode], sample, index)
+    return pair.compare(options), pair
+
+
+def _leading(trials: Sequence[Trial]) -> LinkedTrial:
+    return max((trial for trial in trials if isinstance(trial, LinkedTrial)), key=lambda trial: trial.record.weight)
+
+
+def _for_plain_mode(mode: str, options: FitOptions) -> FitOptions:
+    """A belief about the whole product would count the inherited modes twice, so each mode gets its own."""
+    old = options.predecessor
+    if old is None or not inherited_modes(options):
+        return options
+    rare = [name for name in old.fleet.modes if name not in options.informed]
+    return replace(options, belief=belief_about([mode] if mode in options.informed else rare, old, options.belief))
+
+
+def _unused_tests(task: FitTask) -> Iterator[str]:
+    given = task.options.settings.get("lab_tests") or {}
+    if not given:
+        yield "There are no lab tests of this product, so every mode gets the plain life model."
+    for mode, test in given.items():
+        if not test.failures:
+            yield f"Nothing failed in the lab test of {mode}, so it cannot be linked to the field."
+        elif mode not in task.options.informed:
+            yield f"The lab test of {mode} is not used: the field's modes are {', '.join(task.fleet.modes)}."
+
+
+def _notes(leading: LinkedTrial, evidence: Evidence, options: FitOptions) -> Iterator[str]:
+    test, (alpha, beta) = leading.link.lab.test, leading.scale_and_shape
+    if leading.record.status != "used":
+        yield f"{leading.record.reason}."
+    yield from (f"{row['conclusion']} (p = {row['p_value']:.2g})" for row in evidence.tests if row["is_warning"])
+    shape, turns = leading.frailty.hazard_shape(beta)
+    ages = [
+        f"{what} at age {alpha * turn:.3g}"
+        for what, turn in zip((", with a peak", " and a trough"), turns, strict=False)
+    ]
+    yield f"the field hazard's shape is {shape}{''.join(ages)}; the lab's is {'in' if beta > 1 else 'de'}creasing."
+    if test.accelerated:
+        yield f"`alpha` and the frailty refer to stress {test.reference:g} ({test.relationship.name} relationship)."
+    elif len(np.unique(test.stress)) > 1:
+        yield f"only stress {test.reference:g} has lab failures, so the units at other stresses are left out."
+    if (named := options.distribution_for(evidence.mode)) != "auto":
+        yield f"its field distribution follows from the frailty, so `{named}` does not apply to it."
+    yield from test.notes

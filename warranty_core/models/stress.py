@@ -1,0 +1,80 @@
+"""A life table with several stresses, fitted by regression. Its survivors are forecast at their own stress."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from warranty_core.arrays import Floats, log_or_floor
+from warranty_core.distributions import DISTRIBUTIONS
+from warranty_core.errors import FitError
+from warranty_core.fitting.estimation import estimate
+from warranty_core.fitting.life_table import with_early_failures
+from warranty_core.fitting.observations import Observations
+from warranty_core.fitting.regression import Accelerated, Relationship, StressScale, scaled_stress, stress_problem
+from warranty_core.fleet import Fleet, Warranty
+from warranty_core.models.fit import Fit
+from warranty_core.models.lifetime import average_trials
+from warranty_core.models.seam import Candidate, FitOptions, FitTask
+from warranty_core.models.selection import Trial, in_use, weigh
+from warranty_core.waits import Waits
+
+FAMILIES = ("exponential", "weibull", "loglogistic", "lognormal")
+
+
+@dataclass(frozen=True)
+class StressModel:
+    """Its parameters are those of each mode's regression, end to end."""
+
+    distributions: tuple[Accelerated, ...]
+
+    def cumulative_hazard(self, theta: Floats, units: Fleet, ages: Floats, usage_limit: float) -> Floats:
+        x, log_ages = np.repeat(scaled_stress(units), ages.shape[1]), log_or_floor(ages.ravel())
+        ends = np.cumsum([len(own.family.parameters) + 1 for own in self.distributions])
+        hazards = [
+            replace(distribution, x=x).cumulative_hazard(own, log_ages)
+            for distribution, own in zip(self.distributions, np.split(theta, ends[:-1], axis=1), strict=True)
+        ]
+        return np.reshape(hazards, (len(hazards), len(theta), *ages.shape))
+
+
+def fit_stress_regression(
+    fleet: Fleet,
+    stress: Floats,
+    relationship: Relationship,
+    options: FitOptions | None = None,
+    use_stress: float | None = None,
+) -> Fit:
+    """`stress` has a value per cell. With `use_stress`, the parameters include `mu` at that stress."""
+    options = options or FitOptions()
+    if options.pivotal:
+        raise FitError("gpq intervals do not exist for a stress regression. Use `predictive`.")
+    scale = StressScale.of(relationship, stress, fleet.count * np.where(fleet.failed, 1.0, 1e-6))
+    fleet = replace(fleet, traits=scale(stress)[:, None])
+    observations, waits = Observations.of(fleet).rescaled(with_early_failures), Waits()
+    task = FitTask(fleet, Warranty(), observations, waits.draw(options.rng("waits"), options.replicates), options)
+    compared = [_compare(observations.rows, mode, scale, options, use_stress) for mode in range(len(fleet.modes))]
+    fitted = average_trials(task, compared, lambda life: (StressModel(life.distributions), None))  # type: ignore[arg-type]
+    return Fit(
+        "stress", "the rows have several stresses", fleet, Warranty(), fitted, waits, task.wait_draws, options, {}
+    )
+
+
+def _compare(rows: Fleet, mode: int, scale: StressScale, options: FitOptions, use_stress: float | None) -> list[Trial]:
+    name = rows.modes[mode]
+    wanted = options.distribution_for(name)
+    if wanted not in ("auto", *FAMILIES):
+        raise FitError(f"A stress regression takes {', '.join(FAMILIES)} or auto, not {wanted}.")
+    trials = []
+    for family in FAMILIES[1:] if wanted == "auto" else [wanted]:
+        record = Candidate(name, family, "used", failures=float(rows.failures()[mode]))
+        try:
+            distribution, problem, starts = stress_problem(rows, mode, DISTRIBUTIONS[family], scale)
+            found = estimate(problem, starts)
+        except FitError as error:
+            trials.append(Trial(record).dropped(error))
+            continue
+        record = replace(record, log_likelihood=found.log_likelihood, aic=found.aic)
+        trials.append(Trial(record, replace(distribution, use_stress=use_stress), problem, found))
+    if not in_use(trials := weigh(trials)):
+        raise FitError(f"Mode {name}: {trials[0].record.reason}")
+    return trials

@@ -1,0 +1,82 @@
+"""Where to test and with what share of the units, for the least variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from warranty_core.arrays import Floats
+from warranty_core.planning.information import variance
+from warranty_core.planning.values import PlanningValues, Target
+
+_LOWEST_STRESS = 1e-3
+_WIDEST_SPLIT = 7.0  # the logit of 0.999
+
+
+@dataclass(frozen=True)
+class Design:
+    """Units at a low stress and at the highest; with a `middle_fraction`, also halfway between them."""
+
+    low_stress: float
+    low_fraction: float
+    middle_fraction: float = 0.0
+
+    @property
+    def stresses(self) -> Floats:
+        return _levels(self.low_stress, self.low_fraction, self.middle_fraction)[0]
+
+    @property
+    def shares(self) -> Floats:
+        return _levels(self.low_stress, self.low_fraction, self.middle_fraction)[1]
+
+    def sd(self, values: PlanningValues, target: Target, duration: float) -> float:
+        """For one unit; divide by the root of the number of units."""
+        return float(sd_at(self.stresses, self.shares, values.log_hazard(self.stresses, duration), values, target))
+
+
+def _levels(low_stress: ArrayLike, low_fraction: ArrayLike, middle_fraction: float) -> tuple[Floats, Floats]:
+    """Stresses and shares, from the low level to the high one on the last axis."""
+    low = np.asarray(low_fraction)
+    if not middle_fraction:
+        return np.multiply.outer(low_stress, [1.0, 0.0]), np.stack([low, 1 - low], axis=-1)
+    shares = np.stack([low, np.full_like(low, middle_fraction), 1 - middle_fraction - low], axis=-1)
+    return np.multiply.outer(low_stress, [1.0, 0.5, 0.0]), shares
+
+
+def _variance(stresses: Floats, shares: Floats, log_hazards: Floats, target: Target) -> Floats:
+    design = np.stack([np.ones_like(stresses), stresses], axis=-1)
+    return variance(design, shares, log_hazards, np.array([1.0, 1.0, target.log_hazard]))
+
+
+def sd_at(stresses: Floats, shares: Floats, log_hazards: Floats, values: PlanningValues, target: Target) -> Floats:
+    return target.scale / values.shape * np.sqrt(_variance(stresses, shares, log_hazards, target))
+
+
+def surface(
+    values: PlanningValues, target: Target, duration: float, low_stress: Floats, low_fraction: Floats
+) -> Floats:
+    """One unit's deviation under each two-stress design, as stresses × fractions."""
+    stresses, shares = _levels(low_stress[:, None], low_fraction[None, :], 0.0)
+    return sd_at(stresses, shares, values.log_hazard(stresses, duration), values, target)
+
+
+def best_design(values: PlanningValues, target: Target, duration: float, middle_fraction: float = 0.0) -> Design:
+    """A grid finds the valley, and a local search its floor."""
+
+    def natural(log_stress: Floats, logit: Floats) -> tuple[Floats, Floats]:
+        return np.exp(log_stress), (1 - middle_fraction) * special.expit(logit)
+
+    def log_variance(point: tuple[Floats, Floats]) -> Floats:
+        stresses, shares = _levels(*natural(*point), middle_fraction)
+        return np.log(_variance(stresses, shares, values.log_hazard(stresses, duration), target))
+
+    bounds = [(np.log(_LOWEST_STRESS), 0.0), (-_WIDEST_SPLIT, _WIDEST_SPLIT)]
+    log_stresses, logits = np.linspace(*bounds[0], 60), np.linspace(*bounds[1], 15)
+    grid = log_variance((log_stresses[:, None], logits[None, :]))
+    row, column = np.unravel_index(np.argmin(grid), grid.shape)
+    start, precisely = [log_stresses[row], logits[column]], {"ftol": 1e-12, "gtol": 1e-7}
+    found = optimize.minimize(log_variance, start, method="L-BFGS-B", bounds=bounds, options=precisely)
+    return Design(*map(float, natural(*found.x)), middle_fraction)

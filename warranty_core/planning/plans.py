@@ -1,0 +1,150 @@
+"""The four plans for one request, each with what it promises and what is wrong with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from warranty_core.models.frailty.families import Frailty
+from warranty_core.planning.design import Design, best_design
+from warranty_core.planning.schedule import Schedule
+from warranty_core.planning.values import PlanningValues, Target
+
+FIELD_QUANTILE, FIELD_WARRANTY_FRACTION, HOMOGENEOUS, COMPROMISE = PLANS = (
+    "field_quantile",
+    "field_warranty_fraction",
+    "homogeneous",
+    "compromise",
+)
+
+_RUNS = 2000
+_MOST_SIMULATED_FAILURES = 1000
+
+
+@dataclass(frozen=True)
+class Request:
+    values: PlanningValues
+    duration: float
+    units: int = 100
+    quantile: float = 0.05
+    warranty_age: float = np.inf
+    """Without one, there is no plan for the fraction returned in warranty."""
+    type_2: bool = False
+    middle_fraction: float = 0.2
+    """Of the compromise plan."""
+    level: float = 0.9
+    precision: float = 1.5
+    """The factor within which the estimate is wanted, with confidence `level`."""
+
+    @property
+    def plans(self) -> list[str]:
+        return [name for name in PLANS if name != FIELD_WARRANTY_FRACTION or np.isfinite(self.warranty_age)]
+
+    def target(self, plan: str) -> Target:
+        """What the plan is judged by. That is the field, also for the plan that ignores it."""
+        if plan == FIELD_WARRANTY_FRACTION:
+            return Target.fraction(self.values, self.warranty_age)
+        return Target.quantile(self.values, self.quantile)
+
+    def design(self, plan: str) -> Design:
+        believed = replace(self, values=replace(self.values, frailty=Frailty())) if plan == HOMOGENEOUS else self
+        return best_design(
+            self.values, believed.target(plan), self.duration, self.middle_fraction * (plan == COMPROMISE)
+        )
+
+    def schedule(self, design: Design) -> Schedule:
+        return Schedule.of(design, self.values, self.units, self.duration, self.type_2)
+
+    def efficiency(self, plan: str, design: Design) -> float:
+        """The share of the units with which the best two-stress design would be as precise as this one."""
+        target = replace(self.target(plan), scale=1.0)
+        best = best_design(self.values, target, self.duration)
+        return min(
+            1.0, (best.sd(self.values, target, self.duration) / design.sd(self.values, target, self.duration)) ** 2
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    design: Design
+    target: Target
+    asymptotic_sd: float
+    """For one unit."""
+    efficiency: float
+    schedule: Schedule
+    sd: float
+    """For the schedule's whole units."""
+    simulated_sd: float
+    """Over simulated runs of the schedule; NaN for a test so large that there is no need."""
+    chance_of_no_estimate: float
+    precision: float
+    """The factor within which the estimate will lie, with the request's confidence."""
+    units_needed: float
+    duration_needed: float
+    """NaN unless the test is too short to expect failures at every level."""
+
+
+def make_plans(request: Request, rng: np.random.Generator) -> list[Plan]:
+    return [
+        _plan(request, name, own)
+        for name, own in zip(PLANS, rng.spawn(len(PLANS)), strict=True)
+        if name in request.plans
+    ]
+
+
+def _plan(request: Request, name: str, rng: np.random.Generator) -> Plan:
+    design, target = request.design(name), request.target(name)
+    schedule, unit_sd = request.schedule(design), design.sd(request.values, target, request.duration)
+    sd, reach = schedule.sd(target), special.ndtri((1 + request.level) / 2)
+    simulated = unusable = np.nan
+    if schedule.expected_failures.sum() <= _MOST_SIMULATED_FAILURES:
+        estimates = schedule.simulate(target, _RUNS, rng)
+        unusable = 1 - len(estimates) / _RUNS
+        simulated = float(estimates.std(ddof=1)) if len(estimates) >= _RUNS / 20 else np.nan
+    return Plan(
+        name,
+        design,
+        target,
+        asymptotic_sd=unit_sd,
+        efficiency=request.efficiency(name, design),
+        schedule=schedule,
+        sd=sd,
+        simulated_sd=simulated,
+        chance_of_no_estimate=unusable,
+        precision=float(np.exp(min(reach * target.relative(sd), 700))),
+        units_needed=max(
+            len(schedule.units), np.ceil((reach * target.relative(unit_sd) / np.log(request.precision)) ** 2)
+        ),
+        duration_needed=np.nan if schedule.long_enough else _duration_needed(request, name),
+    )
+
+
+def _duration_needed(request: Request, name: str) -> float:
+    """The first duration, to two digits, at which this plan, made afresh, expects enough failures at every level."""
+
+    def enough(duration: float) -> bool:
+        longer = replace(request, duration=duration)
+        return longer.schedule(longer.design(name)).long_enough
+
+    # No test can do with less than one failure at the highest stress, or need more than most units failing in use.
+    shortest = max(request.duration, float(request.values.age_at(0.0, -np.log(request.units))))
+    durations = list(_round_numbers(shortest, float(request.values.age_at(1.0, 0.0))))
+    step = 8
+    first = next((index for index in range(0, len(durations), step) if enough(durations[index])), len(durations) - 1)
+    return next(
+        (duration for duration in durations[max(first - step + 1, 0) : first] if enough(duration)), durations[first]
+    )
+
+
+def _round_numbers(above: float, until: float) -> Iterator[float]:
+    """Rising by about 5%, and ending with the first that reaches `until`."""
+    value = above
+    while True:
+        value = float(f"{max(value * 1.05, value + 10 ** (np.floor(np.log10(value)) - 1)):.2g}")
+        yield value
+        if value >= until:
+            return
