@@ -10,3 +10,5 @@ class UsageOptions(Section):
     """`bivariate_weibull`: one shape for age and usage."""
     rate_distribution: Literal["lognormal", "weibull", "gamma"] = "lognormal"
     """`age_usage`: the distribution of the usage rate."""
+    separate_fit: bool = False
+    """`age_usage`: fit age and rate separately, as its paper does; this forecasts too few returns."""

@@ -51,10 +51,26 @@ SCENARIO_DETAIL = Table(
     (PRODUCT, _SCENARIO, *FORECAST_DETAIL.columns[1:]),
 )
 
+_PER_UNIT = (
+    Column("returns_per_unit", "number", "Of one new unit over its whole warranty; only for what-ifs on the limits"),
+    Column("returns_per_unit_lower", "number", "Its lower confidence bound"),
+    Column("returns_per_unit_upper", "number", "Its upper confidence bound"),
+    Column("cost_per_unit", "number", "`returns_per_unit` in money; null where no cost is known"),
+    Column("cost_per_unit_lower", "number", "Its lower confidence bound"),
+    Column("cost_per_unit_upper", "number", "Its upper confidence bound"),
+)
+
 SCENARIOS = Table(
     "scenarios",
-    "product, scenario and period",
-    (PRODUCT, _SCENARIO, *FORECAST.columns[1:]),
+    "product, scenario and period; the limits and the figures per unit repeat in every period",
+    (
+        PRODUCT,
+        _SCENARIO,
+        *FORECAST.columns[1:],
+        Column("age_limit", "number", "The scenario's age limit in the config's `time_unit`; null if it has none"),
+        Column("usage_limit", "number", "The scenario's usage limit; null if it has none"),
+        *_PER_UNIT,
+    ),
 )
 
 FORECAST_BY_COHORT = Table(

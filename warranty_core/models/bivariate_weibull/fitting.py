@@ -1,0 +1,62 @@
+"""Fits the bivariate Weibull, and says when it suits the data."""
+
+from dataclasses import replace
+from functools import partial
+
+from warranty_core.errors import FitError, NoFiniteMaximumError
+from warranty_core.models.age_usage.fitting import age_usage_fit
+from warranty_core.models.bivariate_weibull.law import Hougaard
+from warranty_core.models.seam import FitTask, Fitted
+from warranty_core.models.two_dimensional.comparisons import fit_usage_only
+from warranty_core.models.two_dimensional.fitting import JointFit, reason_to_model_usage, require_usage
+from warranty_core.models.two_dimensional.law import LEAST_SPREAD, Rates
+
+_CLEARLY_BETTER = 2.0  # in AIC
+
+
+def _as_weibull(task: FitTask) -> FitTask:
+    return replace(task, options=replace(task.options, distribution="weibull"))
+
+
+def _other_distributions(task: FitTask) -> list[str]:
+    return sorted({task.options.distribution_for(mode) for mode in task.fleet.modes} - {"auto", "weibull"})
+
+
+def _joint_fit(task: FitTask) -> JointFit:
+    if Rates.of(task.observations.rows).sd <= LEAST_SPREAD:
+        raise NoFiniteMaximumError(
+            "every return's usage is the same multiple of its age, so the dependence runs to 0",
+            'Check that the usage was read rather than worked out from the age, or use kind = "age_usage".',
+        )
+    law = partial(Hougaard, common_shape=bool(task.options.settings.get("common_shape")))
+    return JointFit(_as_weibull(task), law, task.warranty.usage_limit)
+
+
+def fit_bivariate_weibull(task: FitTask) -> Fitted:
+    require_usage(task.fleet, "bivariate_weibull")
+    fitted = _joint_fit(task).run()
+    notes = [
+        f'The distribution "{name}" is not used, since both margins of this model are Weibull. `age_usage` can use it.'
+        for name in _other_distributions(task)
+    ]
+    return replace(fitted, notes=(*notes, *fitted.notes))
+
+
+def fit_one_dimensional(task: FitTask) -> Fitted:
+    """The paper's rival: usage is taken to be proportional to age, and one Weibull is fitted on that single scale."""
+    return fit_usage_only(_as_weibull(task))
+
+
+def reason_to_choose(task: FitTask) -> str | None:
+    """It has to beat `age_usage` on the same returns."""
+    reason, settings = reason_to_model_usage(task), task.options.settings
+    if reason is None or _other_distributions(task) or settings.get("separate_fit"):
+        return None
+    task = _as_weibull(task) if len(task.fleet.modes) > 1 else task  # every family for every mode is too slow here
+    try:
+        gain = age_usage_fit(task).aic - _joint_fit(task).aic
+    except FitError:
+        return None
+    return (
+        f"{reason}, and it fits them better than age_usage (AIC {gain:.1f} lower)" if gain > _CLEARLY_BETTER else None
+    )

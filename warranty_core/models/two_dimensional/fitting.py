@@ -1,0 +1,224 @@
+"""Fits all modes together, starting from separate fits of age that ignore the usage limit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from warranty_core.arrays import Floats, Ints, log_or_floor
+from warranty_core.binning import combine, cut_within, log_scale
+from warranty_core.distributions import Distribution
+from warranty_core.errors import FitError
+from warranty_core.fitting.bootstrap import bootstrap
+from warranty_core.fitting.estimation import Estimate, Problem, estimate
+from warranty_core.fitting.life_table import life_bins, with_early_failures
+from warranty_core.fitting.observations import Observations, Sample
+from warranty_core.fitting.optimizer import maximize
+from warranty_core.fitting.priors import NormalPrior, Prior
+from warranty_core.fleet import Fleet
+from warranty_core.models.lifetime import compare_modes
+from warranty_core.models.seam import Candidate, FitTask, Fitted, Member
+from warranty_core.models.selection import Trial, combinations, in_use, weigh
+from warranty_core.models.two_dimensional.law import Law, Modes, Rates
+from warranty_core.models.two_dimensional.likelihood import JointLikelihood
+from warranty_core.models.two_dimensional.model import TwoDimensional
+from warranty_core.models.two_dimensional.tables import metric_tables
+
+FEWEST_USAGES = 10
+"""A mode with fewer returns that give their usage borrows from the others."""
+
+_FEWEST_USAGES_IN_ALL = 3
+_RETURN_BINS = 100
+_RATE_QUANTILES = 400
+_FINE_STEPS, _ROUGH_STEPS = 64, 4
+
+LawOf = Callable[[Distribution, float], Law]
+"""(a mode's distribution of age, a typical log rate) → its law."""
+
+
+def usages(fleet: Fleet) -> Floats:
+    """How many returns of each mode give their usage. A counter at zero has not been read."""
+    return fleet.take(fleet.usage > 0).failures()
+
+
+def require_usage(fleet: Fleet, kind: str) -> None:
+    if (known := usages(fleet).sum()) < _FEWEST_USAGES_IN_ALL:
+        raise FitError(
+            f"The {kind} model needs the usage at failure of at least {_FEWEST_USAGES_IN_ALL} returns, and {known:,.0f}"
+            f' of {fleet.failures().sum():,.0f} have one above 0. Fill in the returns\' usage, or use kind = "auto".'
+        )
+
+
+def reason_to_model_usage(task: FitTask) -> str | None:
+    """Usage changes a forecast only through a usage limit: the warranty's, or a what-if's."""
+    known = usages(task.fleet).sum()
+    what_ifs = task.options.settings.get("scenarios", {}).values()
+    limited = np.isfinite(task.warranty.usage_limit)
+    if known < FEWEST_USAGES or not (limited or any(what_if.get("usage_limit") for what_if in what_ifs)):
+        return None
+    return f"{'the warranty' if limited else 'a scenario'} has a usage limit and {known:,.0f} returns give their usage"
+
+
+def _bins(rows: Fleet) -> Ints:
+    """Usage rises with age, so bins of age and rate are tighter than bins of age and usage."""
+    rate = np.where(rows.usage > 0, log_or_floor(rows.usage) - log_or_floor(rows.exit_age), np.nan)
+    kinds = combine(rows.mode, np.isnan(rate), np.isnan(rows.age_upper), rows.entry > 0, rows.age > 0)
+    coordinates = [log_scale(rows.exit_age), rate, log_scale(rows.entry)]
+    returns = cut_within(kinds, coordinates, rows.count, round(_RETURN_BINS / np.sqrt(len(rows.modes))))
+    return combine(rows.failed, np.where(rows.failed, returns, life_bins(rows, rows.mode)))
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """One candidate for one mode, with the best working parameters found for it so far."""
+
+    trial: Trial
+    law: Law
+    theta: Floats
+    priors: Sequence[Prior]
+
+
+class JointFit:
+    def __init__(self, task: FitTask, law_of: LawOf, usage_limit: float) -> None:
+        """`usage_limit` is the one that the likelihood allows for."""
+        self._task, self._law_of, self._limit = task, law_of, usage_limit
+        self._sample = Sample.of(task.observations.rescaled(with_early_failures), _bins)
+        binned = self._sample.binned
+        self._coarse = Sample.of(Observations(binned, binned.count, None), lambda rows: np.arange(len(rows)))
+        self._separate = compare_modes(task.observations, task.options)
+        self._held = usages(task.fleet) < FEWEST_USAGES
+        try:
+            self._choices = self._compared()
+        except FitError:
+            if task.options.strict or self._held.all():
+                raise
+            self._held[:] = True
+            self._choices = self._compared()
+
+    @property
+    def aic(self) -> float:
+        return min(choice.trial.record.aic for choice in self._choices[0] if choice.trial.record.weight > 0)
+
+    def _first_guess(self, mode: int, trial: Trial) -> _Choice:
+        (age, problem, found), rows = trial.fitted(), self._sample.observations.rows
+        rates = Rates.of(rows.take(rows.failed if self._held[mode] else rows.mode == mode))
+        law = self._law_of(age, rates.mean)
+        theta, priors = law.start(found.theta, rates.sd), [*problem.priors, *law.priors()]
+        if self._held[mode]:
+            sds = enumerate(law.usage_prior_sds(), law.age_size)
+            priors += [NormalPrior(index, theta[index], sd) for index, sd in sds]
+        return _Choice(trial, law, theta, priors)
+
+    def _problem(self, sample: Sample, choices: Sequence[_Choice]) -> tuple[Modes, Problem, Floats]:
+        modes, start = Modes(tuple(own.law for own in choices)), np.concatenate([own.theta for own in choices])
+        priors = [
+            replace(prior, index=prior.index + columns.start)  # type: ignore[type-var]
+            for own, columns in zip(choices, modes.columns, strict=True)
+            for prior in own.priors
+        ]
+        exact, binned = (
+            JointLikelihood(modes, rows, self._limit, modes.resolution(start) * scale)
+            for rows, scale in ((sample.observations.rows, 0.5), (sample.binned, 1.5))
+        )
+        return modes, Problem(sample, exact, binned, priors), start
+
+    def _judged(self, choices: Sequence[_Choice]) -> list[_Choice]:
+        """The choices at their joint maximum. Curvature on the exact rows is left to the fits that are used."""
+        _, coarse, start = self._problem(self._coarse, choices)
+        rough = estimate(coarse, start[None, :])
+        modes, problem, _ = self._problem(self._sample, choices)
+        found = maximize(problem.exact_objective(), rough.theta[None, :], rough.covariance, 1e-3)
+        if not found.converged[0]:
+            raise FitError("The joint fit of age and usage did not converge. Try a simpler distribution.")
+        with np.errstate(all="ignore"):
+            value = float(self._sample.observations.total(problem.exact(found.theta)[0])[0][0])
+        best = Estimate(found.theta[0], rough.covariance, value, float(found.value[0]) - value)
+        return [
+            replace(own, trial=replace(own.trial, estimate=best).noting(log_likelihood=value, aic=best.aic), theta=at)
+            for own, at in zip(choices, (best.theta[columns] for columns in modes.columns), strict=True)
+        ]
+
+    def _compared(self) -> list[list[_Choice]]:
+        """Judges each mode's candidates by the joint likelihood, beside the best two-parameter fits of the others."""
+        fitted = [[trial for trial in trials if trial.estimate] for trials in self._separate]
+        plain = [min(own, key=lambda trial: (len(trial.fitted()[2].theta) != 2, trial.penalty)) for own in fitted]
+        base = self._judged([self._first_guess(mode, trial) for mode, trial in enumerate(plain)])
+        compared = []
+        for mode, trials in enumerate(self._separate):
+            choices = []
+            for trial in trials:
+                choice = base[mode] if trial is plain[mode] else replace(base[mode], trial=trial)
+                if trial.estimate and trial is not plain[mode]:
+                    try:
+                        choice = self._judged([*base[:mode], self._first_guess(mode, trial), *base[mode + 1 :]])[mode]
+                    except FitError as error:
+                        choice = replace(choice, trial=trial.dropped(error).noting(log_likelihood=np.nan, aic=np.nan))
+                choices.append(choice)
+            weighed = weigh([choice.trial for choice in choices])
+            compared.append([replace(choice, trial=trial) for choice, trial in zip(choices, weighed, strict=True)])
+        return compared
+
+    def run(self) -> Fitted:
+        """A candidate that lets the final fit or its bootstrap down is dropped, as long as another remains."""
+        options, trials = self._task.options, [[choice.trial for choice in own] for own in self._choices]
+        by_trial = {id(choice.trial): choice for own in self._choices for choice in own}
+        members, refits, described, remarks = [], {}, {}, {}
+        for weight, replicates, chosen in combinations(trials, len(self._task.wait_draws)):
+            modes, problem, start = self._problem(self._sample, [by_trial[id(trial)] for trial in chosen])
+            try:
+                found = estimate(problem, start[None, :])
+                rng = options.rng("bootstrap", *(trial.record.candidate for trial in chosen))
+                draws, failed = bootstrap(problem, found, self._task.wait_draws[replicates], rng)
+            except FitError as error:
+                if not self._dropped_one(chosen, error):
+                    raise
+                return self.run()
+            fine, rough = (self._model(modes, found.theta, steps) for steps in (_FINE_STEPS, _ROUGH_STEPS))
+            members.append(Member(weight, fine, found.theta, draws, rough))
+            for trial, law, own in zip(chosen, modes.laws, modes.columns, strict=True):
+                refits[id(trial)] = refits.get(id(trial), 0) + np.array([len(draws), failed])
+                described.setdefault(id(trial), law.describe(found, own, trial.record))
+                remarks[trial.record.failure_mode] = law.remarks(found.theta[own])
+
+        def record(trial: Trial) -> Candidate:
+            tried, failed = map(int, refits.get(id(trial), (0, 0)))
+            return replace(trial.record, replicates=tried, replicates_failed=failed)
+
+        everything = [trial for own in trials for trial in own]
+        parameters = tuple(row for trial in in_use(everything) for row in described[id(trial)])
+        notes = (*self._notes(), *(f"Mode {mode}: {remark}" for mode, own in remarks.items() for remark in own))
+        tables = metric_tables(members, self._task) if options.tables else {}
+        return Fitted(tuple(members), parameters, tuple(map(record, everything)), notes, tables=tables)
+
+    def _dropped_one(self, chosen: Sequence[Trial], error: FitError) -> bool:
+        """Drops the least plain of these candidates that has an alternative."""
+        spare = [mode for mode, own in enumerate(self._choices) if sum(bool(each.trial.estimate) for each in own) > 1]
+        if spare:
+            mode = max(spare, key=lambda mode: (len(chosen[mode].fitted()[0].parameters), -chosen[mode].record.weight))
+            own = self._choices[mode]
+            left = weigh([each.trial.dropped(error) if each.trial is chosen[mode] else each.trial for each in own])
+            self._choices[mode] = [replace(choice, trial=trial) for choice, trial in zip(own, left, strict=True)]
+        return bool(spare)
+
+    def _model(self, modes: Modes, theta: Floats, steps: int) -> TwoDimensional:
+        fleet, log_rates = self._task.fleet, np.empty(0)
+        if (connected := fleet.connected & (fleet.count > 0)).any():
+            shares = (np.arange(_RATE_QUANTILES) + 0.5) / _RATE_QUANTILES
+            logs, counts = log_or_floor(fleet.use_rate[connected]), fleet.count[connected]
+            log_rates = np.quantile(logs, shares, weights=counts, method="inverted_cdf")
+        return TwoDimensional(modes, modes.resolution(theta) / steps, log_rates)
+
+    def _notes(self) -> list[str]:
+        fleet, notes = self._task.fleet, []
+        returns = fleet.failures().sum()
+        if missing := round(returns - usages(fleet).sum()):
+            notes.append(
+                f"{missing:,} of {returns:,.0f} returns have no usage, or a usage of 0. They count by their age, on "
+                "the assumption that their usage was within the limit and is missing by chance."
+            )
+        if self._held.any():
+            names = ", ".join(np.array(fleet.modes)[self._held])
+            notes.append(
+                f"The returns of mode {names} cannot fix its usage, so a prior holds it near that of all returns."
+            )
+        return notes
