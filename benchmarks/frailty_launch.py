@@ -1,12 +1,13 @@
 """Coverage of the forecast for a new generation, from its own lab test and its predecessor's frailty.
 
-python -m benchmarks.frailty_launch [DATA_SETS]
+python -m benchmarks.frailty_launch
 """
 
-import sys
+from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks.study import arguments, fleet_rng, print_table
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.frailty import LabTest
@@ -29,7 +30,7 @@ def field_lives(alpha: float, beta: float, rng: np.random.Generator) -> np.ndarr
     return alpha * rng.weibull(beta, UNITS) / np.maximum(rng.gamma(K, 1 / MU, UNITS), 1e-200) ** (1 / beta)
 
 
-def one_launch(lab_units: int, rng: np.random.Generator) -> list[tuple[float, ...]]:
+def one_launch(lab_units: int, replicates: int, rng: np.random.Generator) -> list[tuple[float, ...]]:
     """(actual, expected, lower, upper) with the lab tests, and with the predecessor's returns alone."""
     ages, lives = 30.0 * rng.integers(1, 25, UNITS), field_lives(ALPHA, BETA, rng)
     old = Fleet.of(np.minimum(lives, ages), np.where(lives <= ages, 0, SURVIVED), elapsed=ages)
@@ -39,25 +40,25 @@ def one_launch(lab_units: int, rng: np.random.Generator) -> list[tuple[float, ..
     actual = np.sum(field_lives(NEW_LIFE * ALPHA, NEW_BETA, rng) <= WARRANTY.age_limit)
     seed, ahead = int(rng.integers(2**32)), ForecastOptions(np.array([0.0, 731.0]), detail=False)
     both = (
-        FitOptions(replicates=500, seed=seed, settings={"lab_tests": {"all": test}}, predecessor=predecessor),
-        FitOptions(replicates=500, seed=seed, belief=borrowed_belief([(old, WARRANTY, 1.0)], 730.0, "old")),
+        FitOptions(replicates=replicates, seed=seed, settings={"lab_tests": {"all": test}}, predecessor=predecessor),
+        FitOptions(replicates=replicates, seed=seed, belief=borrowed_belief([(old, WARRANTY, 1.0)], 730.0, "old")),
     )
     totals = (forecast(fit_fleet(planned, WARRANTY, options), ahead).total for options in both)
     return [(actual, *(values[-1] for values in total[:3])) for total in totals]
 
 
-def main(data_sets: int = 300) -> None:
-    print("| lab units | forecast from | coverage | median expected ÷ actual | median upper ÷ lower |")
-    print("|---|---|---|---|---|")
+def rows(fleets: int, replicates: int, only: str) -> Iterator[list[object]]:
     for lab_units in (10, 40):
-        rng = np.random.default_rng(lab_units)
-        found = np.array([one_launch(lab_units, rng) for _ in range(data_sets)])
+        if only not in str(lab_units):
+            continue
+        found = np.array([one_launch(lab_units, replicates, fleet_rng("launch", number)) for number in range(fleets)])
         sources = ("lab test and frailty", "predecessor's returns alone")
         for source, (actual, expected, lower, upper) in zip(sources, found.transpose(1, 2, 0), strict=True):
-            coverage = np.mean((lower <= actual) & (actual <= upper))
             bias, width = np.median(expected / actual), np.median(upper / np.maximum(lower, 1))
-            print(f"| {lab_units} | {source} | {coverage:.0%} | {bias:.2f} | {width:.1f} |", flush=True)
+            misses = (f"{np.mean(missed):.0%}" for missed in (actual < lower, actual > upper))
+            yield [lab_units, source, *misses, f"{bias:.2f}", f"{width:.1f}"]
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    header = ["lab units", "forecast from", "below", "above", "median expected ÷ actual", "median upper ÷ lower"]
+    print_table(header, rows(**vars(arguments(__doc__, fleets=200, replicates=400))))

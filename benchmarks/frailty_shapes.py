@@ -1,13 +1,14 @@
 """Type I error of the tests of equal shapes: the row β = 1.5, N = 2,000 of Ye, Hong and Xie's Table 1.
 
-python -m benchmarks.frailty_shapes [DATA_SETS]
+python -m benchmarks.frailty_shapes
 """
 
-import sys
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import stats
 
+from benchmarks.study import arguments, print_table
 from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.models.frailty import LabTest
@@ -26,7 +27,7 @@ PAPER = {  # pivotal, then likelihood ratio
 }
 
 
-def p_values(scenario: str, rng: np.random.Generator) -> tuple[float, float]:
+def p_values(scenario: str, runs: int, rng: np.random.Generator) -> tuple[float, float]:
     lab = np.sort(ALPHA * rng.weibull(BETA, 10))
     field = np.sort(stats.burr12(BETA, K, scale=ALPHA * MU ** (1 / BETA)).rvs(UNITS, rng))
     lab_end = LAB_END if scenario == "III" else lab[7]
@@ -36,20 +37,22 @@ def p_values(scenario: str, rng: np.random.Generator) -> tuple[float, float]:
         [*failed, field_end], [0] * len(failed) + [SURVIVED], count=[1] * len(failed) + [UNITS - len(failed)]
     )
     test = LabTest.of(np.minimum(lab, lab_end), lab <= lab_end)
-    found = compare_shapes(Pair.of(test, mode_samples(Observations.of(fleet))[0], 0), Gamma, rng, runs=2000)
+    found = compare_shapes(Pair.of(test, mode_samples(Observations.of(fleet))[0], 0), Gamma, rng, runs)
     assert found
     return found.pivotal, found.likelihood_ratio[1]
 
 
-def main(data_sets: int = 2000) -> None:
-    print(f"| scenario | test | {' | '.join(f'{level:.0%}' for level in LEVELS)} |\n|---|---|---|---|---|")
+def rows(fleets: int, replicates: int, only: str) -> Iterator[list[str]]:
     for seed, (scenario, published) in enumerate(PAPER.items()):
+        if only not in scenario:
+            continue
         rng = np.random.default_rng(seed)
-        found = np.array([p_values(scenario, rng) for _ in range(data_sets)]).T
+        found = np.array([p_values(scenario, replicates, rng) for _ in range(fleets)]).T
         for test, own, paper in zip(("pivotal", "likelihood ratio"), found, published, strict=True):
             cells = (f"{np.mean(own < level):.1%} ({theirs:.1%})" for level, theirs in zip(LEVELS, paper, strict=True))
-            print(f"| {scenario} | {test} | {' | '.join(cells)} |", flush=True)
+            yield [scenario, test, *cells]
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    header = ["scenario", "test", *(f"{level:.0%}" for level in LEVELS)]
+    print_table(header, rows(**vars(arguments(__doc__, fleets=2000, replicates=2000))))

@@ -2,16 +2,18 @@
 
 The tests are simulated unit by unit and fitted by SciPy, so they share no code with the plans.
 
-    python -m benchmarks.plan_precision [RUNS]
+    python -m benchmarks.plan_precision
 """
 
-import sys
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import optimize
 
+from benchmarks.study import arguments, print_table
 from warranty_core.models.frailty import Frailty
 from warranty_core.planning import Plan, PlanningValues, Request, make_plans
+from warranty_core.planning.plans import PLANS
 
 INTERCEPT, SLOPE, SHAPE, K, MU = 3.0, 3.4, 2.28, 0.0341, 0.452
 DURATION, QUANTILE, WARRANTY = 50.0, 0.05, 730.5
@@ -43,15 +45,15 @@ def run_test(plan: Plan, rng: np.random.Generator) -> float:
     return log_alpha + sigma * np.log(MU * ((1 - QUANTILE) ** (-1 / K) - 1))
 
 
-def main(runs: int = 2000) -> None:
-    print("| units | censoring | plan | promised | simulated | ratio |\n|---|---|---|---|---|---|")
+def rows(runs: int, only: str) -> Iterator[list[str]]:
     rng = np.random.default_rng(0)
     for units, type_2 in ((30, False), (100, False), (100, True), (1000, False)):
-        for plan in make_plans(Request(VALUES, DURATION, units, QUANTILE, WARRANTY, type_2), rng):
-            sd = np.std([run_test(plan, rng) for _ in range(runs)], ddof=1)
-            cells = (f"{units:,}", "II" if type_2 else "I", plan.name, f"{plan.sd:.4f}", f"{sd:.4f}")
-            print(f"| {' | '.join(cells)} | {sd / plan.sd:.2f} |", flush=True)
+        plans = make_plans(Request(VALUES, DURATION, units, QUANTILE, WARRANTY, type_2), rng)
+        found = [(plan, np.std([run_test(plan, rng) for _ in range(runs)])) for plan in plans if only in plan.name]
+        yield [f"{units:,}", "II" if type_2 else "I", *(f"{sd:.3g} ({plan.sd:.3g})" for plan, sd in found)]
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    wanted = arguments(__doc__, fleets=2000)
+    header = ["units", "censoring", *(name for name in PLANS if wanted.only in name)]
+    print_table(header, rows(wanted.fleets, wanted.only))

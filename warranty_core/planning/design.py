@@ -79,4 +79,5 @@ def best_design(values: PlanningValues, target: Target, duration: float, middle_
     row, column = np.unravel_index(np.argmin(grid), grid.shape)
     start, precisely = [log_stresses[row], logits[column]], {"ftol": 1e-12, "gtol": 1e-7}
     found = optimize.minimize(log_variance, start, method="L-BFGS-B", bounds=bounds, options=precisely)
-    return Design(*map(float, natural(*found.x)), middle_fraction)
+    low_stress, low_fraction = natural(*found.x)
+    return Design(float(low_stress), float(low_fraction), middle_fraction)

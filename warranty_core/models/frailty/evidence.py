@@ -20,7 +20,11 @@ from warranty_core.models.frailty.shapes import compare_shapes
 from warranty_core.models.seam import Candidate
 
 _LOGLOGISTIC = DISTRIBUTIONS["loglogistic"]
-_FIELD_FITS = {"field_weibull": Constant, "field_loglogistic": _LOGLOGISTIC, "field_burr12": Gamma}
+_FIELD_FITS: dict[str, type[Distribution]] = {
+    "field_weibull": Constant,
+    "field_loglogistic": _LOGLOGISTIC,
+    "field_burr12": Gamma,
+}
 _BURR = (Parameter("lambda", "log"), BETA, Parameter("k", "log"))
 _BAND_POINTS = 100
 _DOUBT = "The forecast still takes them to be equal; check that the lab test provokes the field's failure mechanism."

@@ -82,7 +82,7 @@ def link_mode(fleet: Fleet, warranty: Warranty, options: FitOptions, mode: str) 
     return _leading(linked[0])
 
 
-def _link(sample: Sample, mode: str, options: FitOptions) -> tuple[list[Trial], Pair | None] | None:
+def _link(sample: Sample, mode: str, options: FitOptions) -> tuple[Sequence[Trial], Pair | None] | None:
     """The joint fits, and the pair that they come from unless the frailty is inherited. None for a plain mode."""
     if mode in inherited_modes(options):
         return inherit(mode, sample, options), None

@@ -1,24 +1,28 @@
 """A new generation's field life, from its own lab test and its predecessor's frailty.
 
-The predecessor's estimate of the frailty is the prior, and the new generation's own field data update it from the first
-day in service. Each bootstrap refit centres the prior on one of the predecessor's own refits.
+The two together are the prior, which the new generation's field data update from its first day in service. Each
+bootstrap refit centres that prior on one draw of the lab's parameters and one of the predecessor's own refits.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from warranty_core.arrays import Floats
 from warranty_core.errors import FitError
 from warranty_core.fitting.bootstrap import bootstrap
-from warranty_core.fitting.estimation import estimate
-from warranty_core.fitting.observations import Observations, Sample
+from warranty_core.fitting.estimation import Problem, estimate
+from warranty_core.fitting.life_table import LifeLikelihood
+from warranty_core.fitting.observations import Likelihood, Observations, Pullback, Sample
 from warranty_core.fitting.priors import NormalPrior
-from warranty_core.fleet import SURVIVED
+from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.models.frailty.comparison import Pair
 from warranty_core.models.frailty.joint import Link, LinkedTrial
 from warranty_core.models.frailty.lab import LabModel, LabTest, lab_tests
+from warranty_core.models.frailty.lab_errors import MOST_SIMULATED_FAILURES, pivotal_draws
 from warranty_core.models.lifetime import mode_samples
 from warranty_core.models.seam import Belief, Candidate, FitOptions, Predecessor
 from warranty_core.models.selection import FEWEST_FAILURES, SHAPE_SD, Trial, in_use
@@ -38,6 +42,23 @@ class _RedrawnPrior(NormalPrior):
         return np.resize(self.centres, count)
 
 
+class _Knowledge(NamedTuple):
+    estimate: Floats
+    covariance: Floats
+    draws: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class _InheritedTrial(LinkedTrial):
+    """Its problem is posed in u, whose elements have independent standard normal priors."""
+
+    centre: Floats
+    root: Floats
+
+    def linked(self, theta: Floats) -> Floats:
+        return self.centre + theta @ self.root.T
+
+
 def inherited_modes(options: FitOptions) -> list[str]:
     """Those with lab failures in both generations, and enough field failures in the old one."""
     if (old := options.predecessor) is None:
@@ -47,7 +68,7 @@ def inherited_modes(options: FitOptions) -> list[str]:
     return [mode for mode in lab_tests(options) if mode in old_tests and failures.get(mode, 0) >= YOUNG_FAILURES]
 
 
-def inherit(mode: str, sample: Sample, options: FitOptions) -> list[Trial]:
+def inherit(mode: str, sample: Sample, options: FitOptions) -> Sequence[Trial]:
     """A trial for each frailty that the predecessor uses, with the same weight."""
     old = options.predecessor
     assert old
@@ -57,13 +78,16 @@ def inherit(mode: str, sample: Sample, options: FitOptions) -> list[Trial]:
     old_sample = mode_samples(Observations.of(old.fleet, old.warranty, waits))[index]
     rng = options.rng("predecessor", mode)
     wait_draws = waits.draw(rng, min(options.replicates, _DONOR_REPLICATES))
-    lab = LabModel.of(test)
-    trials: list[Trial] = []
+    lab, trials = LabModel.of(test), []
+    reason = f"few failures so far, so it takes its own lab test and the frailty of its predecessor {old.name}"
+    if test.failures < FEWEST_FAILURES:
+        reason += ", whose shape also steadies the few lab failures"
+    record = Candidate(mode, "", "borrowed", reason, float(sample.binned.failures()[sample.binned.modes.index(mode)]))
     for donor in in_use(Pair.of(old_test, old_sample, index).compare(old.options)):
         assert isinstance(donor, LinkedTrial)
-        refits = bootstrap(*donor.fitted()[1:], wait_draws, rng).theta
-        reason = f"few failures so far, so it takes its own lab test and the frailty of its predecessor {old.name}"
-        trials.append(_with_frailty_of(donor, refits, lab, sample, mode, reason))
+        parts = _of_lab(lab, donor, len(wait_draws), rng), _of_frailty(donor, wait_draws, rng)
+        own = replace(record, candidate=donor.record.candidate, weight=donor.record.weight)
+        trials.append(_updated(Link.through_frailty(lab, type(donor.link.field)), parts, sample, own))
     return trials
 
 
@@ -85,29 +109,49 @@ def _at_one_stress(mode: str, new: LabTest, old: LabTest, predecessor: str) -> t
     return replace(new, use_stress=stress), replace(old, use_stress=stress)
 
 
-def _with_frailty_of(
-    donor: LinkedTrial, refits: Floats, lab: LabModel, sample: Sample, mode: str, reason: str
-) -> LinkedTrial:
-    found, parameters = donor.fitted()[2], donor.link.frailty_parameters
-    nudges = 1e-6 * np.eye(len(found.theta))
-    jacobian = (parameters(found.theta + nudges) - parameters(found.theta - nudges)).T / 2e-6
-    frailty, root = parameters(found.theta[None, :])[0], np.linalg.cholesky(jacobian @ found.covariance @ jacobian.T)
-    centres = np.linalg.solve(root, (parameters(refits) - frailty).T)
-    priors: list[NormalPrior] = [_RedrawnPrior(lab.size + row, 0.0, 1.0, own) for row, own in enumerate(centres)]
+def _of_lab(lab: LabModel, donor: LinkedTrial, count: int, rng: np.random.Generator) -> _Knowledge:
+    problem = lab.problem
     if lab.test.failures < FEWEST_FAILURES:
-        priors.append(NormalPrior(1, float(found.theta[1]), SHAPE_SD))
-        reason += ", whose shape also steadies the few lab failures"
-    link, index = Link.around(lab, type(donor.link.field), frailty, root), sample.binned.modes.index(mode)
-    problem = link.problem(sample, index, priors)
+        problem = replace(problem, priors=[NormalPrior(1, float(donor.fitted()[2].theta[1]), SHAPE_SD)])
     try:
-        own = estimate(problem, np.pad(lab.starts, ((0, 0), (0, len(frailty)))))
+        found = estimate(problem, lab.starts)
     except FitError as error:
-        raise FitError(f"Mode {mode}, lab test: {error}") from None
-    failures = float(sample.observations.rows.failures()[index])
-    record = Candidate(
-        mode, donor.record.candidate, "borrowed", reason, failures, own.log_likelihood, own.aic, donor.record.weight
-    )
-    return LinkedTrial(record, link.field, problem, own, link=link)
+        raise FitError(f"Mode {donor.record.failure_mode}, lab test: {error}") from None
+    if count and not problem.priors and lab.test.failures <= MOST_SIMULATED_FAILURES:
+        draws = pivotal_draws(lab, found.theta, max(count, 100), rng)
+    else:
+        draws = bootstrap(problem, found, np.empty((count, 0)), rng).theta
+    return _Knowledge(found.theta, found.covariance, draws)
+
+
+def _of_frailty(donor: LinkedTrial, wait_draws: Floats, rng: np.random.Generator) -> _Knowledge:
+    (_, problem, found), frailty = donor.fitted(), donor.link.frailty_parameters
+    nudges = 1e-6 * np.eye(len(found.theta))
+    jacobian = (frailty(found.theta + nudges) - frailty(found.theta - nudges)).T / 2e-6
+    draws = frailty(bootstrap(problem, found, wait_draws, rng).theta)
+    return _Knowledge(frailty(found.theta[None, :])[0], jacobian @ found.covariance @ jacobian.T, draws)
+
+
+def _updated(link: Link, parts: Sequence[_Knowledge], sample: Sample, record: Candidate) -> LinkedTrial:
+    centre = np.concatenate([part.estimate for part in parts])
+    root = linalg.block_diag(*(np.linalg.cholesky(part.covariance) for part in parts))
+    count = min(len(part.draws) for part in parts)
+    centres = np.linalg.solve(root, (np.hstack([part.draws[:count] for part in parts]) - centre).T)
+    priors = [_RedrawnPrior(index, 0.0, 1.0, own) for index, own in enumerate(centres)]
+
+    def likelihood_of(rows: Fleet) -> Likelihood:
+        in_field = LifeLikelihood(link.field, rows, rows.modes.index(record.failure_mode))
+
+        def likelihood(u: Floats) -> tuple[Floats, Pullback]:
+            terms, pullback = in_field(link.in_field(centre + u @ root.T))
+            return terms, lambda weights: pullback(weights) @ link.matrix.T @ root
+
+        return likelihood
+
+    problem = Problem(sample, likelihood_of(sample.observations.rows), likelihood_of(sample.binned), priors)
+    found = estimate(problem, np.zeros((1, len(centre))))
+    record = replace(record, log_likelihood=found.log_likelihood, aic=found.aic)
+    return _InheritedTrial(record, link.field, problem, found, link=link, centre=centre, root=root)
 
 
 def belief_about(modes: Sequence[str], old: Predecessor, whole: Belief | None) -> Belief | None:

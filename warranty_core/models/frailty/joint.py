@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from warranty_core.fitting.estimation import Problem
 from warranty_core.fitting.life_table import LifeLikelihood
 from warranty_core.fitting.observations import Likelihood, Observations, Pullback, Sample
 from warranty_core.fitting.parameters import ParameterEstimate, describe
-from warranty_core.fitting.priors import Prior
 from warranty_core.fleet import Fleet
 from warranty_core.models.frailty.families import Family, Frailty
 from warranty_core.models.frailty.lab import LabModel
@@ -23,11 +21,10 @@ from warranty_core.models.selection import Trial
 
 @dataclass(frozen=True)
 class Link:
-    """The working parameters are the lab's and then some more. The field's are `offset` + theta @ `matrix`."""
+    """The working parameters are the lab's and then some more. The field's are theta @ `matrix`."""
 
     lab: LabModel
     field: Family
-    offset: Floats
     matrix: Floats
 
     @classmethod
@@ -35,18 +32,17 @@ class Link:
         """After the lab's parameters come the field's own level and spread."""
         size = len(field.parameters)
         columns = [lab.size, 1, *range(lab.size + 1, lab.size + size - 1)]
-        return cls(lab, field, np.zeros(size), np.eye(lab.size + size - 1)[:, columns])
+        return cls(lab, field, np.eye(lab.size + size - 1)[:, columns])
 
     @classmethod
-    def around(cls, lab: LabModel, family: type[Family], frailty: Floats, root: Floats) -> Link:
-        """After the lab's parameters comes u, and the frailty's parameters are `frailty` + `root` @ u."""
-        matrix = np.zeros((lab.size + len(frailty), len(frailty) + 1))
-        matrix[: lab.size, 0], matrix[1, 1] = lab.level, 1.0
-        matrix[lab.size :] = np.insert(root.T, 1, 0.0, axis=1)
-        return cls(lab, family(lab.distribution.centre), np.insert(frailty, 1, 0.0), matrix)
+    def through_frailty(cls, lab: LabModel, family: type[Family]) -> Link:
+        """After the lab's parameters come the log of the mean frailty and the spread."""
+        link = cls.free(lab, family(lab.distribution.centre))
+        link.matrix[: lab.size, 0] = lab.level
+        return link
 
     def in_field(self, theta: Floats) -> Floats:
-        return self.offset + theta @ self.matrix
+        return theta @ self.matrix
 
     def frailty_parameters(self, theta: Floats) -> Floats:
         """The log of the mean frailty, then the spread parameters."""
@@ -58,14 +54,14 @@ class Link:
         lab, frailty = self.lab.report(theta[:, : self.lab.size]), self.frailty_parameters(theta).T
         return np.column_stack([lab, *self.field.report_linked(lab[:, 0], np.exp(lab[:, 1]), frailty[0], frailty[1:])])
 
-    def problem(self, sample: Sample, mode: int, priors: Sequence[Prior] = ()) -> Problem:
+    def problem(self, sample: Sample, mode: int) -> Problem:
         """The lab's rows follow the field's, so the bootstrap weights both."""
         lab = self.lab.problem
         exact, binned = (
             self._likelihood(LifeLikelihood(self.field, rows, mode), len(rows), own)
             for rows, own in ((sample.observations.rows, lab.exact), (sample.binned, lab.binned))
         )
-        return Problem(_stacked(sample, lab.sample), exact, binned, priors)
+        return Problem(_stacked(sample, lab.sample), exact, binned)
 
     def _likelihood(self, field: Likelihood, field_rows: int, lab: Likelihood) -> Likelihood:
         def likelihood(theta: Floats) -> tuple[Floats, Pullback]:
@@ -102,13 +98,17 @@ class LinkedTrial(Trial):
 
     link: Link
 
+    def linked(self, theta: Floats) -> Floats:
+        """The link's parameters, from the problem's."""
+        return theta
+
     def life(self, theta: Floats) -> Floats:
-        return self.link.in_field(theta)
+        return self.link.in_field(self.linked(theta))
 
     def parameters(self, theta: Floats, covariance: Floats) -> list[ParameterEstimate]:
         return describe(
             (*self.link.lab.parameters, *self.link.field.linked),
-            self.link.report,
+            lambda own: self.link.report(self.linked(own)),
             theta,
             covariance,
             failure_mode=self.record.failure_mode,
@@ -117,12 +117,16 @@ class LinkedTrial(Trial):
         )
 
     @property
+    def _estimate(self) -> Floats:
+        return self.linked(self.fitted()[2].theta[None, :])
+
+    @property
     def scale_and_shape(self) -> tuple[float, float]:
         """The lab's `alpha`, at the reference stress, and `beta`."""
-        alpha, beta = np.exp(self.link.report(self.fitted()[2].theta[None, :])[0, :2])
+        alpha, beta = np.exp(self.link.report(self._estimate)[0, :2])
         return float(alpha), float(beta)
 
     @property
     def frailty(self) -> Frailty:
-        log_mean, *spread = self.link.frailty_parameters(self.fitted()[2].theta[None, :])[0].tolist()
+        log_mean, *spread = self.link.frailty_parameters(self._estimate)[0].tolist()
         return Frailty(type(self.link.field), float(np.exp(log_mean)), tuple(spread))

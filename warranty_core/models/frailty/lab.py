@@ -121,7 +121,7 @@ class LabModel:
     @property
     def level(self) -> Floats:
         """Working parameters @ this = the log cumulative hazard at the centre age and the reference stress."""
-        if isinstance(self.distribution, Accelerated):
+        if isinstance(self.distribution, Accelerated) and self.test.reference is not None:
             return np.array([1.0, 0.0, self.distribution.scale(self.test.reference)])
         return np.array([1.0, 0.0])
 
