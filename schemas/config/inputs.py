@@ -75,6 +75,8 @@ class Inputs(Section):
     """Warranty claims."""
     telemetry: Source | None = None
     """Usage counters or use rates."""
+    covariates: Source | None = None
+    """Sensor readings, with a column for each of `model.covariates`."""
     planned_shipments: Source | None = None
     """Units that will ship after the freeze."""
     lab_tests: Source | None = None

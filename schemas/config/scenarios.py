@@ -1,5 +1,7 @@
 """The [model.scenarios."name"] sections."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from schemas.config.base import Duration, Section
@@ -12,5 +14,5 @@ class Scenario(Section):
     """Another usage limit; default: the warranty's own."""
     add: dict[str, float] = Field(default_factory=dict)
     """Added to a covariate from the freeze on, such as `{ temp_c = 5 }`."""
-    multiply: dict[str, float] = Field(default_factory=dict)
-    """Multiplies a covariate from the freeze on, such as `{ use_rate = 1.2 }`."""
+    multiply: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+    """Multiplies a covariate from the freeze on, such as `{ use_rate = 1.2 }`; it comes before `add`."""

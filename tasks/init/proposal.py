@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from schemas.errors import UserError
-from schemas.inputs import INPUT_TABLES
+from schemas.inputs import COVARIATES, INPUT_TABLES
 from tasks.ingest.headers import columns_line
 from tasks.ingest.request import quoted, toml_string
 from tasks.init.survey import Finding, survey
@@ -100,6 +100,11 @@ def _section(finding: Finding) -> str:
         lines.append('layout = "nevada"              # a row per ship month, a column per return month')
     if source.columns:
         lines += ["# Our name = the file's header.", columns_line(source.columns)]
+    if finding.table == COVARIATES.name:
+        # Only the user can say which columns age a unit, and how.
+        examples = ", ".join(f'{toml_string(header)} = "linear"' for header in finding.ignored)
+        lines += ["[model]", f'covariates = {{ {examples} }}   # or "log", or "arrhenius" for °C']
+        return "".join(line + "\n" if line.startswith("#") else f"# {line}\n" for line in lines)
     if finding.ignored:
         lines.append(f"# Ignored headers: {', '.join(map(quoted, finding.ignored))}")
         lines.append(f"# Our names: {', '.join(INPUT_TABLES[finding.table].names)}")
@@ -122,5 +127,6 @@ def _place(finding: Finding) -> str:
 def _describe(finding: Finding) -> str:
     details = [f"{len(finding.files)} files"] * (len(finding.files) > 1)
     details += ["a Nevada chart, which also gives the shipments"] * (finding.source.layout == "nevada")
+    details += ["switched off until you choose its columns"] * (finding.table == COVARIATES.name)
     details += [f"{name} = {quoted(header)}" for name, header in finding.source.columns.items()]
     return f"  {finding.table}: {_place(finding)}" + (f" ({', '.join(details)})" if details else "")

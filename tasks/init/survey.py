@@ -10,7 +10,7 @@ from pathlib import Path
 
 from schemas.config.inputs import Source
 from schemas.errors import UserError
-from schemas.inputs import INPUT_TABLES, PLANNED_SHIPMENTS
+from schemas.inputs import COVARIATES, INPUT_TABLES, PLANNED_SHIPMENTS
 from schemas.tables import Table
 from tasks.ingest.chart import CHART, read_chart
 from tasks.ingest.files import InputFile, data_files
@@ -23,6 +23,7 @@ _NAME_HINTS = {
     "shipments": "ship|sales|sold|production|fleet|install",
     "returns": "return|claim|repair|fail|rma",
     "telemetry": "telemetry|usage|reading|counter|odometer",
+    "covariates": "covariate|sensor",
     "planned_shipments": "(?<![a-z])plan(ned|s)?(?![a-z])|planned|forecast|future",
 }
 _PERIOD = re.compile(r"(?i)(\d+|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)([-_ ]?\d+)*")
@@ -95,6 +96,8 @@ class _Fit:
 def _fit(table: Table, pages: list[Page], title: str) -> _Fit | None:
     hinted = bool(re.search(_NAME_HINTS.get(table.name, table.name), title))
     planned = table is PLANNED_SHIPMENTS  # only its name tells a plan from shipments
+    if table is COVARIATES and not hinted:  # any file with a unit and a date would do
+        return None
     for header in best_headers(pages, partial(_score, table=table, hinted=hinted)):
         if header.score[0] and (hinted or not planned):
             cells = [cell.strip() for cell in header.record.cells]

@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection
 from schemas.config import DAYS_IN
 from schemas.inputs import PLANNED_SHIPMENTS, RETURNS, SHIPMENTS
 from schemas.outputs.quality import RISK_SET
+from tasks.covariates import align_readings, find_sensors
 from tasks.risk_sets.quality import risk_set_findings
 from tasks.run import Run
 from tasks.staging import stage_rows
@@ -55,6 +56,8 @@ class RiskSets:
     """Worst first."""
     checked: Checked
     """The accepted rows, for the inputs that models read themselves."""
+    histories: Path | None
+    """Parquet of the covariates' readings by product, cell and age; None if no product uses any."""
 
 
 def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
@@ -65,12 +68,14 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         for script in ("macros", "month_clock" if checked.nevada else "calendar_clock", "units"):
             run_script(db, __package__, script)
         _measure_use(db, checked)
+        find_sensors(db, run, checked)
         run_script(db, __package__, "outcomes")
         _name_modes(db)
         binned = _choose_bins(db, checked.products)
         run_script(db, __package__, "cells")
         stage_rows(run, RISK_SET, "all products", db.execute("FROM risk_set").df())
-        findings = [*risk_set_findings(db, run, checked), *binned]
+        histories, filled = align_readings(db, run, checked)
+        findings = [*risk_set_findings(db, run, checked), *binned, *filled]
         cells, first_returns, units_at_risk = (
             write_parquet(db, f"FROM {view}", folder / f"{view}.parquet", options)
             for view, options in (
@@ -82,7 +87,9 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
     stage_findings(run, "risk sets", findings)
     log.info("risk sets of %d products built", len(checked.products))
     ranked = worst_first(findings)
-    return RiskSets(checked.products, run.freeze, cells, first_returns, units_at_risk, checked.nevada, ranked, checked)
+    return RiskSets(
+        checked.products, run.freeze, cells, first_returns, units_at_risk, checked.nevada, ranked, checked, histories
+    )
 
 
 def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
@@ -107,7 +114,7 @@ def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
 
 
 def _measure_use(db: DuckDBPyConnection, checked: Checked) -> None:
-    for part in checked.reading_slices:
+    for part in checked.reading_slices.get("telemetry", ()):
         lots = f"lot >= {part.lots.start} AND lot < {part.lots.stop}"
         db.execute(f"CREATE OR REPLACE TABLE spans AS FROM all_spans WHERE {lots}")
         db.execute(f"CREATE OR REPLACE VIEW telemetry AS {part.sql}")
@@ -130,7 +137,7 @@ def _name_modes(db: DuckDBPyConnection) -> None:
 def _choose_bins(db: DuckDBPyConnection, products: tuple[str, ...]) -> list[Finding]:
     """Widens the bins of each product until it has at most MAX_CELLS survivor cells."""
     run_script(db, __package__, "bins")
-    rows = dict(db.execute("SELECT product_id, count(*) FROM survivors GROUP BY ALL").fetchall())
+    rows = dict(db.execute("SELECT product_id, count(*) FROM survivors WHERE sensor IS NULL GROUP BY ALL").fetchall())
     crowded = [product for product, count in rows.items() if count > MAX_CELLS]
     chosen: dict[int, int] = {}
     coarseness = 1

@@ -32,7 +32,8 @@ class Checked:
     """By input name; only those supplied."""
     placements: Path
     """Parquet of (claim, lot, units): the shipments rows that each accepted return came from."""
-    reading_slices: tuple[ReadingSlice, ...]
+    reading_slices: dict[str, tuple[ReadingSlice, ...]]
+    """Of the telemetry and the covariates, where supplied."""
     products: tuple[str, ...]
     nevada: bool
     findings: tuple[Finding, ...]

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from schemas.tables import Table
+from schemas.inputs import ABSOLUTE_ZERO, COVARIATES
+from schemas.tables import Column, Table
 from tasks.database import identifier, literal
 
 AFTER_FREEZE, UNREADABLE = "after_freeze", "unreadable"
@@ -13,6 +14,7 @@ KNOWN_FROM = {
     "shipments": "greatest(ship_date, observed_from)",
     "returns": "greatest(failure_date, report_date)",
     "telemetry": "date",
+    "covariates": "date",
 }
 """When a row becomes known. Other tables are not cut at the freeze."""
 
@@ -36,6 +38,13 @@ def _day_order(name: str, column: str, earlier: str) -> Check:
 
 
 _NO_PRODUCT = Check("missing_product", "product", "The row does not say which of the products it is. Fill it in.")
+_UNKNOWN_READER = Check(
+    "unknown_unit",
+    "unit_id",
+    "No accepted shipment up to the freeze has this id, so the reading is not used. "
+    "If the unit has shipped, write its id the same way in both tables.",
+    outcome="counted",
+)
 
 _OWN_CHECKS = {
     "shipments": (
@@ -87,15 +96,8 @@ _OWN_CHECKS = {
             "More returns than units shipped. Correct the quantity, or add the missing shipments.",
         ),
     ),
-    "telemetry": (
-        Check(
-            "unknown_unit",
-            "unit_id",
-            "No accepted shipment up to the freeze has this id, so the reading is not used. "
-            "If the unit has shipped, write its id the same way in both tables.",
-            outcome="counted",
-        ),
-    ),
+    "telemetry": (_UNKNOWN_READER,),
+    "covariates": (_UNKNOWN_READER,),
     "planned_shipments": (
         Check(
             "not_after_freeze",
@@ -140,7 +142,9 @@ def _declared_checks(table: Table) -> list[Check]:
         name, value = column.name, identifier(column.name)
         if column.required:
             checks.append(Check(f"missing_{name}", name, f"`{name}` is required. Fill it in.", f"{value} IS NULL"))
-        if column.minimum is not None:
+        if column.minimum is not None and table.name == COVARIATES.name:
+            checks.append(_outside_transform(column))
+        elif column.minimum is not None:
             fault = "negative" if column.minimum == 0 else f"below {column.minimum:g}"
             message = f"`{name}` cannot be {fault}. Correct the value or remove the row."
             checks.append(Check(f"{name}_below_minimum", name, message, f"{value} < {column.minimum}"))
@@ -156,6 +160,15 @@ def _declared_checks(table: Table) -> list[Check]:
     return checks
 
 
+def _outside_transform(column: Column) -> Check:
+    name, value = column.name, identifier(column.name)
+    if column.minimum == ABSOLUTE_ZERO:
+        message = f"`{name}` is at or below absolute zero, {ABSOLUTE_ZERO} °C. Correct the value or leave it blank."
+        return Check(f"{name}_below_absolute_zero", name, message, f"{value} <= {ABSOLUTE_ZERO}")
+    message = f'`{name}` is negative, so it has no log. Correct the value, leave it blank, or use "linear".'
+    return Check(f"{name}_negative", name, message, f"{value} < 0")
+
+
 def screening_sql(table: Table, source: str) -> str:
     """The rows as they stood at the freeze, with numeric defaults and the verdict of the checks on single rows."""
     values = []
@@ -163,6 +176,8 @@ def screening_sql(table: Table, source: str) -> str:
         name = value = identifier(column.name)
         if column.name in _BLANK_AFTER_FREEZE:
             value = f"CASE WHEN {name} < freeze_end() THEN {name} END"
+        elif table.name == COVARIATES.name and column.kind == "number":
+            value = f"nullif({name}, 'NaN'::DOUBLE)"
         elif isinstance(column.default, int):
             value = f"coalesce({name}, {column.default})"
         values.append(f"{value} AS {name}")

@@ -12,7 +12,7 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from schemas.errors import UserError
-from schemas.inputs import INPUT_TABLES
+from schemas.inputs import input_table
 from tasks.database import identifier, literal
 from tasks.run import Run
 from tasks.validate.checked import Checked, CheckedTable
@@ -44,7 +44,7 @@ def run_gate(run: Run, checked: Checked) -> Gate:
         validator = expectations.Validator(site)
         for name, table in checked.tables.items():
             rows = gate_rows(db, run, name, table)
-            declared = suites.declared_suite(INPUT_TABLES[name], table.present)
+            declared = suites.declared_suite(input_table(name, run.config), table.present)
             findings += validator.validate(name, rows, table.rows, declared)
             if name in own:
                 findings += validator.validate(name, rows, table.rows, own[name])
@@ -59,7 +59,7 @@ def run_gate(run: Run, checked: Checked) -> Gate:
 
 def gate_rows(db: DuckDBPyConnection, run: Run, name: str, table: CheckedTable) -> pd.DataFrame:
     """The whole table, or the rows with the lowest seeded hashes; sorted, so that the order in the files is lost."""
-    columns = ", ".join(map(identifier, INPUT_TABLES[name].names))
+    columns = ", ".join(map(identifier, input_table(name, run.config).names))
     rows = f"SELECT {columns} FROM ({table.sql})"
     size = run.config.validation.gate_rows
     if table.rows > size:

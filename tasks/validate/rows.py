@@ -6,17 +6,18 @@ from datetime import date, timedelta
 from duckdb import DuckDBPyConnection
 
 from schemas.errors import UserError
-from schemas.inputs import INPUT_TABLES
+from schemas.inputs import INPUT_TABLES, input_table
 from tasks.ingest.typed import Ingested
 from tasks.run import Run
-from tasks.validate.checked import Checked, CheckedTable, ReadingSlice
+from tasks.validate.checked import Checked, CheckedTable
 from tasks.validate.checks import KNOWN_FROM, screening_sql
+from tasks.validate.covariates import check_covariate_settings
 from tasks.validate.findings import Finding, TooManyRejected, stage_findings, worst_first
 from tasks.validate.freshness import staleness
 from tasks.validate.ledger import Ledger
 from tasks.validate.naming import name_products
+from tasks.validate.readings import slice_readings
 from tasks.validate.session import create_empty, read_parquet, run_script, session, write_parquet
-from tasks.validate.telemetry import slice_telemetry
 
 log = logging.getLogger(__name__)
 
@@ -36,17 +37,20 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
         _check_nevada_calendar(run, ingested.nevada_through)
     folder = run.folder("checked")
     with session(run) as db:
-        _screen(db, ingested)
+        _screen(db, run, ingested)
         run_script(db, __package__, "shipments")
         products, findings = name_products(db, run)
         accepted = _match_to_shipments(db, run)
-        slices: tuple[ReadingSlice, ...] = ()
-        if telemetry := ingested.tables.get("telemetry"):
-            accepted["telemetry"], slices = slice_telemetry(db, folder / "telemetry", telemetry, accepted["shipments"])
+        findings += check_covariate_settings(run.config, products, ingested)
+        slices = {}
+        for name in ("telemetry", "covariates"):
+            if typed := ingested.tables.get(name):
+                table = input_table(name, run.config)
+                accepted[name], slices[name] = slice_readings(db, folder / name, table, typed, accepted["shipments"])
         placements = write_parquet(db, "FROM placements", folder / "placements.parquet")
         tables = {}
         for name, typed in ingested.tables.items():
-            ledger = Ledger(db, INPUT_TABLES[name], typed)
+            ledger = Ledger(db, input_table(name, run.config), typed)
             log.info("%s: %d of %d rows accepted", name, ledger.accepted, ledger.known)
             findings += ledger.settle(run)
             if name in KNOWN_FROM and not nevada:
@@ -85,9 +89,10 @@ def _check_nevada_calendar(run: Run, through: date) -> None:
         )
 
 
-def _screen(db: DuckDBPyConnection, ingested: Ingested) -> None:
+def _screen(db: DuckDBPyConnection, run: Run, ingested: Ingested) -> None:
     """Creates the view `screened_<table>` for every input, supplied or not."""
-    for name, table in INPUT_TABLES.items():
+    for name in INPUT_TABLES:
+        table = input_table(name, run.config)
         if name in ingested.tables:
             source = ingested.tables[name].sql
         else:

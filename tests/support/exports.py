@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from schemas.config import Config
-from schemas.inputs import INPUT_TABLES
+from schemas.inputs import input_table
 from schemas.outputs.quality import DATA_QUALITY, QUARANTINE, RISK_SET
 from tasks.database import literal
 from tasks.ingest.typed import Ingested, TypedTable
@@ -32,9 +32,9 @@ def instant(value):
     return (moment + pd.Timedelta(hours=12) if moment == moment.normalize() else moment).to_pydatetime(warn=False)
 
 
-def typed_table(folder, name, rows):
+def typed_table(folder, name, rows, config=None):
     """`rows` is a list of dicts or a frame. The first is row 2 of `<name>.csv`."""
-    table = INPUT_TABLES[name]
+    table = input_table(name, config)
     rows = rows.to_dict("records") if isinstance(rows, pd.DataFrame) else rows
     present = frozenset(key for row in rows for key in row) & set(table.names)
     columns = {
@@ -102,8 +102,9 @@ def stages(parent, shipments, returns=(), *, freeze=FREEZE, config=None, nevada_
     document = {"inputs": {name: f"{name}.csv" for name in rows}, **(config or {})}
     document["model"] = {"time_unit": "day", **document.get("model", {})}
     document["validation"] = {"max_quarantined": 1.0, **document.get("validation", {})}
-    tables = {name: typed_table(folder, name, table) for name, table in rows.items()}
-    return Stages(Run(Config.model_validate(document), freeze, folder / "work"), Ingested(tables, nevada_through))
+    settings = Config.model_validate(document)
+    tables = {name: typed_table(folder, name, table, settings) for name, table in rows.items()}
+    return Stages(Run(settings, freeze, folder / "work"), Ingested(tables, nevada_through))
 
 
 def assert_same_fleet(one, other):

@@ -23,6 +23,6 @@ CREATE MACRO cell_counts(product_ids) AS TABLE
 SELECT product_id, count(*) AS cells
 FROM (
     SELECT DISTINCT product_id, cohort, removed, dated, expired, age_bin, entry_bin, elapsed_bin, lag_bin, rate_bin
-    FROM binned WHERE product_id IN (SELECT unnest(product_ids))
+    FROM binned WHERE sensor IS NULL AND product_id IN (SELECT unnest(product_ids))
 )
 GROUP BY product_id;

@@ -15,7 +15,7 @@ JOIN mode_names ON mode_names.product = products.product AND spelling = coalesce
 
 CREATE TABLE cells AS
 WITH unordered AS (
-    SELECT product_id, cohort, removed, dated, expired, age_bin, entry_bin, elapsed_bin, lag_bin, rate_bin,
+    SELECT product_id, cohort, removed, dated, expired, age_bin, entry_bin, elapsed_bin, lag_bin, rate_bin, sensor,
         false AS planned,
         sum(units) AS units,
         mean_ticks(age, units) AS age,
@@ -24,10 +24,10 @@ WITH unordered AS (
         mean_ticks(lag, units) AS lag,
         if(count(use_rate) = 0, NULL, mean_rate(use_rate, units)) AS use_rate
     FROM binned
-    GROUP BY product_id, cohort, removed, dated, expired, age_bin, entry_bin, elapsed_bin, lag_bin, rate_bin
+    GROUP BY product_id, cohort, removed, dated, expired, age_bin, entry_bin, elapsed_bin, lag_bin, rate_bin, sensor
     UNION ALL BY NAME
     SELECT product_id, cohort, false AS removed, dated, false AS planned, mode, age, age_upper, entry, elapsed, lag,
-        delay, reported, use_rate, final_usage AS usage, sum(units) AS units
+        delay, reported, use_rate, final_usage AS usage, sensor, sum(units) AS units
     FROM named_failures
     GROUP BY ALL
     UNION ALL BY NAME
@@ -40,7 +40,7 @@ WITH unordered AS (
 SELECT *, row_number() OVER (
     PARTITION BY product_id
     ORDER BY planned, mode, cohort, removed, dated, age, age_upper, entry, elapsed, lag, delay, reported, use_rate,
-        usage, expired
+        usage, expired, sensor
 ) - 1 AS cell
 FROM unordered;
 
@@ -59,6 +59,7 @@ FROM binned AS unit
 JOIN cells ON cells.product_id = unit.product_id AND cells.cohort = unit.cohort AND cells.dated = unit.dated
     AND cells.age_bin = unit.age_bin AND cells.entry_bin = unit.entry_bin AND cells.elapsed_bin = unit.elapsed_bin
     AND cells.lag_bin IS NOT DISTINCT FROM unit.lag_bin AND cells.rate_bin IS NOT DISTINCT FROM unit.rate_bin
+    AND cells.sensor IS NOT DISTINCT FROM unit.sensor
 JOIN shipments USING (lot)
 WHERE NOT (unit.removed OR unit.expired OR cells.removed OR cells.expired) AND unit_id IS NOT NULL
 ORDER BY product, unit_id;

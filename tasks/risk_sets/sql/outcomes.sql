@@ -1,19 +1,19 @@
--- lots, claims, uses -> judged_claims, failures, survivors: what had become of every unit by the freeze.
+-- lots, claims, uses, sensors -> judged_claims, failures, survivors: what had become of every unit by the freeze.
 
 CREATE TABLE judged_claims AS
-SELECT claims.* EXCLUDE (connected, usage),
+SELECT claims.* EXCLUDE (connected, usage), sensor,
     coalesce(connected, uses.span IS NOT NULL) AS is_connected,
     if(is_connected, coalesce(rate, usage / (exit_age / days(1))), NULL) AS use_rate,
     if(is_connected, coalesce(used, usage), usage) AS final_usage,
     is_connected AND was_reset AS was_reset,
     is_connected AND extrapolated AS extrapolated,
     NOT past_age_limit AND coalesce(final_usage > usage_limit, false) AS past_usage_limit
-FROM claims LEFT JOIN uses USING (span);
+FROM claims LEFT JOIN uses USING (span) LEFT JOIN sensors USING (lot);
 
 CREATE VIEW failures AS FROM judged_claims WHERE NOT past_age_limit AND NOT past_usage_limit;
 
 CREATE TABLE survivors AS
-SELECT lot, product_id, cohort, removed, dated, last_age AS age, entry, elapsed, lag,
+SELECT lot, product_id, cohort, removed, dated, last_age AS age, entry, elapsed, lag, sensor,
     (quantity - coalesce(failed, 0))::BIGINT AS units,
     coalesce(connected, uses.span IS NOT NULL) AS is_connected,
     if(is_connected, rate, NULL) AS use_rate,
@@ -23,6 +23,7 @@ SELECT lot, product_id, cohort, removed, dated, last_age AS age, entry, elapsed,
     coalesce(last_age >= known_limit OR is_connected AND used >= usage_limit, false) AS expired
 FROM lots
 LEFT JOIN (SELECT lot, sum(units) AS failed FROM failures GROUP BY lot) USING (lot)
+LEFT JOIN sensors USING (lot)
 LEFT JOIN uses ON uses.span = lot
 WHERE quantity > coalesce(failed, 0);
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.validate import telemetry
+from tasks.validate import readings
 from tests.support.exports import Stages, assert_same_fleet, stages
 
 NAN = float("nan")
@@ -99,9 +99,9 @@ def test_what_was_assumed_is_counted(fleet):
 
 
 def test_slicing_the_telemetry_changes_nothing(fleet, tmp_path, monkeypatch):
-    monkeypatch.setattr(telemetry, "READINGS_IN_SLICE", 15)
+    monkeypatch.setattr(readings, "READINGS_IN_SLICE", 15)
     sliced = Stages(replace(fleet.run, work=tmp_path), fleet.ingested)
-    assert len(sliced.checked.reading_slices) > 3
+    assert len(sliced.checked.reading_slices["telemetry"]) > 3
     for name in CASES:
         assert_same_fleet(sliced.product(name).fleet, fleet.product(name).fleet)
 

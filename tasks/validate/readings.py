@@ -5,7 +5,8 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
-from schemas.inputs import TELEMETRY
+from schemas.tables import Table
+from tasks.database import identifier
 from tasks.ingest.typed import TypedTable
 from tasks.validate.checked import ReadingSlice
 from tasks.validate.checks import screening_sql
@@ -17,15 +18,16 @@ READINGS_IN_SLICE = 2_000_000
 _MOST_SLICES = 96  # DuckDB keeps 100 files open in a partitioned write
 
 
-def slice_telemetry(
-    db: DuckDBPyConnection, folder: Path, typed: TypedTable, shipments: str
+def slice_readings(
+    db: DuckDBPyConnection, folder: Path, table: Table, typed: TypedTable, shipments: str
 ) -> tuple[str, tuple[ReadingSlice, ...]]:
-    """Creates `judged_telemetry`. Gives a SELECT of the accepted readings, and the same rows in slices."""
+    """Creates `judged_<table>`. Gives a SELECT of the accepted readings, and the same rows in slices."""
     ((lots,),) = db.execute("SELECT count(*) FROM shipments").fetchall()
     width = lots // min(math.ceil(typed.rows / READINGS_IN_SLICE) or 1, _MOST_SLICES) + 1
-    placed = """
-        SELECT lot, date, usage, use_rate
-        FROM screened_telemetry LEFT JOIN shipments USING (unit_id)
+    unit, *values = map(identifier, table.names)
+    placed = f"""
+        SELECT lot, {", ".join(values)}
+        FROM screened_{table.name} LEFT JOIN (SELECT unit_id, lot FROM shipments) USING (unit_id)
         WHERE verdict IS NULL
     """
     sliced = f"SELECT *, coalesce(lot // {width}, -1) AS slice FROM ({placed})"
@@ -35,8 +37,8 @@ def slice_telemetry(
     empty = write_parquet(db, f"{placed} LIMIT 0", folder / "none.parquet")
     stored = read_parquet(empty, *sorted(folder.glob("*/*.parquet")))
     db.execute(f"""
-        CREATE VIEW judged_telemetry AS
-        FROM screened_telemetry WHERE verdict IS NOT NULL
+        CREATE VIEW judged_{table.name} AS
+        FROM screened_{table.name} WHERE verdict IS NOT NULL
         UNION ALL BY NAME
         SELECT *, if(lot IS NULL, 'unknown_unit', NULL) AS verdict FROM {stored}
     """)
@@ -46,8 +48,8 @@ def slice_telemetry(
         if (parts := sorted(folder.glob(f"slice={first // width}/*.parquet")))
     )
     accepted = f"""
-        SELECT {", ".join(TELEMETRY.names)}
-        FROM ({screening_sql(TELEMETRY, typed.sql)}) SEMI JOIN ({shipments}) USING (unit_id)
+        SELECT {", ".join([unit, *values])}
+        FROM ({screening_sql(table, typed.sql)}) SEMI JOIN ({shipments}) USING (unit_id)
         WHERE verdict IS NULL
     """
     return accepted, slices

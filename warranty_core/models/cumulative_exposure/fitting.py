@@ -1,0 +1,226 @@
+"""Fits the cumulative-exposure model: the covariate process first, and then each failure mode given the histories."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from warranty_core.arrays import Floats, divide
+from warranty_core.distributions import Distribution
+from warranty_core.errors import FitError, NoFiniteMaximumError
+from warranty_core.fitting.estimation import Estimate, Problem, estimate
+from warranty_core.fitting.life_table import with_early_failures
+from warranty_core.fitting.observations import Observations, Sample
+from warranty_core.fitting.optimizer import information, safe_inverse
+from warranty_core.fitting.priors import NormalPrior
+from warranty_core.fleet import Fleet
+from warranty_core.models.cumulative_exposure.exposure import Window, all_pieces
+from warranty_core.models.cumulative_exposure.histories import Histories, Scale
+from warranty_core.models.cumulative_exposure.likelihood import ExposureLikelihood, Exposures, exposure_bins
+from warranty_core.models.cumulative_exposure.model import CumulativeExposure, ModeOutlook
+from warranty_core.models.cumulative_exposure.outlook import Outlooks, risk_traits
+from warranty_core.models.cumulative_exposure.process import Process, UnitStates, fit_process
+from warranty_core.models.cumulative_exposure.reporting import life_parameters, process_notes, process_rows
+from warranty_core.models.cumulative_exposure.scenarios import Change
+from warranty_core.models.lifetime import mode_samples, resample
+from warranty_core.models.seam import FitTask, Fitted, Member
+from warranty_core.models.selection import FEWEST_FAILURES, Trial, combinations, compare, in_use, weigh
+from warranty_core.waits import Waits
+
+_BASELINES = ("weibull", "loglogistic", "lognormal")
+_RESOLUTION = 8
+_ROUNDS = 16
+_LONGEST_STEP = 2.0
+_SETTLED = 2e-3
+"""An expansion this close to the maximum is wrong by about the square of it."""
+_COEFFICIENT_SD = 1.0
+"""Of the prior for thin data: one standard deviation of a covariate changes life by a factor of about e at most."""
+
+
+def _histories(task: FitTask) -> Histories | None:
+    """The setting may be a function that loads them, so that a fit can be stored without its readings."""
+    given = task.options.settings.get("histories")
+    return given() if callable(given) else given
+
+
+def reason_to_choose(task: FitTask) -> str | None:
+    histories = _histories(task)
+    if histories is None or np.isnan(histories.values).all():
+        return None
+    return f"covariates are configured and have readings ({', '.join(histories.transforms)})"
+
+
+@dataclass(frozen=True)
+class _Data:
+    task: FitTask
+    fleet: Fleet
+    """Survivors end at the usage limit, and the traits are the mean readings."""
+    waits: Waits
+    scale: Scale
+    process: Process
+    states: UnitStates
+    until: Floats
+    windows: tuple[Window, Window, Window]
+    """Those of `Exposures`."""
+
+    @classmethod
+    def of(cls, task: FitTask) -> _Data:
+        histories, warranty, options = _histories(task), task.warranty, task.options
+        if histories is None or not histories.transforms:
+            raise FitError("The cumulative_exposure model needs covariates. Name them in [model] covariates.")
+        scale, fleet = Scale.of(histories), with_early_failures(task.fleet)
+        values = scale.standard(histories.values)
+        process, states = fit_process(
+            histories, values, fleet.elapsed, options.settings.get("covariate_errors", "auto")
+        )
+
+        used_up = np.where(fleet.failed, np.inf, divide(np.array(warranty.usage_limit), fleet.use_rate, np.inf))
+        age = np.minimum(fleet.age, used_up)
+        fleet = replace(fleet, age=age, entry=np.minimum(fleet.entry, age))
+        instant, zero = 1e-9 * histories.year, np.zeros(len(fleet))
+        until = np.maximum(np.where(fleet.dated, np.minimum(age, warranty.age_limit), age), instant)
+        end = np.fmax(until, fleet.age_upper)
+        pieces = all_pieces(histories, values, process, states, fleet.elapsed, end)
+        life = Window.of(process, pieces, zero, until)
+        failure = Window.of(process, pieces, np.minimum(until, end - instant), end * fleet.failed)
+        before = Window.of(process, pieces, zero, np.minimum(fleet.entry, until))
+
+        means = life.expand(np.zeros(values.shape[1])).slope
+        fleet = replace(fleet, traits=np.where(states.seen, means, np.nan))
+        waits = Waits.estimate(task.fleet, warranty, options.sales_lag, options.reporting_delay)
+        return cls(task, fleet, waits, scale, process, states, until, (life, failure, before))
+
+    def sample(self, mode: int, beta: Floats) -> Sample:
+        doubt = self.states.variance.reshape(len(self.fleet), -1) * ~self.states.seen.all(axis=1, keepdims=True)
+        life, failure, before = (window.expand(beta) for window in self.windows)
+        fleet = replace(self.fleet, details=Exposures(life, failure, before, doubt).packed())
+        observations = Observations.of(fleet, self.task.warranty, self.waits, _RESOLUTION)
+        return Sample.of(observations.rescaled(with_early_failures), partial(exposure_bins, mode=mode))
+
+
+def _power(distribution: Distribution, theta: Floats) -> float:
+    logs = np.log(distribution.cumulative_hazard(theta[None, :], distribution.centre + np.array([-0.25, 0.25])))
+    return float(np.clip(2 * np.diff(logs).item(), 0.2, 10))
+
+
+def _step(problem: Problem, theta: Floats, size: int, failures: float) -> tuple[Estimate, bool]:
+    """An expansion can rise without end far from its origin. Then this round is held near it, and says so."""
+    with suppress(FitError):
+        found = estimate(problem, theta[None, :])
+        if np.abs(found.theta - theta)[size:].max() < _LONGEST_STEP:
+            return found, False
+    tethers = [NormalPrior(at, theta[at], max(failures, 1) ** -0.5) for at in range(size, len(theta))]
+    return estimate(replace(problem, priors=[*problem.priors, *tethers]), theta[None, :]), True
+
+
+def _with_covariates(data: _Data, mode: int, plain: Trial, beta: Floats, vague: bool) -> Trial:
+    """Extends a fit by age alone. Each round expands the exposures anew, around the last round's coefficients."""
+    distribution, problem, found = plain.fitted()
+    size = len(found.theta)
+    priors = [*problem.priors, *(NormalPrior(size + at, 0.0, _COEFFICIENT_SD) for at in range(len(beta)) if vague)]
+    theta = np.concatenate([found.theta, beta])
+    for _ in range(_ROUNDS):
+        sample, power = data.sample(mode, beta), _power(distribution, theta[:size])
+        exact, binned = (
+            ExposureLikelihood(distribution, rows, mode, beta, power)
+            for rows in (sample.observations.rows, sample.binned)
+        )
+        problem = Problem(sample, exact, binned, priors)
+        found, held_back = _step(problem, theta, size, plain.record.failures)
+        moved, theta, beta = np.abs(found.theta[size:] - beta).max(), found.theta, found.theta[size:]
+        if moved < _SETTLED and not held_back:
+            break
+    else:
+        raise NoFiniteMaximumError("the covariates' coefficients do not settle", "Try fewer covariates.")
+    found = replace(found, covariance=safe_inverse(information(problem.exact_objective(), theta[None, :]))[0])
+    record = replace(plain.record, log_likelihood=found.log_likelihood, aic=found.aic)
+    if vague:
+        reason = "the failures of units with readings cannot fix the coefficients, so a prior holds them near 0"
+        record = replace(record, status="simplified", reason="; ".join(filter(None, [record.reason, reason])))
+    return replace(plain, record=record, problem=problem, estimate=found)
+
+
+def _compare(data: _Data, mode: int, by_age: Sample) -> list[Trial]:
+    fleet, options = data.fleet, data.task.options
+    own, size = fleet.mode == mode, len(data.scale.transforms)
+    choose = options.distribution_for(fleet.modes[mode]) == "auto" and fleet.count[own].sum() >= FEWEST_FAILURES
+    asked = [replace(options, distribution=name) for name in _BASELINES] if choose else [options]
+    plain = {trial.record.candidate: trial for each in asked for trial in in_use(compare(by_age, mode, each))}
+
+    thin = (fleet.count[own] @ data.states.seen[own]).min() < FEWEST_FAILURES * size
+    for vague in [False] if options.strict else [True] if thin else [False, True]:
+        trials, beta = [], np.zeros(size)
+        for trial in plain.values():
+            try:
+                trials.append(_with_covariates(data, mode, trial, beta, vague))
+                beta = trials[-1].fitted()[2].theta[-size:]
+            except FitError as error:
+                trials.append(trial.dropped(error))
+        if in_use(trials := weigh(trials)):
+            return trials
+    raise FitError(f"Mode {fleet.modes[mode]}: {trials[-1].record.reason}")
+
+
+def _rough(outlook: ModeOutlook) -> ModeOutlook:
+    """Two nodes keep the variance of what a unit with readings will add, which is all that a ratio of hazards needs."""
+    return replace(outlook, rules=((np.array([-1.0, 1.0]), np.full(2, 0.5)), outlook.rules[1]))
+
+
+def fit_cumulative_exposure(task: FitTask) -> Fitted:
+    data = _Data.of(task)
+    process, count, size = data.process, len(task.wait_draws), len(data.scale.transforms)
+    compared = (_compare(data, mode, by_age) for mode, by_age in enumerate(mode_samples(task.observations)))
+    modes, draws = zip(*(resample(trials, task) for trials in compared), strict=True)
+
+    summary = Outlooks(process, data.states, data.fleet, data.until)
+    outlooks, details = [], []
+    for trials in modes:
+        distribution, _, found = max(trials, key=lambda trial: trial.record.weight).fitted()
+        beta = found.theta[-size:]
+        outlook, own = summary.mode(beta, _power(distribution, found.theta[:-size]), data.windows[0].expand(beta))
+        outlooks.append(outlook)
+        details.append(own)
+    shared, knots = summary.shared(), summary.knots
+
+    between, within, shifts = process.draw(task.options.rng("covariate process"), count)
+    process_draws = np.column_stack([between ** (1 - summary.unread_share), within, shifts])
+    process_estimate = np.concatenate([[1.0, 1.0], np.zeros(shifts.shape[1])])
+    members, unchanged = [], Change.of(data.scale, process, {}, {})
+    for weight, replicates, chosen in combinations(modes, count):
+        distributions, _, estimates = zip(*(trial.fitted() for trial in chosen), strict=True)
+        drawn = [own[trial.record.candidate][replicates] for own, trial in zip(draws, chosen, strict=True)]
+        model = CumulativeExposure(
+            distributions, tuple(outlooks), process.calendar, process.coefficients, knots, unchanged
+        )
+        theta = np.concatenate([*(own.theta for own in estimates), process_estimate])
+        rough = replace(model, outlooks=tuple(map(_rough, outlooks)))
+        members.append(Member(weight, model, theta, np.hstack([*drawn, process_draws[replicates]]), rough))
+
+    every = [trial for own in modes for trial in own]
+    return Fitted(
+        tuple(members),
+        tuple(row for trial in in_use(every) for row in life_parameters(trial, data.scale)),
+        tuple(trial.record for trial in every),
+        tuple(process_notes(process, data.states, data.fleet)),
+        traits=risk_traits(shared, details, task.fleet.failures()),
+        details=np.hstack([*shared, *(part for own in details for part in own)]),
+        variants={
+            name: _changed(members, Change.of(data.scale, process, own.get("multiply", {}), own.get("add", {})))
+            for name, own in task.options.settings.get("scenarios", {}).items()
+            if own.get("multiply") or own.get("add")
+        },
+        tables={"covariate_process": list(process_rows(process, data.states, data.scale))},
+    )
+
+
+def _changed(members: Sequence[Member], change: Change) -> tuple[Member, ...]:
+    changed = []
+    for member in members:
+        assert isinstance(member.model, CumulativeExposure) and isinstance(member.rough, CumulativeExposure)  # noqa: PT018
+        models = replace(member.model, change=change), replace(member.rough, change=change)
+        changed.append(replace(member, model=models[0], rough=models[1]))
+    return tuple(changed)
