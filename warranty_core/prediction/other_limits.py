@@ -14,7 +14,7 @@ _NEXT_TO_NO_USAGE = 1e-6
 def knows_usage(fit: Fit) -> bool:
     """Whether a usage limit changes the model's returns."""
     units, ages = fit.fleet, np.maximum(fit.fleet.elapsed, 1.0)
-    return not np.array_equal(*(_hazard(fit, units, ages, limit) for limit in (_NEXT_TO_NO_USAGE, np.inf)))
+    return not np.array_equal(_hazard(fit, units, ages, _NEXT_TO_NO_USAGE), _hazard(fit, units, ages, np.inf))
 
 
 def under_limits(fit: Fit, limits: Warranty) -> Fit:

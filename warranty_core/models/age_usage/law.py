@@ -65,6 +65,9 @@ class AgeTimesRate(Law):
         mu, log_sigma = self.report(theta)[:, -2:].T
         return np.exp(log_age + (mu + self._log_mean(np.exp(log_sigma)))[:, None])
 
+    def crossing(self, theta: Floats, log_usage: float | Floats) -> Floats:
+        return log_usage - self.report(theta)[:, -2]
+
     def spread(self, theta: Floats) -> Floats:
         return np.exp(-theta[:, -1]) / self.standard_moments[1]
 

@@ -106,6 +106,10 @@ class Hougaard(Law):
             mean += weight * np.exp(self.usage_centre + (log_y - theta[:, :1] - theta[:, 2:3]) / usage_shape)
         return mean
 
+    def crossing(self, theta: Floats, log_usage: float | Floats) -> Floats:
+        age_shape, usage_shape, _ = self.shapes_and_dependence(theta)
+        return self.age.centre + ((theta[:, 2:3] + usage_shape * (log_usage - self.usage_centre)) / age_shape)[:, 0]
+
     def spread(self, theta: Floats) -> Floats:
         age_shape, _, dependence = self.shapes_and_dependence(theta)
         return 1.5 * (dependence / age_shape)[:, 0]

@@ -14,6 +14,7 @@ from warranty_core.fitting.estimation import Estimate, Problem, estimate
 from warranty_core.fitting.life_table import life_bins, with_early_failures
 from warranty_core.fitting.observations import Observations, Sample
 from warranty_core.fitting.optimizer import maximize
+from warranty_core.fitting.parameters import ParameterEstimate
 from warranty_core.fitting.priors import NormalPrior, Prior
 from warranty_core.fleet import Fleet
 from warranty_core.models.lifetime import compare_modes
@@ -162,7 +163,9 @@ class JointFit:
         """A candidate that lets the final fit or its bootstrap down is dropped, as long as another remains."""
         options, trials = self._task.options, [[choice.trial for choice in own] for own in self._choices]
         by_trial = {id(choice.trial): choice for own in self._choices for choice in own}
-        members, refits, described, remarks = [], {}, {}, {}
+        members, remarks = [], {}
+        refits: dict[int, Ints] = {}
+        described: dict[int, list[ParameterEstimate]] = {}
         for weight, replicates, chosen in combinations(trials, len(self._task.wait_draws)):
             modes, problem, start = self._problem(self._sample, [by_trial[id(trial)] for trial in chosen])
             try:
@@ -206,7 +209,7 @@ class JointFit:
             shares = (np.arange(_RATE_QUANTILES) + 0.5) / _RATE_QUANTILES
             logs, counts = log_or_floor(fleet.use_rate[connected]), fleet.count[connected]
             log_rates = np.quantile(logs, shares, weights=counts, method="inverted_cdf")
-        return TwoDimensional(modes, modes.resolution(theta) / steps, log_rates)
+        return TwoDimensional(modes, theta, steps, log_rates)
 
     def _notes(self) -> list[str]:
         fleet, notes = self._task.fleet, []

@@ -79,6 +79,10 @@ class Law(ABC):
         """At a failure of this age."""
 
     @abstractmethod
+    def crossing(self, theta: Floats, log_usage: float | Floats) -> Floats:
+        """Roughly the log age at which failures have this usage."""
+
+    @abstractmethod
     def spread(self, theta: Floats) -> Floats:
         """The span of log age over which failures go from within a given usage to beyond it."""
 
@@ -122,10 +126,10 @@ class Modes:
         """Modes × draws × ages: cumulative hazards of failure at any usage."""
         return np.stack([law.age.cumulative_hazard(own[:, : law.age_size], log_age) for law, own in self.split(theta)])
 
-    def landmarks(self, log_usage: float | Floats) -> Floats:
-        """The log ages in the middle of the data, and those at which a typical unit reaches this usage."""
-        marks = np.array([(law.age.centre, log_usage - law.log_rate) for law in self.laws]).ravel()
-        return marks[np.isfinite(marks)]
+    def landmarks(self, theta: Floats, log_usage: float | Floats) -> Floats:
+        """At one `theta`: the log ages in the middle of the data, and those at which failures pass this usage."""
+        marks = [(law.age.centre, law.crossing(own, log_usage)[0]) for law, own in self.split(theta[None, :])]
+        return np.ravel(marks)
 
     def resolution(self, theta: Floats) -> float:
         """The span of log age over which the density of a return is nearly a polynomial, at one `theta`."""

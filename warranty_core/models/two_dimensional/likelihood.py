@@ -16,7 +16,8 @@ from warranty_core.models.two_dimensional.law import Differentiable, Law, Modes
 from warranty_core.models.two_dimensional.quadrature import Quadrature
 
 _TINY = 1e-300
-_MOST_NODES = 32
+_WIDEST_SPAN = 3.0  # in log age; lower down, an interval from age zero has little mass
+_MOST_NODES = 96
 _ROOT = 4  # intervals are integrated in this root of age, in which a density from age zero is smooth
 
 
@@ -134,7 +135,7 @@ class _Points:
     def of(cls, failures: Fleet, resolution: float) -> "_Points":
         interval = failures.age_upper > failures.age
         low, high = (ages ** (1 / _ROOT) for ages in (failures.age, np.fmax(failures.age, failures.age_upper)))
-        span = _ROOT * (high - low) / np.maximum(low, 1e-9 * high)
+        span = np.minimum(_ROOT * (high - low) / np.maximum(low, 1e-9 * high), _WIDEST_SPAN)
         sizes = np.where(interval, np.minimum(np.ceil(1.5 + 2 * span / resolution), _MOST_NODES), 1).astype(np.intp)
         row, first = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
         log_age = np.repeat(log_or_floor(failures.age), sizes)

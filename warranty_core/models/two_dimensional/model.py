@@ -11,6 +11,7 @@ from warranty_core.models.two_dimensional.quadrature import graded_edges
 from warranty_core.models.use_rate.model import failure_masses
 
 _BELOW, _ABOVE = 2.5, 4.0  # how far in log age the even steps reach past the landmarks
+_FURTHEST = 10.0
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,10 @@ class TwoDimensional:
     """Within each step of log age, the hazard of a return is a fixed multiple of the hazard of failure."""
 
     modes: Modes
-    step: float
+    typical: Floats
+    """The parameters that the steps are laid out for, so that a draw's answer does not depend on the other draws."""
+    steps: int
+    """To each `Modes.resolution`."""
     log_rates: Floats
     """Evenly spaced quantiles of the connected units' log use rates; empty if there are none."""
 
@@ -30,9 +34,7 @@ class TwoDimensional:
         if np.isinf(usage_limit) or not ages.size:
             return failing
 
-        marks = self.modes.landmarks(log_limit)
-        growth = 1 + min(8 * self.step, 0.6)
-        edges = graded_edges(marks.min() - _BELOW, marks.max() + _ABOVE, log_ages.max(), self.step, growth)
+        edges = self._edges(log_limit, log_ages.max())
         middles = (edges + np.insert(edges[:-1], 0, edges[0])) / 2
         at_edges = self.modes.age_hazards(theta, edges)
         steps, chance, _ = failure_masses(at_edges)
@@ -56,3 +58,8 @@ class TwoDimensional:
                 before = np.pad(np.cumsum(steps * multiple, axis=-1), ((0, 0), (0, 0), (1, 0)))
                 since[:, :, own] = before[..., step[own]] + since[:, :, own] * multiple[..., step[own]]
         return since
+
+    def _edges(self, log_limit: float, oldest: float) -> Floats:
+        marks, step = self.modes.landmarks(self.typical, log_limit), self.modes.resolution(self.typical) / self.steps
+        marks = np.clip(marks, marks[0] - _FURTHEST, marks[0] + _FURTHEST)
+        return graded_edges(marks.min() - _BELOW, marks.max() + _ABOVE, oldest, step, growth=1 + min(8 * step, 0.6))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,16 +52,20 @@ class Quadrature:
         half = np.diff(self.edges)[panel] / 2
         return panel, half[..., None] * (legendre.legvander((inside - self.edges[panel]) / half - 1, _ORDER) @ _PARTIAL)
 
-    def up_to(self, values: Floats, log_ages: Floats) -> Floats:
-        """Draws × ages, from `values` as draws × nodes. Each draw may have ages of its own."""
+    def integral(self, values: Floats) -> Callable[[Floats], Floats]:
+        """From `values` as draws × nodes: log ages → draws × ages. Each draw may have ages of its own."""
         values = values.reshape(len(values), -1, _ORDER)
         panels = (values * self._weights).sum(axis=-1)
         before = np.cumsum(np.pad(panels, ((0, 0), (1, 0))), axis=-1)
-        (panel, weights), draw = self._locate(log_ages), np.arange(len(values))[:, None]
-        return before[draw, panel] + (values[draw, panel] * weights).sum(axis=-1)
+
+        def up_to(log_ages: Floats) -> Floats:
+            (panel, weights), draw = self._locate(log_ages), np.arange(len(values))[:, None]
+            return before[draw, panel] + np.vecdot(values[draw, panel], weights)
+
+        return up_to
 
     def operator(self, log_ages: Floats) -> tuple[Floats, sparse.csr_array]:
-        """`up_to` for fixed ages, as two factors: `values @ first @ second`."""
+        """`integral` for fixed ages, as two factors: `values @ first @ second`."""
         (panel, weights), count, nodes = self._locate(log_ages), len(self.edges) - 1, self._weights.size
         earlier = np.repeat(np.arange(count), _ORDER)[:, None] < np.arange(count)
         first = np.hstack([np.eye(nodes), earlier * self._weights.reshape(-1, 1)])

@@ -43,13 +43,13 @@ class Surface:
         """Per unit of age and of usage."""
 
         def at(ages: Floats, usage: float) -> Floats:
-            return divide(self._in_log_age(_log(ages), _at_usage(_log(usage))), ages * usage)
+            return divide(divide(self._in_log_age(_log(ages), _at_usage(_log(usage))), ages), np.array(usage))
 
         return self._pointwise(at, age, usage)
 
     def cdf(self, age: ArrayLike, usage: ArrayLike) -> Floats:
         """The chance of a failure within both this age and this usage."""
-        return np.clip(self._pointwise(lambda *point: self._up_to(*point, _within), age, usage), 0, 1)
+        return np.clip(self._pointwise(lambda ages, level: self._up_to(ages, level, _within), age, usage), 0, 1)
 
     def reliability(self, age: ArrayLike, usage: ArrayLike) -> Floats:
         return 1 - self.cdf(age, usage)
@@ -98,9 +98,9 @@ class Surface:
 
         def at(fractions: Floats, usage: float) -> Floats:
             earliest = self._log_age_at(-np.log1p(-fractions.min())).min()
-            quadrature = self._quadrature(min(earliest, *self.modes.landmarks(_log(usage))), np.inf)
+            quadrature = self._quadrature(min(earliest, *self.modes.landmarks(self._typical, _log(usage))), np.inf)
             values = self._in_log_age(quadrature.nodes, _within(_log(usage)))
-            return np.exp(self._solve(lambda log_age: quadrature.up_to(values, log_age), fractions))
+            return np.exp(self._solve(quadrature.integral(values), fractions))
 
         return self._pointwise(at, _fractions(fraction), usage)
 
@@ -114,7 +114,7 @@ class Surface:
         def shortfall(log_age: Floats, draws: Ints) -> Floats:
             within = _within(log_age[:, None] + log_rate[draws])
             values = Surface(self.modes, self._draws[draws])._in_log_age(quadrature.nodes, within)
-            return np.cbrt(quadrature.up_to(values, log_age[:, None])[:, 0]) - np.cbrt(fraction)
+            return np.cbrt(quadrature.integral(values)(log_age[:, None])[:, 0]) - np.cbrt(fraction)
 
         low, draws = np.minimum(earliest, self._centre + _FAR) - 0.01, (np.arange(len(earliest)),)
         bracket = elementwise.bracket_root(shortfall, low, low + 0.5, xmin=low, args=draws, maxiter=7).bracket
@@ -127,8 +127,12 @@ class Surface:
         return np.atleast_2d(self.theta)
 
     @property
+    def _typical(self) -> Floats:
+        return self._draws[0]
+
+    @property
     def _centre(self) -> float:
-        return float(self.modes.landmarks(np.inf).mean())
+        return float(np.mean([law.age.centre for law in self.modes.laws]))
 
     def _shaped(self, values: Floats) -> Floats:
         return values if self.theta.ndim > 1 else values[0]
@@ -154,15 +158,15 @@ class Surface:
 
     def _up_to(self, ages: Floats, usage: float, factor: Callable[[Floats], _UsageFactor]) -> Floats:
         log_ages = _log(ages)
-        low = min(log_ages[ages > 0].min(initial=np.inf), *self.modes.landmarks(_log(usage)))
+        low = min(log_ages[ages > 0].min(initial=np.inf), *self.modes.landmarks(self._typical, _log(usage)))
         quadrature = self._quadrature(low, log_ages.max())
-        return quadrature.up_to(self._in_log_age(quadrature.nodes, factor(_log(usage))), log_ages)
+        return quadrature.integral(self._in_log_age(quadrature.nodes, factor(_log(usage))))(log_ages)
 
     def _quadrature(self, low: float, top: float) -> Quadrature:
         last = self._centre + 10
         low = float(np.clip(low, self._centre - 15, last)) - 2
         even_to = min(top, self._oldest, last) + 1
-        width = max(self.modes.resolution(np.median(self._draws, axis=0)), (even_to - low) / _MOST_PANELS)
+        width = max(self.modes.resolution(self._typical), (even_to - low) / _MOST_PANELS)
         return Quadrature.over(low, even_to, top, width)
 
     @cached_property
@@ -186,8 +190,8 @@ class Surface:
     def _means(self) -> AgeAndUsage:
         """Draws × nodes: each node's part of the two means, by the trapezoid rule on a stretched log age."""
         middle = min(float(np.median(self._log_age_at(0.7))), self._centre + 3)
-        scale = 2 * self.modes.resolution(np.median(self._draws, axis=0))
-        stretched, step = np.linspace(*np.arcsinh(np.array([-_FAR / 3, _FAR - 4]) / scale), 160, retstep=True)
+        scale = 2 * self.modes.resolution(self._typical)
+        stretched, step = np.linspace(np.arcsinh(-_FAR / 3 / scale), np.arcsinh(_FAR / 1.1 / scale), 160, retstep=True)
         log_age, weights = middle + scale * np.sinh(stretched), step * scale * np.cosh(stretched)
         by_age = self._in_log_age(log_age, lambda law, theta, log_age: np.exp(log_age))
         by_usage = self._in_log_age(log_age, lambda law, theta, log_age: law.mean_usage(theta, log_age))
