@@ -1,4 +1,4 @@
-"""Worker processes on this machine. A product's arrays are too small for threads to get past the GIL."""
+"""Worker processes on this machine. A product holds the GIL over a third of the time, so threads would not scale."""
 
 import functools
 import importlib

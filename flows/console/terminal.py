@@ -36,7 +36,7 @@ def show(text: object = "", style: str = "", stderr: bool = False) -> None:
 
 
 class RunLog(logging.Handler):
-    """Warnings and the stages that took a while stay on screen; a terminal also shows what is running now."""
+    """A terminal shows what is running now and keeps warnings and counts. A log also gets the stages' lines."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -49,19 +49,22 @@ class RunLog(logging.Handler):
         if label := getattr(record, "started", None):
             self._running[label] = time.monotonic()
         elif label := getattr(record, "ended", None):
-            if time.monotonic() - self._running.pop(label, 0.0) >= _LONG_STAGE_SECONDS:
+            seconds = time.monotonic() - self._running.pop(label, 0.0)
+            if seconds >= _LONG_STAGE_SECONDS and not self.console.is_terminal:
                 self._print(message, "dim")
         elif record.name.startswith(("prefect.flow_runs", "prefect.task_runs")):
             return  # the UI's copy of what is shown here anyway
         elif record.levelno >= logging.WARNING:
             self._print(f"Warning: {message}", "yellow")
-        elif record.name.startswith(("flows", "tasks")):
+        elif record.name.startswith("flows" if self.console.is_terminal else ("flows", "tasks")):
             self._print(message, "dim")
 
     def status(self) -> RenderableType:
         now = time.monotonic()
         running = ", ".join(f"{label} ({now - start:.0f} s)" for label, start in list(self._running.items()))
-        self._spinner.update(text=plain(running))
+        line = plain(running or " ")
+        line.truncate(self.console.width - 3, overflow="ellipsis")
+        self._spinner.update(text=line)
         return self._spinner
 
     def _print(self, message: str, style: str) -> None:
