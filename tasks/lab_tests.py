@@ -24,6 +24,8 @@ def load_lab_tests(run: Run, risk_sets: RiskSets, product: str, data: ProductDat
     rows = _read(run, risk_sets, product)
     if rows.empty:
         return {}
+    if not rows.failed.any():
+        log.warning("%s: nothing failed in the lab tests, so they cannot be linked to the field", product)
     settings = run.config.for_product(product)
     field_modes = _field_modes(run, risk_sets, data, settings.model.predecessor)
     keys = rows.failure_mode.fillna("").map(name_key).replace(ALL, "")

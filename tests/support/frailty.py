@@ -28,7 +28,7 @@ def arrhenius_lab_test(seed=0, units=150, alpha=ALPHA, energy=0.7, stresses=(60,
 
 def field_lives(frailty, units, seed=0, alpha=ALPHA, beta=BETA):
     rng = np.random.default_rng([seed, 3])
-    return alpha * rng.weibull(beta, units) / np.maximum(frailty.rvs(units, rng), 1e-200) ** (1 / beta)
+    return alpha * rng.weibull(beta, units) / np.maximum(frailty.rvs(units, rng), 1e-100) ** (1 / beta)
 
 
 def field(frailty=GAMMA, units=4000, seed=0, end=200.0, **life):

@@ -121,7 +121,9 @@ def _notes(leading: LinkedTrial, evidence: Evidence, options: FitOptions) -> Ite
     test, (alpha, beta) = leading.link.lab.test, leading.scale_and_shape
     if leading.record.status != "used":
         yield f"{leading.record.reason}."
-    yield from (f"{row['conclusion']} (p = {row['p_value']:.2g})" for row in evidence.tests if row["is_warning"])
+    yield from (
+        f"warning (p = {row['p_value']:.2g}). {row['conclusion']}" for row in evidence.tests if row["is_warning"]
+    )
     shape, turns = leading.frailty.hazard_shape(beta)
     ages = [
         f"{what} at age {alpha * turn:.3g}"

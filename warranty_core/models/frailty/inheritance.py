@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from warranty_core.arrays import Floats
-from warranty_core.errors import FitError
+from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.fitting.bootstrap import bootstrap
 from warranty_core.fitting.estimation import Problem, estimate
 from warranty_core.fitting.life_table import LifeLikelihood
@@ -115,8 +115,11 @@ def _of_lab(lab: LabModel, donor: LinkedTrial, count: int, rng: np.random.Genera
         problem = replace(problem, priors=[NormalPrior(1, float(donor.fitted()[2].theta[1]), SHAPE_SD)])
     try:
         found = estimate(problem, lab.starts)
-    except FitError as error:
-        raise FitError(f"Mode {donor.record.failure_mode}, lab test: {error}") from None
+    except FitError:
+        raise NoFiniteMaximumError(
+            f"the lab test of mode {donor.record.failure_mode} cannot fix a Weibull's shape",
+            "Check that its failure times differ.",
+        ) from None
     if count and not problem.priors and lab.test.failures <= MOST_SIMULATED_FAILURES:
         draws = pivotal_draws(lab, found.theta, max(count, 100), rng)
     else:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from warranty_core.models.frailty.comparison import Pair, Peak, ratio_test
 from warranty_core.models.frailty.families import Constant, Family, Gamma
@@ -23,7 +24,7 @@ class Shapes(NamedTuple):
 def compare_shapes(pair: Pair, family: type[Family], rng: np.random.Generator, runs: int = 5000) -> Shapes | None:
     """The field's shape is that of `family`, or of a simpler one if it must be. None if either shape has no estimate.
 
-    The lab test is simulated. The field's many failures make its log shape normal, as they do a very large test's.
+    The lab test is simulated. The field's many failures make its shape normal, as in the paper's own study.
     """
     families = (Constant,) if pair.field.too_few_for_a_spread else (family, Gamma, Constant)
     family = next((own for own in families if pair.field.peak(own).estimate), Constant)
@@ -35,13 +36,13 @@ def compare_shapes(pair: Pair, family: type[Family], rng: np.random.Generator, r
         errors = rng.normal(0, lab.covariance[1, 1] ** 0.5, runs)
     else:
         errors = -np.log(lab_errors(pair.lab, lab.theta, runs, rng).sigma)
-    null = errors - rng.normal(0, field.covariance[1, 1] ** 0.5, len(errors))
-    seen = lab.theta[1] - field.theta[1]
-    tail = (1 + min(np.sum(null <= seen), np.sum(null >= seen))) / (1 + len(null))
+    # Given the lab's error, the chance that the field's is large enough for a ratio as low as the one seen.
+    needed = np.exp(errors - lab.theta[1] + field.theta[1])
+    lower = float(special.ndtr((1 - needed) / field.covariance[1, 1] ** 0.5).mean())
     return Shapes(
         float(np.exp(lab.theta[1])),
         float(np.exp(field.theta[1])),
         ratio_test(lab.log_likelihood + field.log_likelihood, together.log_likelihood),
-        min(1.0, 2 * float(tail)),
+        2 * min(lower, 1 - lower),
         censoring_of(pair.lab),
     )
