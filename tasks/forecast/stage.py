@@ -15,6 +15,7 @@ from tasks.forecast.scenarios import scenario_tables
 from tasks.forecast.setup import Setup
 from tasks.forecast.tables import cohort_rows, detail_rows, history_rows, total_rows
 from tasks.forecast.unit_risk import stage_unit_risk
+from tasks.forecast.use_rates import use_rate_rows
 from tasks.handoff import leave, pick_up
 from tasks.risk_sets import RiskSets, load_product
 from tasks.run import Run
@@ -57,6 +58,7 @@ def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> 
         "parameters": parameter_rows(setup.fit),
         "model_fits": candidate_rows(setup.fit),
         "reliability": reliability_rows(setup),
+        "use_rates": use_rate_rows(setup.fit.fleet),
         "notes": note_rows(setup),
     }
     of_the_model = {name: pd.DataFrame(list(rows)) for name, rows in setup.fit.fitted.tables.items()}

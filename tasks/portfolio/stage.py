@@ -1,7 +1,11 @@
 """The portfolio stage."""
 
+import difflib
+from collections.abc import Iterator
+
 import pandas as pd
 
+from schemas.names import name_key
 from schemas.outputs.forecasts import RESERVE
 from schemas.outputs.monitoring import ALERTS, FORECAST_CHANGES
 from schemas.outputs.quality import RISK_SET
@@ -13,12 +17,15 @@ from tasks.portfolio.reserve import reserve_rows
 from tasks.risk_sets import RiskSets
 from tasks.run import Run
 from tasks.staging import stage_rows, staged_rows
+from tasks.validate.findings import Finding, stage_findings
 
 
 def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Previous | None) -> None:
     paths = [handoff_path(run, OUTLOOKS, product) for product in risk_sets.products]
     outlooks: list[Outlook] = [pick_up(path) for path in paths if path.exists()]
     stage_rows(run, RESERVE, "portfolio", reserve_rows(run, outlooks, missing=len(paths) - len(outlooks)))
+
+    stage_findings(run, "configured modes", _unknown_modes(run, outlooks))
 
     units, changes = staged_rows(run, RISK_SET), []
     tests = [(outlook, test) for outlook in outlooks for test in outlook.tests]
@@ -29,3 +36,24 @@ def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Previous | None) -
         tests += [(outlook, miss)] if miss else []
     stage_rows(run, FORECAST_CHANGES, "portfolio", pd.DataFrame(changes))
     stage_rows(run, ALERTS, "portfolio", alert_rows(tests, run.config.forecast.false_discovery_rate))
+
+
+def _unknown_modes(run: Run, outlooks: list[Outlook]) -> Iterator[Finding]:
+    """A misspelt mode in the config would otherwise do nothing in silence. It may also just not have failed yet."""
+    seen = {name_key(mode): mode for outlook in outlooks for mode in outlook.modes}
+    named = {
+        (key, mode)
+        for settings in (run.config, *run.config.products.values())
+        for key, table in (
+            ("model.distribution", settings.model.distribution),
+            ("costs.by_mode", settings.costs.by_mode),
+        )
+        if isinstance(table, dict)
+        for mode in table
+        if name_key(mode) not in seen
+    }
+    for key, mode in sorted(named):
+        near = difflib.get_close_matches(name_key(mode), seen, n=1)
+        advice = f"Did you mean `{seen[near[0]]}`?" if near else "Correct the name, unless the mode is yet to be seen."
+        message = f"`{key}` names the mode `{mode}`, which no return has, so it has no effect. {advice}"
+        yield Finding("returns", "configured_mode", 0, 0, "warning", message)

@@ -128,6 +128,7 @@ def _laplace(actual: Floats, expected: Floats, covariances: Floats) -> tuple[Flo
         effect += np.clip(step, -1, 1)
         if np.abs(step).max() < 1e-4:
             break
-    fit = effect @ actual - np.exp(effect) @ expected - (pull * effect).sum(axis=1) / 2
+    mean = expected * np.exp(effect)
+    fit = (special.xlogy(actual, mean) - mean - pull * effect / 2).sum(axis=1)
     precision = root[:, :, None] * np.linalg.inv(system) * root[:, None, :]
     return fit - np.linalg.slogdet(system)[1] / 2, pull, precision

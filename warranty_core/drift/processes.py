@@ -60,11 +60,11 @@ def _family(prior: float, members: list[Process]) -> list[Process]:
 
 def processes(past_months: int) -> list[Process]:
     """The first one does not move at all."""
-    sizes, noises = ((0.07, 1.0), (0.15, 1.0), (0.3, 1.0), (0.6, 0.6), (1.2, 0.2)), (0.0, 0.15, 0.4)
+    sizes, noises = ((0.07, 0.3), (0.15, 0.8), (0.3, 1.0), (0.6, 0.8), (1.2, 0.2)), (0.0, 0.15, 0.4)
     wandering = [
-        Process(odds, noise, sd, persistence)
+        Process(odds * further_odds, noise, sd, persistence)
         for sd, odds in sizes
-        for persistence in (0.5, 0.8, 0.95)
+        for persistence, further_odds in ((0.0, 0.6), (0.5, 1.2), (0.8, 1.0), (0.95, 0.6))
         for noise in noises
     ]
     trending = [
@@ -84,5 +84,5 @@ def processes(past_months: int) -> list[Process]:
         for sd in (0.12, 0.35)
         if past_months >= _SEASON_MONTHS
     ]
-    families = ((0.4, wandering), (0.1, trending), (0.2, stepping), (0.1, seasonal))
-    return [Process(0.3), *(process for prior, members in families for process in _family(prior, members))]
+    families = ((0.38, wandering), (0.04, trending), (0.09, stepping), (0.04, seasonal))
+    return [Process(0.45), *(process for prior, members in families for process in _family(prior, members))]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from warranty_core.arrays import Floats, Ints
+from warranty_core.arrays import Floats, Ints, log_or_floor
 from warranty_core.binning import combine, concatenate, cut_within, log_scale, merge, summing_matrix, unit_traits
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.waits import Spread, Waits
@@ -85,10 +85,15 @@ class Observations:
 
 
 def _fine_bins(fleet: Fleet, cells: int) -> Ints:
-    interval = ~np.isnan(fleet.age_upper)
-    kinds = combine(fleet.mode, fleet.connected, fleet.dated, fleet.removed, interval, np.isnan(fleet.usage))
-    coordinates = [log_scale(getattr(fleet, name)) for name in ("age", "age_upper", "entry", "usage")]
-    return cut_within(kinds, [*coordinates, *unit_traits(fleet)], fleet.count, cells)
+    known, interval = fleet.usage > 0, ~np.isnan(fleet.age_upper)
+    kinds = combine(
+        fleet.mode, fleet.connected, fleet.dated, fleet.removed, interval, fleet.age > 0, known, fleet.usage == 0
+    )
+    # Usage rises with age, so what sets a return with a known usage apart is its rate.
+    ages = log_scale(fleet.exit_age)
+    second = np.where(known, log_scale(fleet.usage) - log_or_floor(fleet.exit_age), log_scale(fleet.age))
+    second = np.where(known | interval, second, np.nan)
+    return cut_within(kinds, [ages, second, log_scale(fleet.entry), *unit_traits(fleet)], fleet.count, cells)
 
 
 @dataclass(frozen=True)

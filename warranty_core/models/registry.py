@@ -2,6 +2,7 @@
 
 from warranty_core.models.age_usage import AGE_USAGE
 from warranty_core.models.bivariate_weibull import BIVARIATE_WEIBULL
+from warranty_core.models.cumulative_exposure import CUMULATIVE_EXPOSURE
 from warranty_core.models.frailty import FRAILTY
 from warranty_core.models.lifetime import LIFETIME
 from warranty_core.models.use_rate import USE_RATE
@@ -10,6 +11,7 @@ MODELS = {
     kind.name: kind
     for kind in (
         FRAILTY,
+        CUMULATIVE_EXPOSURE,
         USE_RATE,
         BIVARIATE_WEIBULL,
         AGE_USAGE,

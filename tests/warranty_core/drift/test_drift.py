@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from tests.support.fleets import estimates, fitted, forecast_of, simulated, weibull
 from warranty_core.drift import Dynamics, History, Months
@@ -39,7 +39,7 @@ def test_the_laplace_evidence_matches_quadrature():
         return integrate.quad(lambda x: stats.poisson.pmf(40, 25 * np.exp(x)) * stats.norm.pdf(x, 0, sd), -2, 2)[0]
 
     found = _laplace(np.array([40.0]), np.array([25.0]), np.array([[[0.01]], [[1.0]]]))[0]
-    assert found[1] - found[0] == pytest.approx(np.log(evidence(1.0) / evidence(0.1)), abs=0.01)
+    np.testing.assert_allclose(found - special.gammaln(41), np.log([evidence(0.1), evidence(1.0)]), atol=0.01)
 
 
 @pytest.mark.parametrize("factor", [2.5, 0.4])

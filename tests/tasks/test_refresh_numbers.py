@@ -1,0 +1,191 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from schemas.errors import UserError
+from tasks.backtest import backtest_product, origin_dates
+from tasks.clock import Clock
+from tasks.portfolio import Previous
+from tests.support.fleets import simulated, weibull
+from tests.support.stages import FREEZE, prepared, refreshed, simulated_exports, write_exports
+from warranty_core.fleet import Warranty
+
+EARLIER = date(2024, 3, 31)
+SETTINGS = """
+[warranty]
+age_limit = "18 months"
+[forecast]
+horizon = 6
+replicates = 300
+[products.Fan.costs]
+per_return = 50
+"""
+LIMIT = Warranty(18)
+
+
+@pytest.fixture(scope="module")
+def inputs():
+    pump = {
+        "use_rate": stats.lognorm(0.6),
+        "connected": 0.5,
+        "lives": {"Fuser": weibull(2, 60), "Board": weibull(0.8, 900)},
+    }
+    fan = {"lag": stats.gamma(2, scale=0.5), "delay": stats.expon(scale=0.4), "removal": stats.expon(scale=90)}
+    return simulated_exports(
+        {"Pump": simulated(1, 2500, warranty=LIMIT, **pump), "Fan": simulated(2, 2500, warranty=LIMIT, **fan)}
+    )
+
+
+@pytest.fixture(scope="module")
+def config(inputs, tmp_path_factory):
+    return write_exports(
+        tmp_path_factory.mktemp("fleet"), inputs, SETTINGS + '[products.Pump.model]\ndistribution = "weibull"'
+    )
+
+
+@pytest.fixture(scope="module")
+def earlier(config):
+    return refreshed(config, EARLIER)
+
+
+@pytest.fixture(scope="module")
+def latest(config, earlier):
+    return refreshed(config, previous=Previous(EARLIER, earlier))
+
+
+def test_cutting_the_inputs_at_the_freeze_and_shuffling_them_changes_no_number(inputs, config, earlier, tmp_path):
+    end, (shipments, returns, telemetry) = pd.Timestamp(EARLIER), inputs.values()
+    blanked = {name: shipments[name].where(shipments[name] <= end) for name in ("in_service_date", "removed_date")}
+    cut = {
+        "shipments": shipments.assign(**blanked)[shipments.ship_date <= end],
+        "returns": returns[returns.report_date.fillna(returns.failure_date) <= end],
+        "telemetry": telemetry[telemetry.date <= end],
+    }
+    assert all(len(cut[name]) < len(inputs[name]) for name in cut)
+    path = write_exports(tmp_path, {name: rows.sample(frac=1, random_state=0) for name, rows in cut.items()})
+    path.write_text(config.read_text())
+    for name, rows in refreshed(path, EARLIER).items():
+        if name != "data_quality":  # it counts the rows that were cut
+            ordered = (own.sort_values(list(own.columns), ignore_index=True) for own in (rows, earlier[name]))
+            pd.testing.assert_frame_equal(*ordered, check_exact=True, obj=name)
+
+
+def test_the_tables_agree_with_each_other(latest):
+    keys, forecast = ["product", "period"], latest["forecast"].set_index(["product", "period"]).sort_index()
+    parts = latest["forecast_detail"].query("not is_total").groupby(keys)[["expected", "expected_cost"]].sum()
+    np.testing.assert_allclose(parts, forecast[["expected", "expected_cost"]], rtol=1e-5)
+    np.testing.assert_allclose(latest["forecast_by_cohort"].groupby(keys).expected.sum(), forecast.expected, rtol=1e-5)
+    np.testing.assert_allclose(forecast.expected_cost.Fan, 50 * forecast.expected.Fan)
+    assert forecast.period_end.Fan.tolist() == [day.date() for day in pd.date_range("2024-07-31", periods=6, freq="ME")]
+    weights = latest["model_fits"].groupby(["product", "failure_mode"]).weight.sum()
+    np.testing.assert_allclose(weights, 1)
+
+
+def test_the_reserve_runs_to_the_end_of_warranty_and_the_portfolio_diversifies(latest):
+    reserve = latest["reserve"].set_index("product")
+    assert abs((reserve.through.Pump - date(2025, 12, 30)).days) <= 2
+    assert reserve.mean_returns.Pump > latest["forecast"].query("product == 'Pump'").expected.sum()
+    products, (portfolio,) = reserve[~reserve.is_total], reserve[reserve.is_total].itertuples()
+    assert portfolio.mean_cost == pytest.approx(products.mean_cost.sum())
+    assert portfolio.p50_returns < portfolio.p95_returns < products.p95_returns.sum()
+
+
+def test_the_causes_add_up_to_the_change_in_expected_total_returns(inputs, earlier, latest):
+    def total(tables):
+        return (
+            tables["risk_set"].query("product == 'Pump'").failed.sum()
+            + tables["reserve"].set_index("product").mean_returns.Pump
+        )
+
+    causes = latest["forecast_changes"].query("product == 'Pump'").set_index("cause").change
+    assert causes.sum() == pytest.approx(total(latest) - total(earlier))
+    claims = inputs["returns"].merge(inputs["shipments"]).query("product == 'Pump'")
+    since = claims[(claims.failure_date > pd.Timestamp(EARLIER)) & (claims.ship_date <= pd.Timestamp(EARLIER))]
+    forecast = earlier["forecast"].query("product == 'Pump' and period == 3").cumulative_expected.item()
+    assert causes.experience == pytest.approx(len(since) - forecast, abs=1.01)
+    new_units = (inputs["shipments"].query("product == 'Pump'").ship_date > pd.Timestamp(EARLIER)).sum()
+    assert causes.new_shipments / new_units == pytest.approx(total(latest) / 2500, rel=0.15)
+
+
+def test_a_backtest_is_the_refresh_at_its_origin(config, earlier, latest, tmp_path):
+    assert origin_dates(FREEZE, "month", 2, 3) == [date(2023, 12, 31), EARLIER]
+    origin, final = (prepared(config, day, tmp_path / str(day)) for day in (EARLIER, FREEZE))
+    rows = backtest_product(*origin, final[1], "Fan", 4).set_index(["forecaster", "period"])
+    columns = ["cumulative_expected", "cumulative_lower", "cumulative_upper"]
+    np.testing.assert_array_equal(
+        rows.loc["configured", columns], earlier["forecast"].query("product == 'Fan'")[columns][:4]
+    )
+    assert rows.cumulative_expected["run_rate", 3] == earlier["history"].query("product == 'Fan'").actual[-3:].sum()
+    assert rows.cumulative_actual["plug_in"].isna().tolist() == [False, False, False, True]
+
+
+def test_a_surge_since_the_last_freeze_is_an_alert_with_a_sentence(tmp_path):
+    units = simulated(3, 6000, effect=lambda month, _: 3.0 if month >= -2 else 1.0, future_months=0)
+    path = write_exports(tmp_path, simulated_exports({"Fan": units}), "[forecast]\nhorizon = 6\nreplicates = 300")
+    tables = refreshed(path, previous=Previous(EARLIER, refreshed(path, EARLIER)))
+    alerts = tables["alerts"].set_index(["kind", "subject"])
+    miss = alerts.loc["forecast_miss", str(EARLIER)]
+    assert miss.actual > 1.8 * miss.expected
+    assert f"{miss.actual:,.0f} returns" in miss.message
+    assert ("calendar_month", "2024-06") in alerts.index
+    assert tables["forecast_changes"].set_index("cause").change.longer_horizon > 0
+
+
+YOUNG = {
+    "": "sibling products Old",
+    'predecessor = "old"': "predecessor Old",
+    'prior = { fraction_failing = 0.1, age = "18 months" }': "configured prior",
+}
+
+
+@pytest.fixture(scope="module")
+def generations():
+    return simulated_exports(
+        {"Old": simulated(4, warranty=LIMIT), "New": simulated(5, 1000, (-0.1, 0), warranty=LIMIT)}
+    )
+
+
+@pytest.mark.parametrize(("setting", "source"), YOUNG.items())
+def test_a_product_with_no_failures_borrows_and_says_so(generations, tmp_path, setting, source):
+    tables = refreshed(write_exports(tmp_path, generations, f"{SETTINGS}[products.New.model]\n{setting}"))
+    (fit,) = tables["model_fits"].query("product == 'New'").itertuples()
+    assert (fit.failures, fit.status) == (0, "borrowed")
+    assert source in fit.reason
+    reserve = tables["reserve"].set_index("product").loc["New"]
+    assert reserve.mean_returns == pytest.approx(1000 * weibull(1.5, 80).cdf(18), rel=0.25)
+    assert reserve.p99_returns < 450
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ('[model]\npredecessor = "Olde"', 'Did you mean "Old"'),
+        ('[model]\nkind = "use_rate"', "needs telemetry"),
+        ('[model]\ndistribution = "burr12"\n[forecast]\nmethod = "gpq"', "not for burr12"),
+    ],
+)
+def test_a_config_that_the_inputs_cannot_serve_is_the_users_to_fix(generations, tmp_path, settings, message):
+    with pytest.raises(UserError, match=message):
+        refreshed(write_exports(tmp_path, generations, settings))
+
+
+def test_a_misspelt_mode_in_the_config_is_a_warning(generations, tmp_path):
+    renamed = generations | {"returns": generations["returns"].assign(failure_mode="Bearing")}
+    quality = refreshed(write_exports(tmp_path, renamed, f"{SETTINGS}[costs]\nby_mode = {{ Baering = 9 }}"))[
+        "data_quality"
+    ]
+    assert "Did you mean `Bearing`?" in quality.set_index("check").message.configured_mode
+
+
+def test_periods_follow_the_calendar_or_are_equal_for_a_nevada_chart():
+    january = date(2024, 1, 31)
+    np.testing.assert_allclose(Clock(january, "day", False).edges("month", 2), [0, 29, 60])
+    np.testing.assert_allclose(Clock(january, "month", True).edges("quarter", 2), [0, 3, 6], atol=1e-9)
+    assert Clock(date(2024, 1, 15), "week", False).periods("month", 1).iloc[0].tolist() == [
+        1,
+        date(2024, 1, 16),
+        date(2024, 2, 15),
+    ]
