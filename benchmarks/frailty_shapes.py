@@ -55,4 +55,4 @@ def rows(fleets: int, replicates: int, only: str) -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     header = ["scenario", "test", *(f"{level:.0%}" for level in LEVELS)]
-    print_table(header, rows(**vars(arguments(__doc__, fleets=2000, replicates=1000))))
+    print_table(header, rows(**vars(arguments(__doc__, fleets=2000, replicates=2000))))

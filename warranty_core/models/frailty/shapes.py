@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from warranty_core.models.frailty.comparison import Pair, Peak, ratio_test
 from warranty_core.models.frailty.families import Constant, Family, Gamma
 from warranty_core.models.frailty.lab_errors import MOST_SIMULATED_FAILURES, censoring_of, lab_errors
+
+_MOST_LIVES = 600_000
 
 
 class Shapes(NamedTuple):
@@ -21,10 +22,10 @@ class Shapes(NamedTuple):
     """How the lab test was taken to have ended."""
 
 
-def compare_shapes(pair: Pair, family: type[Family], rng: np.random.Generator, runs: int = 5000) -> Shapes | None:
+def compare_shapes(pair: Pair, family: type[Family], rng: np.random.Generator, runs: int = 20_000) -> Shapes | None:
     """The field's shape is that of `family`, or of a simpler one if it must be. None if either shape has no estimate.
 
-    The lab test is simulated. The field's many failures make its shape normal, as in the paper's own study.
+    The lab test is simulated. The field's many failures make its log shape normal, as they do a very large test's.
     """
     families = (Constant,) if pair.field.too_few_for_a_spread else (family, Gamma, Constant)
     family = next((own for own in families if pair.field.peak(own).estimate), Constant)
@@ -35,14 +36,15 @@ def compare_shapes(pair: Pair, family: type[Family], rng: np.random.Generator, r
     if pair.lab.test.failures > MOST_SIMULATED_FAILURES:
         errors = rng.normal(0, lab.covariance[1, 1] ** 0.5, runs)
     else:
+        runs = min(runs, round(_MOST_LIVES / pair.lab.test.failures))
         errors = -np.log(lab_errors(pair.lab, lab.theta, runs, rng).sigma)
-    # Given the lab's error, the chance that the field's is large enough for a ratio as low as the one seen.
-    needed = np.exp(errors - lab.theta[1] + field.theta[1])
-    lower = float(special.ndtr((1 - needed) / field.covariance[1, 1] ** 0.5).mean())
+    null = errors - rng.normal(0, field.covariance[1, 1] ** 0.5, len(errors))
+    seen = lab.theta[1] - field.theta[1]
+    tail = (1 + min(np.sum(null <= seen), np.sum(null >= seen))) / (1 + len(null))
     return Shapes(
         float(np.exp(lab.theta[1])),
         float(np.exp(field.theta[1])),
         ratio_test(lab.log_likelihood + field.log_likelihood, together.log_likelihood),
-        2 * min(lower, 1 - lower),
+        min(1.0, 2 * float(tail)),
         censoring_of(pair.lab),
     )
