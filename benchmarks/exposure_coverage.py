@@ -12,7 +12,7 @@ from warranty_core.models.fit import Fit
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.unit_risk import unit_risk
 
-BASE = Plant(units=1500, modes={"all": Mode(stats.weibull_min(2, scale=1400))}, step=YEAR / 12, ahead=60 * YEAR)
+BASE = Plant(units=1500, modes={"all": Mode(stats.weibull_min(2, scale=1400))}, step=YEAR / 12, ahead=100 * YEAR)
 DESIGNS = {
     "all with sensors": BASE,
     "half with sensors, two covariates": replace(
@@ -28,29 +28,29 @@ MONTHS = (3, 12)
 OPTIONS = ForecastOptions(YEAR / 12 * np.arange(13), detail=False)
 
 
-def scores(units: Sensed, fit: Fit) -> dict[str, float]:
+def scores(units: Sensed, fit: Fit, per_unit: bool) -> dict[str, float]:
     result, row = forecast(fit, OPTIONS), {}
     for months in MONTHS:
         expected, lower, upper = (values[months - 1] for values in result.total[:3])
         actual = units.returns_within(OPTIONS.edges[months])
         row |= {f"actual {months}": actual, f"error {months}": expected - actual}
         row |= {f"covered {months}": lower <= actual <= upper, f"width {months}": upper - lower}
-    risk, working, left = unit_risk(fit, OPTIONS, result), units.reported > 0, units.reported
-    # Lives are followed for `ahead` only, so a longer one is judged only against a bound that is shorter.
-    below, above = left < risk.lower, left > risk.upper
-    judged = working & (risk.upper < units.plant.ahead)
-    row |= {"below": below[working].mean(), "above": above[judged].mean(), "judged": judged.sum() / working.sum()}
-    row["unit width"] = np.median((risk.upper - risk.lower)[working]) / YEAR
-    row["unit ratio"] = np.median((risk.upper / risk.lower)[working])
-    row["brier"] = np.mean((risk.probability - (left <= YEAR))[working] ** 2)
     for found in fit.fitted.parameters:
         if found.parameter == "beta_temp_c":
             row |= {"energy": found.estimate, "energy covered": found.lower < 0.7 < found.upper}
+    if not per_unit:
+        return row
+    risk, working, left = unit_risk(fit, OPTIONS, result), units.reported > 0, units.reported
+    row |= {"below": np.mean((left < risk.lower)[working]), "above": np.mean((left > risk.upper)[working])}
+    row["unit width"] = np.median((risk.upper - risk.lower)[working]) / YEAR
+    row["unit ratio"] = np.median((risk.upper / risk.lower)[working])
+    row["brier"] = np.mean((risk.probability - (left <= YEAR))[working] ** 2)
     return row
 
 
 def summary(rows: pd.DataFrame) -> dict[str, str]:
-    mean, error = rows.mean(), rows.sem()
+    mean, median = rows.mean(), rows.median()
+    error = rows[[name for name in rows if name.startswith(("error", "energy"))]].sem()
     cells = {}
     if "energy" in rows:
         cells["activation energy (true 0.7 eV)"] = f"{mean['energy']:.3f} ± {error['energy']:.3f}"
@@ -61,9 +61,8 @@ def summary(rows: pd.DataFrame) -> dict[str, str]:
         cells[f"{months} months: coverage, width"] = f"{mean[f'covered {months}']:.1%}, {mean[f'width {months}']:.0f}"
     cells["units: coverage"] = f"{1 - mean['below'] - mean['above']:.1%}"
     cells["units: below, above"] = f"{mean['below']:.1%}, {mean['above']:.1%}"
-    cells["units: judged above"] = f"{mean['judged']:.0%}"
-    cells["units: median width, years"] = f"{mean['unit width']:.2f}"
-    cells["units: median upper ÷ lower"] = f"{mean['unit ratio']:.1f}"
+    cells["units: median width, years"] = f"{median['unit width']:.2f}"
+    cells["units: median upper ÷ lower"] = f"{median['unit ratio']:.1f}"
     cells["units: Brier score, 12 months"] = f"{mean['brier']:.4f}"
     return cells
 
@@ -75,7 +74,8 @@ def main() -> None:
         for number in range(asked.fleets):
             units = simulate_sensors(DESIGNS[name], fleet_rng(name, number))
             for model, own in rows.items():
-                own.append(scores(units, units.fit(**FITS[model], replicates=asked.replicates, seed=number)))
+                fit = units.fit(**FITS[model], replicates=asked.replicates, seed=number)
+                own.append(scores(units, fit, per_unit=number % 3 == 0))
         columns = [summary(pd.DataFrame(own, dtype=float)) for own in rows.values()]
         lines = ([label, *(column.get(label, "") for column in columns)] for label in columns[0])
         print_table([f"{name}; {asked.fleets} fleets", *FITS], lines)

@@ -27,7 +27,7 @@ _FEWEST_TO_JUDGE = 20
 def covariate_findings(db: DuckDBPyConnection) -> list[Finding]:
     """Raises UserError for a covariate that varies in no product."""
     run_script(db, __package__, "tallies")
-    rows, findings = db.execute("FROM covariate_tallies").to_arrow_table().to_pylist(), []
+    rows, findings = db.sql("FROM covariate_tallies").to_arrow_table().to_pylist(), []
     for row in rows:
         name, product, checked = row["name"], row["product"], {"units": row["units"], "rows": row["readings"]}
         for check, (counts, message) in _TALLIES.items():

@@ -176,8 +176,6 @@ def screening_sql(table: Table, source: str) -> str:
         name = value = identifier(column.name)
         if column.name in _BLANK_AFTER_FREEZE:
             value = f"CASE WHEN {name} < freeze_end() THEN {name} END"
-        elif table.name == COVARIATES.name and column.kind == "number":
-            value = f"nullif({name}, 'NaN'::DOUBLE)"
         elif isinstance(column.default, int):
             value = f"coalesce({name}, {column.default})"
         values.append(f"{value} AS {name}")

@@ -143,6 +143,8 @@ def simulate_sensors(plant, rng):
         now = np.isinf(life) & (needed.min(axis=0) <= step)
         life[now], cause[now] = start + needed.min(axis=0)[now], needed.argmin(axis=0)[now]
         left = left - rate * step
+        if start > elapsed.max() and np.isfinite(life).all():
+            break
 
     exits, ends = np.minimum(life, elapsed), step * np.arange(1, len(readings) + 1)
     read = (ends - step * plant.read_at_exit <= exits[:, None]) & (rng.random(size) < plant.sensed)[:, None]

@@ -80,3 +80,18 @@ def test_it_never_overwrites(tmp_path):
     assert (tmp_path / "warranty.toml").read_text() == "mine"
     with pytest.raises(UserError, match="no such folder"):
         propose_config(tmp_path / "absent")
+
+
+def test_sensor_readings_are_proposed_but_left_switched_off(tmp_path):
+    files = {
+        "shipments.csv": "unit_id,ship_date\n1,2024-01-15\n",
+        "returns.csv": "unit_id,failure_date\n1,2024-03-15\n",
+    }
+    readings = "Serial No,Date,Oil temp\n1,2024-02-15,80\n"
+    write(tmp_path, files | {"sensors.csv": readings, "visits.csv": readings})
+    proposal = propose_config(tmp_path)
+    assert rows_read(proposal) == {"shipments": 1, "returns": 1}
+    assert "Not used: visits.csv" in proposal.summary
+    proposal.path.write_text(re.sub(r"(?m)^# (?=\[|path|columns|covariates)", "", proposal.path.read_text()))
+    assert load_config(proposal.path).model.covariates == {"Oil temp": "linear"}
+    assert rows_read(proposal)["covariates"] == 1

@@ -19,7 +19,7 @@ WITH meter AS (
     FROM counted
     WINDOW life AS (PARTITION BY product_id, cell, usage IS NULL, age IS NULL ORDER BY read_at)
 )
-SELECT product_id, cell, covariate, age, coalesce(if(beside_fall, NULL, used / (took / days(1))), use_rate) AS value
+SELECT product_id, cell, covariate, age, coalesce(if(beside_fall, NULL, used / (nullif(took, 0) / days(1))), use_rate) AS value
 FROM judged JOIN wanted USING (product_id)
 WHERE from_telemetry AND read_at > 0;
 

@@ -20,6 +20,7 @@ NUGGET = 1e-6
 """Added to each variance, so that a covariate that is constant within units still has a likelihood."""
 
 _LAGS = np.array([1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 64, 128])
+_PERSISTENCE_ALWAYS_ALLOWED = 0.9
 _CHUNK = 250_000
 
 
@@ -166,15 +167,18 @@ def fit_covariances(residuals: Residuals, start: Covariances, varying: Flags, pe
     between, within = (np.linalg.cholesky(own + NUGGET * identity) for own in start[:2])
     within = within * moving
 
+    # An error that outlasts a unit's whole history cannot be told from its level, and is not to be forecast to fade.
+    units = residuals.counts.shape[0]
+    most = max(1 - units / (residuals.counts.sum(axis=0) @ residuals.sums.lag), _PERSISTENCE_ALWAYS_ALLOWED)
+
     def unpack(values: Floats) -> Covariances:
         parts = np.zeros(free.shape)
         parts[free] = values
         units, errors = between @ parts[0], within @ parts[1]
         # Any matrix is mapped to a contraction, so every trial process is stationary.
-        contraction = np.linalg.solve(np.linalg.cholesky(identity + parts[2] @ parts[2].T), parts[2])
+        contraction = most * np.linalg.solve(np.linalg.cholesky(identity + parts[2] @ parts[2].T), parts[2])
         return Covariances(units @ units.T, errors @ errors.T, errors @ contraction @ np.linalg.pinv(errors))
 
-    units = residuals.counts.shape[0]
     found = optimize.minimize(
         lambda values: -residuals.effects(unpack(values))[2] / units,
         np.array([identity, identity, identity / 2])[free],

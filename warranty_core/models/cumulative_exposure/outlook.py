@@ -53,7 +53,7 @@ class Outlooks:
 
     @property
     def unread_share(self) -> float:
-        """Of the failures. As far as they are of units with no readings, the life model itself fixes those units' level."""
+        """Of the failures. As far as units with no readings fail, the life model itself fixes their level."""
         failed = self.fleet.failed
         return float(np.average(~self.states.seen[failed].all(axis=1), weights=self.fleet.count[failed]))
 
