@@ -43,7 +43,11 @@ class Served:
     env: dict
 
     def post(self, path, **body):
-        return httpx.post(f"{self.address}/api/{path}", json=body, timeout=60).raise_for_status().json()
+        def answered():
+            response = httpx.post(f"{self.address}/api/{path}", json=body, timeout=60)
+            return response.status_code != 503 and response  # SQLite was busy; Prefect's own client asks again too
+
+        return eventually(answered).raise_for_status().json()
 
     def ended_run(self, run_id):
         (run,) = self.post("flow_runs/filter", flow_runs={"id": {"any_": [run_id]}})

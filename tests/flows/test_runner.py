@@ -6,7 +6,7 @@ from flows.runner import Runner
 from flows.scratch import scratch_folder
 from schemas.config import Config
 from schemas.errors import UserError
-from tests.support import stages
+from tests.support import runner_stages as stages
 from tests.support.pipeline import eventually
 from warranty_core.errors import FitError
 
