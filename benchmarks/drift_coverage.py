@@ -103,7 +103,8 @@ def one_fleet(design: Design, distribution: str, replicates: int, rng: Rng, seed
 def rows(fleets: int, replicates: int, only: str) -> Iterator[list[str]]:
     for name, (design, distribution) in ROWS.items():
         if only in name:
-            streams = (fleet_rng(name, number) for number in range(fleets))
+            count = fleets * 3 if design in (steady, wandering, lognormal) else fleets
+            streams = (fleet_rng(name, number) for number in range(count))
             results = np.array(
                 [one_fleet(design(rng), distribution, replicates, rng, seed) for seed, rng in enumerate(streams)]
             )
@@ -111,14 +112,15 @@ def rows(fleets: int, replicates: int, only: str) -> Iterator[list[str]]:
                 scores = [score(*own[:4], 0.9, own[4]) for own in results[..., column].transpose(1, 2, 0)]
                 yield [
                     name,
+                    str(count),
                     str(horizon),
                     *(f"{s.coverage:.0%}, {s.interval_score:.1f}, {s.wape:.0%}, {s.bias:+.0%}" for s in scores),
                 ]
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, fleets=200)
+    given = arguments(__doc__, fleets=100, replicates=600)
     print_table(
-        ["fleet", "months", "drift on", "drift off", "last quarter again"],
+        ["kind", "fleets", "months", "drift on", "drift off", "last quarter again"],
         rows(given.fleets, given.replicates, given.only),
     )

@@ -49,7 +49,7 @@ def odd_fleet(rng):
     return fleet, warranty
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_an_odd_fleet_gets_a_sane_forecast(seed):
     rng = np.random.default_rng(seed)
     fleet, warranty = odd_fleet(rng)

@@ -39,9 +39,10 @@ class Groups:
     @classmethod
     def exposed(cls, fit: Fit) -> Groups:
         """All units shipped, each over the ages at which it was watched."""
-        spread, seen = _spread(fit, fit.fleet.take(~fit.fleet.planned))
+        spread, seen = _spread(fit, fit.fleet.take(~fit.fleet.planned | fit.fleet.planned.all()))
         rows = spread.rows
-        return _condensed(spread, seen, rows.exit_age > rows.entry, rows, rows.exit_age, fit.warranty.usage_limit)
+        watched = (rows.exit_age > rows.entry) | rows.planned  # before launch, a history of zeros
+        return _condensed(spread, seen, watched, rows, rows.exit_age, fit.warranty.usage_limit)
 
     def ages(self, edges: Floats, part: slice = slice(None)) -> Floats:
         """Groups × edges, for times counted from the freeze."""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support import frailty
+from tests.support import frailty, sensors
 from tests.support.fleets import fitted, forecast_of, simulated, weibull
 from warranty_core.drift import Dynamics, History, Months
 from warranty_core.fleet import Warranty
@@ -15,7 +15,7 @@ from warranty_core.models.registry import MODELS
 from warranty_core.prediction.reliability import reliability
 
 WARRANTY = Warranty(24, 80)
-SETTINGS = {"frailty": frailty.contract_settings}
+SETTINGS = {"frailty": frailty.contract_settings, "cumulative_exposure": sensors.contract_settings}
 
 
 @pytest.fixture(scope="module", params=MODELS)
