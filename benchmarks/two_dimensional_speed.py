@@ -17,8 +17,8 @@ from benchmarks.study import print_table
 UNITS = 400_000
 WHAT_IF = 'model.scenarios.longer = { age_limit = "48 months", usage_limit = 60000 }'
 AGES = {
-    "one mode": {"all": (2, 110)},
-    "three modes": {"early": (0.7, 7000), "random": (1, 1400), "wear": (3, 104)},
+    "one mode": {"all": (2, 101)},
+    "three modes": {"early": (0.7, 5600), "random": (1, 1200), "wear": (3, 99)},
 }
 
 
@@ -27,7 +27,7 @@ def rows(folder: Path) -> Iterator[list[str]]:
         modes = {mode: fleets.age_times_rate(stats.weibull_min(k, scale=scale)) for mode, (k, scale) in ages.items()}
         units = fleets.units_of(modes, np.random.default_rng(0), UNITS)
         fleets.write_exports(folder, units)
-        for kind in ("lifetime", "bivariate_weibull", "age_usage", "auto"):
+        for kind in ("lifetime", "bivariate_weibull", "age_usage"):
             config = fleets.write_config(folder, f'model.kind = "{kind}"\n{WHAT_IF}')
             program = [Path(sys.executable).with_name("warranty"), "refresh", config, "--direct", "--replace"]
             started, before = time.perf_counter(), os.times()

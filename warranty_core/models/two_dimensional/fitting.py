@@ -23,13 +23,14 @@ from warranty_core.models.selection import Trial, combinations, in_use, weigh
 from warranty_core.models.two_dimensional.law import Law, Modes, Rates
 from warranty_core.models.two_dimensional.likelihood import JointLikelihood
 from warranty_core.models.two_dimensional.model import TwoDimensional
-from warranty_core.models.two_dimensional.tables import metric_tables
+from warranty_core.models.two_dimensional.tables import MetricTables
 
 FEWEST_USAGES = 10
 """A mode with fewer returns that give their usage borrows from the others."""
 
 _FEWEST_USAGES_IN_ALL = 3
 _RETURN_BINS = 100
+_MANY_ROWS = 5000  # with more, the lesser members of an average do without their exact curvature
 _RATE_QUANTILES = 400
 _FINE_STEPS, _ROUGH_STEPS = 64, 4
 
@@ -91,10 +92,16 @@ class JointFit:
         try:
             self._choices = self._compared()
         except FitError:
-            if task.options.strict or self._held.all():
+            if not self._held_all():
                 raise
-            self._held[:] = True
-            self._choices = self._compared()
+
+    def _held_all(self) -> bool:
+        """The last resort: starts again with a prior on every mode's usage, unless that has been tried."""
+        if self._task.options.strict or self._held.all():
+            return False
+        self._held[:] = True
+        self._choices = self._compared()
+        return True
 
     @property
     def aic(self) -> float:
@@ -123,19 +130,24 @@ class JointFit:
         )
         return modes, Problem(sample, exact, binned, priors), start
 
-    def _judged(self, choices: Sequence[_Choice]) -> list[_Choice]:
-        """The choices at their joint maximum. Curvature on the exact rows is left to the fits that are used."""
+    def _quick_estimate(self, problem: Problem, choices: Sequence[_Choice]) -> Estimate:
+        """The exact maximum, with the curvature of the binned rows."""
         _, coarse, start = self._problem(self._coarse, choices)
         rough = estimate(coarse, start[None, :])
-        modes, problem, _ = self._problem(self._sample, choices)
         found = maximize(problem.exact_objective(), rough.theta[None, :], rough.covariance, 1e-3)
         if not found.converged[0]:
             raise FitError("The joint fit of age and usage did not converge. Try a simpler distribution.")
         with np.errstate(all="ignore"):
             value = float(self._sample.observations.total(problem.exact(found.theta)[0])[0][0])
-        best = Estimate(found.theta[0], rough.covariance, value, float(found.value[0]) - value)
+        return Estimate(found.theta[0], rough.covariance, value, float(found.value[0]) - value)
+
+    def _judged(self, choices: Sequence[_Choice]) -> list[_Choice]:
+        """The choices at their joint maximum."""
+        modes, problem, _ = self._problem(self._sample, choices)
+        best = self._quick_estimate(problem, choices)
+        record = {"log_likelihood": best.log_likelihood, "aic": best.aic}
         return [
-            replace(own, trial=replace(own.trial, estimate=best).noting(log_likelihood=value, aic=best.aic), theta=at)
+            replace(own, trial=replace(own.trial, estimate=best).noting(**record), theta=at)
             for own, at in zip(choices, (best.theta[columns] for columns in modes.columns), strict=True)
         ]
 
@@ -163,17 +175,19 @@ class JointFit:
         """A candidate that lets the final fit or its bootstrap down is dropped, as long as another remains."""
         options, trials = self._task.options, [[choice.trial for choice in own] for own in self._choices]
         by_trial = {id(choice.trial): choice for own in self._choices for choice in own}
-        members, remarks = [], {}
+        observations, members, remarks = self._sample.observations, [], {}
         refits: dict[int, Ints] = {}
         described: dict[int, list[ParameterEstimate]] = {}
         for weight, replicates, chosen in combinations(trials, len(self._task.wait_draws)):
-            modes, problem, start = self._problem(self._sample, [by_trial[id(trial)] for trial in chosen])
+            choices = [by_trial[id(trial)] for trial in chosen]
+            modes, problem, start = self._problem(self._sample, choices)
             try:
-                found = estimate(problem, start[None, :])
+                quick = weight < 0.5 and observations.mixture is None and len(observations.rows) > _MANY_ROWS
+                found = self._quick_estimate(problem, choices) if quick else estimate(problem, start[None, :])
                 rng = options.rng("bootstrap", *(trial.record.candidate for trial in chosen))
                 draws, failed = bootstrap(problem, found, self._task.wait_draws[replicates], rng)
             except FitError as error:
-                if not self._dropped_one(chosen, error):
+                if not (self._dropped_one(chosen, error) or self._held_all()):
                     raise
                 return self.run()
             fine, rough = (self._model(modes, found.theta, steps) for steps in (_FINE_STEPS, _ROUGH_STEPS))
@@ -190,7 +204,7 @@ class JointFit:
         everything = [trial for own in trials for trial in own]
         parameters = tuple(row for trial in in_use(everything) for row in described[id(trial)])
         notes = (*self._notes(), *(f"Mode {mode}: {remark}" for mode, own in remarks.items() for remark in own))
-        tables = metric_tables(members, self._task) if options.tables else {}
+        tables = MetricTables.of(members, self._task) if options.tables else {}
         return Fitted(tuple(members), parameters, tuple(map(record, everything)), notes, tables=tables)
 
     def _dropped_one(self, chosen: Sequence[Trial], error: FitError) -> bool:

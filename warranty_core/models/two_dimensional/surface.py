@@ -96,13 +96,14 @@ class Surface:
     def bx_age(self, fraction: ArrayLike, usage: ArrayLike) -> Floats:
         """The BX curve: the age at which `cdf` reaches `fraction` within this usage; infinite if it never does."""
 
+        earliest = self._log_age_at(-np.log1p(-_fractions(fraction).min())).min()
+
         def at(fractions: Floats, usage: float) -> Floats:
-            earliest = self._log_age_at(-np.log1p(-fractions.min())).min()
             quadrature = self._quadrature(min(earliest, *self.modes.landmarks(self._typical, _log(usage))), np.inf)
             values = self._in_log_age(quadrature.nodes, _within(_log(usage)))
             return np.exp(self._solve(quadrature.integral(values), fractions))
 
-        return self._pointwise(at, _fractions(fraction), usage)
+        return self._pointwise(at, fraction, usage)
 
     def bx_point(self, fraction: float) -> AgeAndUsage:
         """Where the BX curve crosses the line usage = `mean_rate` × age."""
@@ -178,13 +179,14 @@ class Surface:
         return self._solve(lambda log_age: self.modes.age_hazards(self._draws, log_age).sum(axis=0), np.array([hazard]))
 
     def _solve(self, rising: Callable[[Floats], Floats], targets: Floats) -> Floats:
-        """Draws × targets: the log ages, by bisection; infinite where a target is never reached."""
+        """Draws × targets: the log ages, by bisection and interpolation; infinite where a target is never reached."""
         log_age, step = np.full((len(self._draws), len(targets)), self._centre), _FAR
         reached = rising(log_age + _FAR) >= targets
-        for _ in range(32):
+        for _ in range(16):
+            log_age += np.where(rising(log_age) < targets, step / 2, -step / 2)
             step /= 2
-            log_age += np.where(rising(log_age) < targets, step, -step)
-        return np.where(reached, log_age, np.inf)
+        below, above = rising(log_age - step), rising(log_age + step)
+        return np.where(reached, log_age + step * (2 * divide(targets - below, above - below, 0.5) - 1), np.inf)
 
     @cached_property
     def _means(self) -> AgeAndUsage:

@@ -1,11 +1,14 @@
 """The metrics that a refresh publishes, as rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.fleet import Warranty
 from warranty_core.models.seam import FitTask, Member
 from warranty_core.models.two_dimensional.metrics import Bounded, FittedSurface
 from warranty_core.models.two_dimensional.surface import Surface
@@ -19,11 +22,39 @@ _ALL = "all"
 Row = dict[str, Any]
 
 
-def metric_tables(members: Sequence[Member], task: FitTask) -> dict[str, list[Row]]:
-    """Where the warranty lacks a limit, the oldest unit or the highest usage stands in for it."""
-    fleet, warranty, level = task.fleet, task.warranty, task.options.level
-    ages = _GRID * (warranty.age_limit if np.isfinite(warranty.age_limit) else fleet.elapsed.max())
-    usages = _GRID * (warranty.usage_limit if np.isfinite(warranty.usage_limit) else np.nanmax(fleet.usage))
+@dataclass(frozen=True)
+class MetricTables(Mapping[str, list[Row]]):
+    """Worked out when first read, since a fit may be thrown away."""
+
+    members: Sequence[Member]
+    modes: tuple[str, ...]
+    limits: Warranty
+    level: float
+
+    @classmethod
+    def of(cls, members: Sequence[Member], task: FitTask) -> "MetricTables":
+        """Where the warranty lacks a limit, the oldest unit or the highest usage stands in for it."""
+        fleet, warranty = task.fleet, task.warranty
+        age = warranty.age_limit if np.isfinite(warranty.age_limit) else fleet.elapsed.max()
+        usage = warranty.usage_limit if np.isfinite(warranty.usage_limit) else np.nanmax(fleet.usage)
+        return cls(members, fleet.modes, Warranty(age, usage), task.options.level)
+
+    @cached_property
+    def _tables(self) -> dict[str, list[Row]]:
+        return _tables(self.members, self.modes, self.limits, self.level)
+
+    def __getitem__(self, name: str) -> list[Row]:
+        return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+
+def _tables(members: Sequence[Member], modes: tuple[str, ...], limits: Warranty, level: float) -> dict[str, list[Row]]:
+    ages, usages = _GRID * limits.age_limit, _GRID * limits.usage_limit
     fitted = FittedSurface.of(members, replicates=_REPLICATES)
     age, usage = np.meshgrid(ages, usages, indexing="ij")
 
@@ -46,7 +77,7 @@ def metric_tables(members: Sequence[Member], task: FitTask) -> dict[str, list[Ro
     curve = fitted.bounded(lambda surface: surface.bx_age(np.array(BX_FRACTIONS)[:, None], usages), level)
     metrics += _rows("bx_curve_age", curve, failure_mode=_ALL, fraction=np.array(BX_FRACTIONS)[:, None], usage=usages)
     metrics += _summaries(fitted, _ALL, level)
-    for mode, name in enumerate(fleet.modes if len(fleet.modes) > 1 else ()):
+    for mode, name in enumerate(modes if len(modes) > 1 else ()):
         metrics += _summaries(FittedSurface.of(members, mode, _REPLICATES), name, level)
     surface = _rows("cdf", grids[0], failure_mode=_ALL, age=age, usage=usage, hazard=in_age.estimate)
     return {
