@@ -76,7 +76,10 @@ class _UnknownRateLikelihood:
     def __call__(self, theta: Floats) -> tuple[Floats, Pullback]:
         distributions, columns = self._cycles.distributions, self._cycles.columns
         unlimited = self._log_cycles + theta[:, -1:]
-        log_cycles = np.minimum(unlimited, self._log_limit)
+        # The corner at the limit is rounded over one step, or the likelihood would have a kink at every lattice point.
+        step = self._log_cycles[1] - self._log_cycles[0]
+        covered = np.clip(0.5 - (unlimited - self._log_limit) / step, 0, 1)
+        log_cycles = np.minimum(unlimited, self._log_limit) - step / 2 * np.minimum(covered, 1 - covered) ** 2
         modes = [own.terms(theta[:, part], log_cycles, 0) for own, part in zip(distributions, columns, strict=True)]
         steps, chance, reached = failure_masses(np.stack([mode.cumulative for mode in modes]))
         returned = np.cumsum(steps * chance, axis=-1) @ self._convolution
@@ -99,9 +102,7 @@ class _UnknownRateLikelihood:
             gradient = np.zeros((len(on_probability), theta.shape[1]))
             for own, part, mode, on_mode in zip(distributions, columns, modes, on_hazard, strict=True):
                 gradient[:, part] = np.column_stack([np.vecdot(on_mode, slope) for slope in mode.d_cumulative])
-                gradient[:, -1] += np.vecdot(
-                    on_mode, own.d_log_age(theta[:, part], mode) * (unlimited < self._log_limit)
-                )
+                gradient[:, -1] += np.vecdot(on_mode, own.d_log_age(theta[:, part], mode) * covered)
             return gradient
 
         return terms, pullback
