@@ -45,3 +45,7 @@ deployments:
 
   - <<: *common
     entrypoint: flows.orchestration.entrypoints.backfill
+
+  # Each refresh also makes the test plan; this one is for planning again in between.
+  - <<: *common
+    entrypoint: flows.orchestration.entrypoints.alt_plan

@@ -4,6 +4,7 @@ import importlib
 import signal
 import sys
 import traceback
+from collections.abc import Collection
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +13,7 @@ import typer
 from pydantic import ValidationError
 
 from flows.console.terminal import run_log, show
-from flows.request import BACKTEST_DEFAULTS, Outcome, Request, last_month_end, month_ends
+from flows.request import BACKTEST_DEFAULTS, Request, last_month_end, month_ends
 from schemas.config.forecast import Forecast
 from schemas.errors import UserError
 
@@ -108,7 +109,7 @@ def refresh(
     from flows.console.results import show_refresh
 
     show_refresh(outcome)
-    _exit_for([outcome])
+    _exit_for(outcome.failed_products)
 
 
 @app.command()
@@ -131,7 +132,7 @@ def backfill(
 
     for outcome in outcomes:
         show_where(outcome)
-    _exit_for(outcomes)
+    _exit_for([product for outcome in outcomes for product in outcome.failed_products])
 
 
 @app.command()
@@ -152,6 +153,23 @@ def backtest(
     from flows.console.results import show_backtest
 
     show_backtest(outcome)
+
+
+@app.command()
+def alt_plan(
+    config: ConfigFile,
+    freeze_date: Freeze = None,
+    output: Output = None,
+    replace: Replace = False,
+    direct: Direct = False,
+) -> None:
+    """Plan the next generation's accelerated life test, from the frailty that the field shows."""
+    outcome = _run("alt_plan", "alt_plan", Request.load(config, freeze_date, output, replace), direct)
+
+    from flows.console.results import show_plans
+
+    show_plans(outcome)
+    _exit_for(outcome.published.failed_products)
 
 
 @app.command()
@@ -190,6 +208,11 @@ def fit(
     method: Annotated[str, typer.Option(help="predictive, gpq, calibrated or plug_in.")] = Forecast().method,
     replicates: Annotated[int, typer.Option(help="Bootstrap refits.")] = Forecast().replicates,
     seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="INTEGER", help="Seeds the draws.")] = 0,
+    relationship: Annotated[
+        str | None,
+        typer.Option(help="Of life to `stress`: arrhenius (°C, the default), inverse_power, linear or none."),
+    ] = None,
+    use_stress: Annotated[float | None, typer.Option(help="Also give `mu` at this stress.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Fit and forecast one life table, with no config and no Prefect."""
@@ -206,7 +229,7 @@ def fit(
 
     pin_blas()
     try:
-        result = fit_life_table(file, distribution, horizon, level, method, replicates, seed)
+        result = fit_life_table(file, distribution, horizon, level, method, replicates, seed, relationship, use_stress)
     except FitError as error:
         raise UserError(f"{file}: {error}") from None
     (show_json if as_json else show_fit)(result)
@@ -232,8 +255,8 @@ def _run(module: str, flow: str, request: Request, direct: bool, **arguments: An
         raise
 
 
-def _exit_for(outcomes: list[Outcome]) -> None:
-    if any(outcome.published.failed_products for outcome in outcomes):
+def _exit_for(failed_products: Collection[str]) -> None:
+    if failed_products:
         raise typer.Exit(PARTLY_PUBLISHED)
 
 

@@ -1,14 +1,17 @@
 """The monthly refresh, for one freeze or for a range of them."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
+from flows.alt_plan import plan_after_refresh
 from flows.publishing import publish_once
 from flows.request import Outcome, Request, month_ends
 from flows.runner import Runner
 from flows.validate import compare_with_published
+from tasks.alt_plan import Briefs, brief_products
 from tasks.fit import fit_product, record_failure
 from tasks.forecast import forecast_product
 from tasks.ingest import Ingested, ingest
@@ -22,13 +25,23 @@ from warranty_core.errors import FitError
 logger = logging.getLogger(__name__)
 
 
-def refresh(runner: Runner, request: Request) -> Outcome:
+@dataclass(frozen=True)
+class Refreshed(Outcome):
+    plans: Outcome | None = None
+    """Of the test-plan flow, if the config has [alt_plan]."""
+
+    @property
+    def failed_products(self) -> set[str]:
+        return {product for outcome in (self, self.plans) if outcome for product in outcome.published.failed_products}
+
+
+def refresh(runner: Runner, request: Request) -> Refreshed:
     runner.warm_up(__name__)
     ingested = runner.run(ingest, request.config, runner.work)
-    return publish_once(runner, request, REFRESH, ingested, _stages)
+    return _freeze(runner, request, ingested, keep_published=False)
 
 
-def backfill(runner: Runner, request: Request, first: date) -> list[Outcome]:
+def backfill(runner: Runner, request: Request, first: date) -> list[Refreshed]:
     """Oldest first, so that each freeze is compared with the one before. The inputs are read once."""
     freezes = month_ends(first, request.freeze)
     runner.warm_up(__name__)
@@ -36,19 +49,30 @@ def backfill(runner: Runner, request: Request, first: date) -> list[Outcome]:
     outcomes = []
     for freeze in freezes:
         logger.info("Freeze %s", freeze)
-        try:
-            outcomes.append(publish_once(runner, replace(request, freeze=freeze), REFRESH, ingested, _stages))
-        except AlreadyPublished as refusal:
-            # The exports have grown since, as they always do. What was reported then stands.
-            outcomes.append(Outcome(refusal.published, changed=False))
+        # The exports have grown since a freeze was published, as they always do. What was reported then stands.
+        outcomes.append(_freeze(runner, replace(request, freeze=freeze), ingested, keep_published=True))
     return outcomes
 
 
-def _stages(runner: Runner, run: Run, ingested: Ingested, output: str) -> list[str]:
+def _freeze(runner: Runner, request: Request, ingested: Ingested, keep_published: bool) -> Refreshed:
+    briefs: list[Briefs] = []
+    try:
+        outcome = publish_once(runner, request, REFRESH, ingested, partial(_stages, keep=briefs.append))
+    except AlreadyPublished as refusal:
+        if not keep_published:
+            raise
+        outcome = Outcome(refusal.published, changed=False)
+    plans = plan_after_refresh(runner, request, ingested, *briefs) if request.config.wants_plans else None
+    return Refreshed(outcome.published, outcome.changed, plans)
+
+
+def _stages(runner: Runner, run: Run, ingested: Ingested, output: str, keep: Callable[[Briefs], None]) -> list[str]:
     """Gives the products that could not be fitted."""
     checked = runner.run(check_rows, run, ingested)
     with runner.alongside(run_gate, run, checked):
         risk_sets = runner.run(build_risk_sets, run, checked)
+        if run.config.wants_plans:
+            keep(runner.run(brief_products, run, risk_sets))
         fitted = runner.each("products", partial(_product, runner, run, risk_sets), risk_sets.products)
     runner.run(compare_with_published, run, checked, output)
     runner.run(finish_portfolio, run, risk_sets, runner.run(read_previous, output, run.freeze))

@@ -5,6 +5,7 @@ from datetime import date
 
 from flows.request import Request
 from flows.runner import Runner
+from tasks.alt_plan import brief_products
 from tasks.ingest import ingest
 from tasks.publish import REFRESH, latest_before, read_tables
 from tasks.risk_sets import build_risk_sets
@@ -29,6 +30,8 @@ def validate(runner: Runner, request: Request) -> Verdict:
     checked = runner.run(check_rows, run, runner.run(ingest, request.config, runner.work))
     gate = runner.run(run_gate, run, checked)
     risk_sets = runner.run(build_risk_sets, run, checked)
+    if run.config.wants_plans:
+        runner.run(brief_products, run, risk_sets)
     shrunk = runner.run(compare_with_published, run, checked, request.output)
     findings = worst_first([*checked.findings, *gate.findings, *risk_sets.findings, *shrunk])
     rows = {name: (table.rows, table.known) for name, table in checked.tables.items()}

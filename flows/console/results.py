@@ -3,14 +3,25 @@
 from flows import summary
 from flows.console.tables import show_facts, show_frame
 from flows.console.terminal import show
+from flows.plan_summary import summarize_plans
+from flows.refresh import Refreshed
 from flows.request import Outcome
 from tasks.publish import read_tables
 
 
-def show_refresh(outcome: Outcome) -> None:
+def show_refresh(outcome: Refreshed) -> None:
     published = outcome.published
     show(f"\nWarranty forecast as of {published.freeze}", "bold")
     for section in summary.summarize(read_tables(published, summary.TABLES), published.failed_products):
+        show_facts(section.title, section.facts)
+    show()
+    show_where(outcome)
+    if outcome.plans:
+        show_plans(outcome.plans)
+
+
+def show_plans(outcome: Outcome) -> None:
+    for section in summarize_plans(outcome.published):
         show_facts(section.title, section.facts)
     show()
     show_where(outcome)

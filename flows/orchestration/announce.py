@@ -9,8 +9,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
 from flows import summary
+from flows.plan_summary import summarize_plans
 from flows.redaction import redact
-from tasks.publish import BACKTEST, REFRESH, Published, read_tables
+from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Published, read_tables
 from tasks.run import digest
 
 ALERTS_EVENT = "warranty.alerts"
@@ -37,7 +38,7 @@ def _refresh_pages(published: Published) -> dict[str, str]:
     caught = _list([(finding.outcome, str(finding)) for finding in findings], "data_quality")
     alerts = tables["alerts"].sort_values("p_value")
     return {
-        "summary": "\n\n".join(f"## {as_text(section.title)}\n\n{_list(section.facts)}" for section in sections),
+        "summary": _sections(sections),
         "forecast": "\n\n".join(forecasts) or "No product has a forecast.",
         "data-quality": f"{len(tables['data_quality']) - len(findings)} checks passed.\n\n{caught}",
         "alerts": _list(list(zip(alerts["product"], alerts.message, strict=True)), "alerts") or "No alerts.",
@@ -70,7 +71,11 @@ def _backtest_pages(published: Published) -> dict[str, str]:
     return {"backtest": _table(summary.score_table(scores), "backtest_scores")}
 
 
-_PAGES = {REFRESH.flow: _refresh_pages, BACKTEST.flow: _backtest_pages}
+def _plan_pages(published: Published) -> dict[str, str]:
+    return {"test-plans": _sections(summarize_plans(published)) or "No product has a test plan."}
+
+
+_PAGES = {REFRESH.flow: _refresh_pages, BACKTEST.flow: _backtest_pages, TEST_PLAN.flow: _plan_pages}
 
 
 def _emit_alerts(published: Published, name: str) -> None:
@@ -87,6 +92,10 @@ def as_text(value: object) -> str:
     """Markdown that shows `value` as it is: as character references, no punctuation can be markup."""
     text = "" if pd.isna(value) else " ".join(redact(str(value)).split())
     return "".join(f"&#{ord(c)};" if c in string.punctuation and c not in ",.-%()" else c for c in text)
+
+
+def _sections(sections: list[summary.Section]) -> str:
+    return "\n\n".join(f"## {as_text(section.title)}\n\n{_list(section.facts)}" for section in sections)
 
 
 def _list(facts: list[summary.Fact], source: str = "") -> str:

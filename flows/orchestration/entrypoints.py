@@ -1,12 +1,13 @@
 """The Prefect flows, as deployments and the command line call them. Their parameters are small and plain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
 from typing import Any, TypeVar
 
 from prefect import flow, get_client
 from prefect.runtime import flow_run
 
+import flows.alt_plan
 import flows.backtest
 import flows.refresh
 import flows.validate
@@ -30,17 +31,17 @@ class PartlyPublished(FitError):
 def refresh(config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False) -> Outcome:
     """Forecasts returns as of the freeze, by default the last month end before the run's scheduled time."""
     outcome = _run(flows.refresh.refresh, config, freeze_date, output, replace)
-    _require_all_products([outcome], outcome)
+    _require_all_products(outcome.failed_products, outcome)
     return outcome
 
 
 @flow(name="warranty-backfill", persist_result=False)
 def backfill(
     config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False, *, first: date
-) -> list[Outcome]:
+) -> Sequence[Outcome]:
     """Refreshes each month end from `first` to the freeze, oldest first."""
     outcomes = _run(flows.refresh.backfill, config, freeze_date, output, replace, first=first)
-    _require_all_products(outcomes, outcomes)
+    _require_all_products({product for outcome in outcomes for product in outcome.failed_products}, outcomes)
     return outcomes
 
 
@@ -57,6 +58,14 @@ def backtest(
     """Forecasts as of earlier dates and scores the forecasts against what happened."""
     arguments = {"origins": origins, "step": step, "horizon": horizon}
     return _run(flows.backtest.backtest, config, freeze_date, output, replace, **arguments)
+
+
+@flow(name="warranty-alt-plan", persist_result=False)
+def alt_plan(config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False) -> Outcome:
+    """Plans the next generation's accelerated life test. A refresh does that too."""
+    outcome = _run(flows.alt_plan.alt_plan, config, freeze_date, output, replace)
+    _require_all_products(outcome.published.failed_products, outcome)
+    return outcome
 
 
 @flow(name="warranty-validate", persist_result=False)
@@ -79,6 +88,6 @@ def _run(
         return stages(runner, request, **arguments)
 
 
-def _require_all_products(outcomes: list[Outcome], result: object) -> None:
-    if failed := sorted({product for outcome in outcomes for product in outcome.published.failed_products}):
-        raise PartlyPublished(f"Published, but could not fit: {', '.join(failed)}", result)
+def _require_all_products(failed: Collection[str], result: object) -> None:
+    if failed:
+        raise PartlyPublished(f"Published, but could not fit: {', '.join(sorted(failed))}", result)

@@ -1,10 +1,12 @@
 """The whole config."""
 
 from pathlib import Path
+from typing import Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from schemas.config.alt_plan import AltPlan
 from schemas.config.base import Section
 from schemas.config.cluster import Cluster
 from schemas.config.forecast import Costs, Forecast, Warranty
@@ -20,6 +22,7 @@ class ProductSettings(Section):
     warranty: Warranty = Warranty()
     model: Model = Model()
     costs: Costs = Costs()
+    alt_plan: AltPlan = AltPlan()
 
 
 class Config(ProductSettings):
@@ -45,6 +48,20 @@ class Config(ProductSettings):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError('use an IANA name such as "UTC" or "Europe/Berlin"') from None
         return name
+
+    @model_validator(mode="after")
+    def _whole_plans(self) -> Self:
+        """The general [alt_plan] may hold only what the products' own sections share."""
+        own = [name for name, settings in self.products.items() if "alt_plan" in settings.model_fields_set]
+        plans = {f'[products."{name}".alt_plan]': self.for_product(name).alt_plan for name in own}
+        for section, plan in (plans or ({"[alt_plan]": self.alt_plan} if self.wants_plans else {})).items():
+            if plan.missing:
+                raise ValueError(f"{section} needs {', '.join(f'`{key}`' for key in plan.missing)}")
+        return self
+
+    @property
+    def wants_plans(self) -> bool:
+        return any("alt_plan" in settings.model_fields_set for settings in (self, *self.products.values()))
 
     def locate(self, path: str) -> str:
         """A URL as it is; a path made absolute against the config file's folder."""

@@ -1,13 +1,14 @@
 """Publishing: from the rows that stages left in the work folder to a complete freeze in the output."""
 
 from tasks.publish.catalog import Published, latest_before, read_tables
-from tasks.publish.layout import BACKTEST, REFRESH, Owner
+from tasks.publish.layout import BACKTEST, REFRESH, TEST_PLAN, Owner
 from tasks.publish.publishing import AlreadyPublished, find_published, publish
 from tasks.publish.record import Identity, Provenance, identify
 
 __all__ = [
     "BACKTEST",
     "REFRESH",
+    "TEST_PLAN",
     "AlreadyPublished",
     "Identity",
     "Owner",

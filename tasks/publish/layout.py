@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from schemas.outputs import OUTPUT_TABLES
+from schemas.outputs.plans import PLAN_TABLES
 from schemas.outputs.runs import RUNS
 
 STAGING = "_publishing/staged"
@@ -22,9 +23,12 @@ class Owner:
 
 
 BACKTEST = Owner("backtest", ("backtest", "backtest_scores"))
+TEST_PLAN = Owner("alt_plan", tuple(table.name for table in PLAN_TABLES))
 
-_NOT_REFRESHED = {RUNS.name, *BACKTEST.tables}
-REFRESH = Owner("refresh", tuple(name for name in OUTPUT_TABLES if name not in _NOT_REFRESHED), reports=("data_docs",))
+_NOT_REFRESHED = {RUNS.name, *BACKTEST.tables, *TEST_PLAN.tables}
+REFRESH = Owner(
+    "refresh", tuple(name for name in OUTPUT_TABLES if name not in _NOT_REFRESHED), reports=("data_docs", "report.html")
+)
 
 
 def table_path(table: str, freeze: date) -> str:

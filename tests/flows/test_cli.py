@@ -2,10 +2,8 @@
 
 import json
 import math
-import signal
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -13,7 +11,6 @@ import pytest
 import flows.backtest
 import flows.refresh
 import tasks.demo
-from flows import cli
 from tasks.publish import REFRESH
 from tests.support.pipeline import (
     FREEZE,
@@ -28,21 +25,6 @@ from warranty_core.errors import FitError
 
 IN_PROCESS = "cluster.workers = 1"
 DIRECT = ("--freeze-date", FREEZE, "--direct")
-
-
-@pytest.fixture
-def warranty(monkeypatch, capsys):
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["warranty", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            cli.main()
-        out, err = capsys.readouterr()
-        assert "Traceback" not in out + err, err
-        return SimpleNamespace(code=ended.value.code, out=out, err=err)
-
-    return run
 
 
 @pytest.fixture
