@@ -1,29 +1,41 @@
-"""The forecast fan of one product, over its past returns."""
+"""The forecast fan over past returns, its running total, and the record of earlier forecasts."""
 
 import io
 
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from tasks.plots.style import BAND_ALPHA, BLUE, GREY, ORANGE, date_ticks, from_zero, period_edges, tidy
 
 _PAST_MONTHS = 36
 _MONTH_DAYS = range(28, 32)
-_BLUE, _GREY = "#1f5fa8", "#555555"
 
 
 def forecast_figure(forecast: pd.DataFrame, history: pd.DataFrame) -> Figure:
-    """From one product's rows of `forecast` and `history`. Built without pyplot, so any thread may call it."""
+    """The fan alone, with a legend."""
     figure = Figure(figsize=(8, 3.2), layout="constrained")
-    axes = figure.subplots()
-    starts = pd.to_datetime(forecast.period_start)
-    ends = pd.to_datetime(forecast.period_end) + pd.Timedelta(days=1)
-    edges = [starts.iloc[0], *ends]
-    days = (ends - starts).dt.days.max()
+    draw_fan(figure.subplots(), forecast, history)
+    figure.legend(loc="outside upper left", ncols=3, frameon=False)
+    return figure
+
+
+def as_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    return image.getvalue()
+
+
+def draw_fan(axes: Axes, forecast: pd.DataFrame, history: pd.DataFrame) -> None:
+    """From one product's rows of `forecast` and `history`, or from their sums, which have no bounds."""
+    edges = period_edges(forecast)
+    days = (edges[1:] - edges[:-1]).days.max()
     period = "month" if days in _MONTH_DAYS else "week" if days <= 7 else "quarter"
 
-    band = f"{100 * forecast.level.iloc[0]:g}% interval"
-    axes.stairs(forecast.upper, edges, baseline=forecast.lower, fill=True, color=_BLUE, alpha=0.2, label=band)
-    axes.stairs(forecast.expected, edges, baseline=None, color=_BLUE, linewidth=2, label="Expected")
+    if "upper" in forecast:
+        band = f"{100 * forecast.level.iloc[0]:g}% interval"
+        axes.stairs(forecast.upper, edges, baseline=forecast.lower, fill=True, color=BLUE, alpha=BAND_ALPHA, label=band)
+    axes.stairs(forecast.expected, edges, baseline=None, color=BLUE, linewidth=2, label="Expected")
 
     past = history.sort_values("month").tail(_PAST_MONTHS)
     if not past.empty:
@@ -33,19 +45,33 @@ def forecast_figure(forecast: pd.DataFrame, history: pd.DataFrame) -> Figure:
         scale = (months.dt.days_in_month if period == "month" else days) / seen
         label = "Actual" if period == "month" else f"Actual, monthly average per {period}"
         middles = months + pd.to_timedelta(seen / 2, unit="D")
-        axes.plot(middles, past.actual * scale, "o-", color=_GREY, markersize=3, linewidth=1, label=label)
-
-    axes.xaxis.set_major_locator(locator := AutoDateLocator())
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    axes.set_ylabel(f"Returns per {period}")
-    axes.set_ylim(bottom=0)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(axis="y", alpha=0.3)
-    figure.legend(loc="outside upper left", ncols=3, frameon=False)
-    return figure
+        axes.plot(middles, past.actual * scale, "o-", color=GREY, markersize=3, linewidth=1, label=label)
+    _finish(axes, f"Returns per {period}")
 
 
-def as_png(figure: Figure) -> bytes:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
-    return image.getvalue()
+def draw_running_total(axes: Axes, forecast: pd.DataFrame, cost: bool) -> None:
+    edges, suffix = period_edges(forecast), "_cost" if cost else ""
+    expected, lower, upper = ([0, *forecast[f"cumulative_{name}{suffix}"]] for name in ("expected", "lower", "upper"))
+    axes.fill_between(edges, lower, upper, color=BLUE, alpha=BAND_ALPHA, linewidth=0)
+    axes.plot(edges, expected, color=BLUE, linewidth=2)
+    _finish(axes, "Total cost" if cost else "Total returns")
+
+
+def draw_backtest(axes: Axes, rows: pd.DataFrame) -> None:
+    """From `backtest`: a row per origin, of one product, forecaster and period."""
+    origins, actual = pd.to_datetime(rows.origin), rows.cumulative_actual
+    inside = actual.between(rows.cumulative_lower, rows.cumulative_upper)
+    width = min(12, 120 / len(rows))
+    axes.vlines(origins, rows.cumulative_lower, rows.cumulative_upper, color=BLUE, alpha=BAND_ALPHA, linewidth=width)
+    axes.plot(origins, rows.cumulative_expected, "_", color=BLUE, markersize=width, markeredgewidth=2)
+    axes.plot(origins[inside], actual[inside], "o", color=GREY, markersize=5, clip_on=False)
+    axes.plot(origins[~inside], actual[~inside], "D", color=ORANGE, markersize=5, clip_on=False)
+    margin = pd.Timedelta(days=45)
+    axes.set_xlim(origins.min() - margin, origins.max() + margin)
+    _finish(axes, "Returns", "Start of the forecast")
+
+
+def _finish(axes: Axes, y: str, x: str = "") -> None:
+    date_ticks(axes.xaxis)
+    from_zero(axes)
+    tidy(axes, y, x)

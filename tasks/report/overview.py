@@ -1,0 +1,115 @@
+"""The figures for all products together."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import get_args
+
+import pandas as pd
+
+from tasks.plots.forecast import draw_fan
+from tasks.report.charts import chart
+from tasks.report.sources import Sources
+from tasks.validate.findings import Outcome
+from warranty_core.fleet import PLANNED
+from warranty_core.models.young import ADVISED_FAILURES
+
+
+@dataclass(frozen=True)
+class ReserveChange:
+    since: date
+    before: float
+    now: float
+    in_money: bool
+    comparable: bool
+    """False if either freeze lacks a product that could not be fitted."""
+
+
+class Overview:
+    def __init__(self, sources: Sources) -> None:
+        self._sources, self._tables = sources, sources.tables
+
+    @cached_property
+    def products(self) -> pd.DataFrame:
+        """Each product's last row of `forecast`, with its units and reserve; the largest reserve first."""
+        last = self._tables["forecast"].sort_values("period").drop_duplicates("product", keep="last")
+        reserve = self._tables["reserve"]
+        reserve = reserve[~reserve.is_total.astype(bool)].set_index("product").reindex(last["product"])
+        units = self._tables["risk_set"].groupby("product")[["failed", "at_risk"]].sum()
+        units = units.reindex(last["product"], fill_value=0)
+        rows = pd.concat([part.reset_index(drop=True) for part in (last, reserve, units)], axis=1)
+        size = "mean_cost" if rows.mean_cost.notna().all() else "mean_returns"
+        return rows.sort_values([size, "cumulative_expected", "product"], ascending=[False, False, True])
+
+    @cached_property
+    def failed(self) -> pd.Series:
+        """Why, by product, for those that have no forecast."""
+        fits = self._tables["model_fits"]
+        fits = fits[(fits.status == "failed") & ~fits["product"].isin(self.products["product"])]
+        return fits.groupby("product").reason.first()
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """The sum of the forecasts. Its cost is null unless every product has one."""
+        by_period = self._tables["forecast"].groupby(["period", "period_start", "period_end"])
+        return by_period[["expected", "expected_cost"]].sum(min_count=len(self.products)).reset_index()
+
+    @cached_property
+    def reserve(self) -> pd.Series:
+        return _total(self._tables["reserve"]).iloc[0]
+
+    @cached_property
+    def reserve_change(self) -> ReserveChange | None:
+        previous = self._sources.previous
+        if not previous or (rows := _total(previous.tables["reserve"])).empty:
+            return None
+        before, now = rows.iloc[0], self.reserve
+        in_money = bool(pd.notna(before.mean_cost) and pd.notna(now.mean_cost))
+        column = "mean_cost" if in_money else "mean_returns"
+        comparable = not (before.products_missing or now.products_missing)
+        return ReserveChange(previous.freeze, before[column], now[column], in_money, comparable)
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        return self._tables["forecast_changes"]
+
+    @cached_property
+    def causes(self) -> pd.Series:
+        """The change in expected total returns by cause, new shipments first."""
+        return self.changes.groupby("cause").change.sum().sort_index(ascending=False)
+
+    @cached_property
+    def without_age_limit(self) -> list[str]:
+        settings = self._sources.config.for_product
+        return [name for name in self.products["product"] if settings(name).warranty.age_limit is None]
+
+    @cached_property
+    def without_cost(self) -> list[str]:
+        return list(self.products["product"][self.products.mean_cost.isna()])
+
+    @cached_property
+    def with_few_returns(self) -> list[str]:
+        return list(self.products["product"][self.products.failed < ADVISED_FAILURES])
+
+    @cached_property
+    def has_planned_units(self) -> bool:
+        return bool((self._tables["forecast_detail"].population == PLANNED).any())
+
+    @cached_property
+    def alerts(self) -> pd.DataFrame:
+        return self._tables["alerts"].sort_values(["p_value", "product", "subject"])
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """The checks that did not pass, worst first."""
+        checks = self._tables["data_quality"]
+        rows = checks.assign(rank=checks.outcome.map(get_args(Outcome).index))[checks.outcome != "passed"]
+        return rows.sort_values(["rank", "rows_failed", "table", "check"], ascending=[True, False, True, True])
+
+    def fan(self) -> str | None:
+        history = self._tables["history"].groupby("month", as_index=False).actual.sum()
+        return chart(draw_fan, self.periods, history)
+
+
+def _total(reserve: pd.DataFrame) -> pd.DataFrame:
+    return reserve[reserve.is_total.astype(bool)]

@@ -1,0 +1,49 @@
+"""Fills the templates."""
+
+import jinja2
+import pandas as pd
+
+from schemas.names import ALL
+from tasks.plots.style import BLUE, GREY, ORANGE
+from tasks.report import wording
+from tasks.report.overview import Overview
+from tasks.report.product import Product
+from tasks.report.record import Record
+from tasks.report.sources import Sources
+
+IN_FULL = 6
+"""Products that get their own plots, which take most of the time and space."""
+
+
+def render(sources: Sources) -> str:
+    overview = Overview(sources)
+    ranked = list(overview.products["product"])
+    with_plans = set(sources.tables["alt_plan"]["product"])
+    planned = [name for name in dict.fromkeys([*ranked, *sorted(with_plans)]) if name in with_plans]
+    return _template().render(
+        freeze=sources.freeze,
+        period=sources.config.forecast.period,
+        level=wording.share(sources.config.forecast.level),
+        overview=overview,
+        products=[Product(sources, name) for name in ranked[:IN_FULL]],
+        planned=[Product(sources, name) for name in planned[:IN_FULL]],
+        plans_left_out=len(planned[IN_FULL:]),
+        record=Record.of(sources.backtest),
+        checks=sources.tables["data_quality"],
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tasks.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = (wording.change, wording.counted, wording.day, wording.label, wording.number, wording.share, wording.span)
+    environment.filters |= {function.__name__: function for function in filters}
+    environment.filters["rows"] = lambda frame: [row for _, row in frame.iterrows()]
+    environment.tests["known"] = pd.notna
+    environment.globals |= {"ALL": ALL, "BLUE": BLUE, "GREY": GREY, "ORANGE": ORANGE}
+    return environment.get_template("report.html")

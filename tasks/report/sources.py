@@ -1,0 +1,81 @@
+"""The output tables that a report is drawn from."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import pandas as pd
+
+from schemas.config import Config
+from schemas.errors import UserError
+from schemas.outputs import OUTPUT_TABLES
+from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Owner, latest_before, read_tables
+from tasks.run import Run
+from tasks.staging import staged_rows
+
+log = logging.getLogger(__name__)
+
+Tables = dict[str, pd.DataFrame]
+
+REFRESHED = (
+    "forecast",
+    "forecast_detail",
+    "forecast_by_cohort",
+    "forecast_changes",
+    "scenarios",
+    "reserve",
+    "history",
+    "alerts",
+    "notes",
+    "model_fits",
+    "reliability",
+    "use_rates",
+    "risk_set",
+    "data_quality",
+)
+PLANNED = ("alt_plan", "alt_plan_surface")
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """Tables that another run has published."""
+
+    freeze: date
+    tables: Tables
+
+
+@dataclass(frozen=True)
+class Sources:
+    config: Config
+    freeze: date
+    tables: Tables
+    """REFRESHED and PLANNED, of this freeze."""
+    previous: Earlier | None = None
+    """The previous freeze's `reserve`."""
+    backtest: Earlier | None = None
+
+    def of(self, product: str) -> Tables:
+        return {name: rows[rows["product"] == product] for name, rows in self.tables.items()}
+
+
+def gather(run: Run, output: str, plans: Run | None) -> Sources:
+    tomorrow = run.freeze + timedelta(days=1)
+    tables = _staged(run, REFRESHED) | _staged(plans or run, PLANNED)
+    if not plans and (published := _latest(output, TEST_PLAN, tomorrow, PLANNED)) and published.freeze == run.freeze:
+        tables |= published.tables
+    previous = _latest(output, REFRESH, run.freeze, ["reserve"])
+    return Sources(run.config, run.freeze, tables, previous, _latest(output, BACKTEST, tomorrow, BACKTEST.tables))
+
+
+def _staged(run: Run, names: Sequence[str]) -> Tables:
+    return {name: staged_rows(run, OUTPUT_TABLES[name]) for name in names}
+
+
+def _latest(output: str, owner: Owner, before: date, names: Sequence[str]) -> Earlier | None:
+    try:
+        published = latest_before(output, owner, before)
+        return Earlier(published.freeze, read_tables(published, names)) if published else None
+    except (OSError, UserError) as error:
+        log.warning("The report leaves out the earlier %s, which could not be read: %s", owner.flow, error)
+        return None

@@ -1,0 +1,58 @@
+"""Numbers, dates and the tables' codes as a reader would write them."""
+
+from datetime import date
+
+import pandas as pd
+
+MISSING = "–"
+
+_LABELS = {
+    "new_shipments": "Units shipped since",
+    "experience": "Actual returns against forecast",
+    "changed_model": "Revised outlook",
+    "longer_horizon": "Looking further ahead",
+    "configured": "This forecast",
+    "plug_in": "Fitted curve alone",
+    "run_rate": "Last quarter’s rate",
+    "field_quantile": "Best for the field quantile",
+    "field_warranty_fraction": "Best for the share returned in warranty",
+    "homogeneous": "Best if field units were all alike",
+    "compromise": "Compromise, with three levels",
+}
+
+
+def label(code: str) -> str:
+    return _LABELS.get(code, code)
+
+
+def number(value: float, sign: str = "") -> str:
+    """Whole, unless it is small enough for the fraction to matter."""
+    if pd.isna(value):
+        return MISSING
+    shown = round(value, 0 if abs(value) >= 10 else 1)
+    return f"{shown:{sign},.1f}".removesuffix(".0").replace("-", "−") if shown else "0"
+
+
+def change(value: float) -> str:
+    return number(value, "+")
+
+
+def share(fraction: float, sign: str = "") -> str:
+    if pd.notna(fraction) and 0 < fraction < 0.0005 and not sign:
+        return "<0.1%"
+    return MISSING if pd.isna(fraction) else f"{number(100 * fraction, sign)}%"
+
+
+def span(row: pd.Series, suffix: str = "") -> str:
+    """The interval of a row of a forecast."""
+    lower, upper = row[f"cumulative_lower{suffix}"], row[f"cumulative_upper{suffix}"]
+    return MISSING if pd.isna(lower) else f"{number(lower)} to {number(upper)}"
+
+
+def day(value: date) -> str:
+    return f"{value.day} {value:%B %Y}"
+
+
+def counted(count: float, noun: str) -> str:
+    shown = number(count)
+    return f"{shown} {noun}" if shown == "1" else f"{shown} {noun}s"
