@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from warranty_core.arrays import Floats, Ints, log_or_floor
+from warranty_core.arrays import Floats, Ints, divide, log_or_floor
 from warranty_core.binning import combine, concatenate, cut_within, log_scale, merge, summing_matrix, unit_traits
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.waits import Spread, Waits
@@ -62,6 +62,9 @@ class Observations:
         spread = waits.spread(cells, warranty)
         labels = _fine_bins(replace(spread.rows, dated=np.ones(len(spread.rows), dtype=bool)), _MIXED_ROWS * resolution)
         parts = merge(spread.rows, labels, geometric=True)
+        # The chance of a failure in an interval grows with its width, and a bin's width is not its members' own.
+        own_width, bin_width = (own.age_upper - own.age for own in (spread.rows, parts.take(labels)))
+        spread = replace(spread, prior=spread.prior * divide(own_width, bin_width, 1.0))
         row = len(rows) + labels
         matrix = sparse.csr_array((spread.prior, (spread.cell, row)), shape=(len(cells), len(rows) + len(parts)))
         plain = np.concatenate([rows.count, np.zeros(len(parts))])

@@ -17,11 +17,10 @@ _FEWEST_CLAIMS = 5
 
 
 def gamma_edges(mean: float, sd: float, bins: int) -> tuple[Floats, Floats, Floats]:
-    """Edges, probabilities and means of bins of a gamma distribution, finer in its upper tail."""
+    """Edges, probabilities and means of bins of a gamma distribution, finer in its tails."""
     shape = (mean / max(sd, mean / 200)) ** 2
-    probabilities = np.concatenate([np.linspace(0, 0.9, bins - 2), [0.96, 0.99, 0.9999]])
+    probabilities = np.clip(special.betainc(2.5, 2.5, np.linspace(0, 1, bins + 1)), 1e-6, 0.9999)
     edges = special.gammaincinv(shape, probabilities)
-    edges[0] = special.gammaincinv(shape, 1e-6)
     mass = np.diff(probabilities)
     return edges * mean / shape, mass / mass.sum(), mean * np.diff(special.gammainc(shape + 1, edges)) / mass
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse, stats
 
 from tests.support.fleets import errors, estimates, fitted, forecast_of, simulated, weibull
+from warranty_core.binning import combine, merge
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.waits import Waits
 from warranty_core.waits.delay import ReportingDelay
@@ -67,6 +68,14 @@ def test_the_forecast_is_within_five_percent_with_lag_and_delay(registered):
     assert result.remaining_returns.mean == pytest.approx(units.returns_within(1e9), rel=0.05)
     assert abs(estimates(fit)["sigma"] - 1 / 1.6) < 3.5 * errors(fit)["sigma"]
     assert fit.members[0].draws[:, 1].std() == pytest.approx(errors(fit)["sigma"] / estimates(fit)["sigma"], rel=0.25)
+
+
+def test_binning_failures_of_unknown_age_does_not_bias_the_shape():
+    fleet = undated(simulated(0, 600_000, (-15, 0), {"all": weibull(1.3, 70)}, lag=LAG).fleet())
+    fit = fitted(
+        merge(fleet, combine(fleet.mode, np.floor(fleet.age * 60))), replicates=0, sales_lag=(LAG.mean(), LAG.std())
+    )
+    assert abs(estimates(fit)["sigma"] - 1 / 1.3) < 3 * errors(fit)["sigma"]
 
 
 def test_the_uncertainty_of_a_long_delay_reaches_the_replicates():
