@@ -10,7 +10,7 @@ import pandas as pd
 from schemas.names import ALL
 from schemas.outputs.monitoring import BACKTEST, BACKTEST_SCORES
 from tasks.clock import period_end
-from tasks.fit import fit_as_configured
+from tasks.fit import fit_as_configured, numerical_faults
 from tasks.forecast.setup import Setup
 from tasks.risk_sets import RiskSets, later_returns, load_product
 from tasks.run import Run
@@ -26,6 +26,7 @@ def origin_dates(freeze: date, period: str, origins: int, step: int) -> list[dat
     return [period_end(freeze, period, -step * count) for count in range(origins, 0, -1)]
 
 
+@numerical_faults()
 def backtest_product(run: Run, risk_sets: RiskSets, final: RiskSets, product: str, horizon: int) -> pd.DataFrame | None:
     """`run` and `risk_sets` are the origin's. None for a product that had not shipped by then."""
     data, wanted = load_product(run, risk_sets, product), run.config.forecast

@@ -1,11 +1,13 @@
 """Fits one product as its config says."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from schemas.config import DAYS_IN
@@ -31,6 +33,16 @@ from warranty_core.models.young import ADVISED_FAILURES
 log = logging.getLogger(__name__)
 
 
+@contextmanager
+def numerical_faults() -> Iterator[None]:
+    """Arithmetic that breaks down on one product's data must not cost the other products their forecast."""
+    try:
+        yield
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        raise FitError(f"The arithmetic broke down ({error!r}). Name a simpler model or distribution.") from error
+
+
+@numerical_faults()
 def fit_product(run: Run, risk_sets: RiskSets, product: str) -> Path:
     """Raises FitError if this product cannot be fitted, and UserError if its config is at fault."""
     fit = fit_as_configured(run, risk_sets, product, load_product(run, risk_sets, product), comparisons=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from schemas.outputs import OUTPUT_TABLES
 from tasks.clock import month_start
-from tasks.fit import product_part
+from tasks.fit import numerical_faults, product_part
 from tasks.forecast.fits import candidate_rows, note_rows, parameter_rows, reliability_rows
 from tasks.forecast.scenarios import scenario_tables
 from tasks.forecast.setup import Setup
@@ -45,6 +45,7 @@ class Outlook:
     tests: list[Test]
 
 
+@numerical_faults()
 def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> None:
     setup = Setup.of(run, product, load_product(run, risk_sets, product), pick_up(fit), run.config.forecast.horizon)
     result = forecast(setup.fit, setup.options)

@@ -11,6 +11,7 @@ from tasks.clock import Clock
 from tasks.portfolio import Previous
 from tests.support.fleets import simulated, weibull
 from tests.support.stages import FREEZE, prepared, refreshed, simulated_exports, write_exports
+from warranty_core.errors import FitError
 from warranty_core.fleet import Warranty
 
 EARLIER = date(2024, 3, 31)
@@ -178,6 +179,49 @@ def test_a_misspelt_mode_in_the_config_is_a_warning(generations, tmp_path):
         "data_quality"
     ]
     assert "Did you mean `Bearing`?" in quality.set_index("check").message.configured_mode
+
+
+def test_broken_arithmetic_is_that_products_failure(generations, tmp_path, monkeypatch):
+    monkeypatch.setattr("tasks.fit.fit_drifting_fleet", lambda *_, **__: np.linalg.inv(np.zeros((2, 2))))
+    with pytest.raises(FitError, match="Singular matrix"):
+        refreshed(write_exports(tmp_path, generations))
+
+
+def nevada_chart(folder, settings, first_column=0):
+    """Twelve cohorts of 5,000 with a constant hazard of 1% a month, each cell at its expected count."""
+    months = pd.period_range("2023-06", periods=13, freq="M").astype(str)
+    ages = np.arange(1, 13) - np.arange(12)[:, None]
+    watched = np.minimum(ages, np.arange(1, 13) - first_column)  # all 5,000 are working when the record begins
+    cells = pd.DataFrame(np.round(5000 * np.exp(-0.01 * watched) * np.expm1(0.01)), months[:-1], months[1:]).where(
+        ages > 0
+    )
+    cells.iloc[:, first_column:].assign(shipped=5000).rename_axis("ship_month").to_csv(folder / "chart.csv")
+    (folder / "warranty.toml").write_text(f'[inputs.returns]\npath = "chart.csv"\nlayout = "nevada"\n{settings}')
+    return folder / "warranty.toml"
+
+
+@pytest.mark.parametrize("first_column", [0, 4], ids=["whole", "early months not recorded"])
+def test_a_nevada_chart_with_drift_gives_back_its_hazard(tmp_path, first_column):
+    tables = refreshed(nevada_chart(tmp_path, '[model]\ndistribution = "weibull"', first_column), replicates=200)
+    np.testing.assert_allclose(tables["parameters"].estimate, [np.log(100), 1], atol=0.02)
+    assert tables["forecast"].expected[0] == pytest.approx(
+        tables["risk_set"].at_risk.sum() * -np.expm1(-0.01), rel=0.02
+    )
+    assert tables["alerts"].empty
+
+
+def test_reliasofts_convention_puts_returns_at_their_months_end(tmp_path):
+    tables = refreshed(
+        nevada_chart(tmp_path, '[model]\ndistribution = "weibull"\nreturn_age = "period_end"'), replicates=200
+    )
+    cells = pd.read_csv(tmp_path / "chart.csv", index_col=0).drop(columns="shipped").fillna(0).to_numpy(int)
+    ages = np.maximum(np.arange(1, 13) - np.arange(12)[:, None], 1)
+    data = stats.CensoredData(
+        np.repeat(ages.ravel(), cells.ravel()), right=np.repeat(ages[:, -1], 5000 - cells.sum(axis=1))
+    )
+    shape, _, scale = stats.weibull_min.fit(data, 1.2, floc=0, scale=60)
+    np.testing.assert_allclose(tables["parameters"].estimate, [np.log(scale), 1 / shape], rtol=1e-3)
+    assert tables["data_quality"].message.str.contains("end").any()
 
 
 def test_periods_follow_the_calendar_or_are_equal_for_a_nevada_chart():

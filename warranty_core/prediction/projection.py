@@ -103,7 +103,7 @@ class Projection:
         return ratios
 
     def chunks(self, draws: int) -> list[slice]:
-        return slices(draws, max(_ELEMENTS // self.expected[0].size, 16))
+        return slices(draws, max(_ELEMENTS // self.expected[0].size, 48))
 
     def without_mode(self, mode: int) -> Projection:
         """A future in which that mode's hazard is zero, so the units it would have taken stay at risk."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -81,10 +82,14 @@ class Tally:
             pool = combine(population, (rank - first) * _POOLS // np.bincount(population)[population])
         return cls(future.typical.count, pool, population[np.unique(pool, return_index=True)[1]], horizon)
 
+    @cached_property
+    def _units(self) -> Floats:
+        """Pools × strata."""
+        return summing_matrix(self.pool, self.sizes).toarray()
+
     def _pooled(self, chances: Floats) -> Floats:
         """Draws × pools × modes × periods."""
-        weights = summing_matrix(self.pool, self.sizes).toarray().astype(chances.dtype)
-        return self.folded((weights @ chances).transpose(1, 2, 0, 3).astype(float))
+        return self.folded((self._units.astype(chances.dtype) @ chances).transpose(1, 2, 0, 3).astype(float))
 
     def folded(self, by_period: Floats) -> Floats:
         later = by_period[..., self.horizon :].sum(axis=-1, keepdims=True)
@@ -104,8 +109,8 @@ class Tally:
     def simulate(self, chances: Floats, rng: np.random.Generator) -> Floats:
         means = self._pooled(chances)
         total = means.sum(axis=(2, 3))
-        squares = chances.sum(axis=(0, 3), dtype=float) ** 2 @ summing_matrix(self.pool, self.sizes).toarray().T
-        size = np.minimum(np.ceil(divide(total**2, squares) - 1e-3), whole_units(np.bincount(self.pool, self.sizes)))
+        squares = chances.sum(axis=0).sum(axis=-1).astype(float) ** 2 @ self._units.T
+        size = np.minimum(np.ceil(divide(total**2, squares) - 1e-3), whole_units(self._units.sum(axis=1)))
         shares = divide(means.reshape(*total.shape, -1), np.maximum(size, total * (1 + 1e-9))[..., None])
         returns = rng.multinomial(size.astype(np.int64), np.pad(shares, ((0, 0), (0, 0), (0, 1))))
         return self._by_population(returns[..., :-1].reshape(means.shape)).astype(np.int32, order="C")
