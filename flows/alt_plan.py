@@ -26,21 +26,26 @@ def alt_plan(runner: Runner, request: Request) -> Outcome:
     return publish_once(runner, request, TEST_PLAN, ingested, _stages)
 
 
-def plan_after_refresh(runner: Runner, request: Request, ingested: Ingested, briefs: Briefs | None = None) -> Outcome:
-    """`briefs` spare it the risk sets, if the refresh has just built them. Other plans for this freeze are kept."""
+def plan_after_refresh(
+    runner: Runner, request: Request, ingested: Ingested, failed: list[str] | None = None
+) -> Outcome:
+    """`failed` is what `stage_plans` gave, if the refresh has called it. Other plans for this freeze are kept."""
     try:
-        return publish_once(runner, request, TEST_PLAN, ingested, partial(_stages, briefs=briefs))
+        return publish_once(runner, request, TEST_PLAN, ingested, _stages if failed is None else lambda *_: failed)
     except AlreadyPublished as refusal:
         logger.warning("The test plan was not refreshed: %s", refusal)
         return Outcome(refusal.published, changed=False)
 
 
-def _stages(runner: Runner, run: Run, ingested: Ingested, output: str, briefs: Briefs | None = None) -> list[str]:
+def _stages(runner: Runner, run: Run, ingested: Ingested, output: str) -> list[str]:
+    checked = runner.run(check_rows, run, ingested)
+    with runner.alongside(run_gate, run, checked):
+        briefs = runner.run(brief_products, run, runner.run(build_risk_sets, run, checked))
+    return stage_plans(runner, run, briefs, output)
+
+
+def stage_plans(runner: Runner, run: Run, briefs: Briefs, output: str) -> list[str]:
     """Gives the products that could not be planned for."""
-    if briefs is None:
-        checked = runner.run(check_rows, run, ingested)
-        with runner.alongside(run_gate, run, checked):
-            briefs = runner.run(brief_products, run, runner.run(build_risk_sets, run, checked))
     previous = runner.run(read_previous_plans, output, run.freeze)
     planned = runner.each("test plans", partial(_product, runner, run, previous), briefs.ready)
     return [*briefs.failed, *(brief.product for brief, done in zip(briefs.ready, planned, strict=True) if not done)]

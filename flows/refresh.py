@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
-from flows.alt_plan import plan_after_refresh
-from flows.publishing import publish_once
+from flows.alt_plan import plan_after_refresh, stage_plans
+from flows.publishing import publish_once, run_of
 from flows.request import Outcome, Request, month_ends
 from flows.runner import Runner
 from flows.validate import compare_with_published
-from tasks.alt_plan import Briefs, brief_products
+from tasks.alt_plan import brief_products
 from tasks.fit import fit_product, record_failure
 from tasks.forecast import forecast_product
 from tasks.ingest import Ingested, ingest
 from tasks.portfolio import PREVIOUS_TABLES, Previous, finish_portfolio
-from tasks.publish import REFRESH, AlreadyPublished, latest_before, read_tables
+from tasks.publish import REFRESH, TEST_PLAN, AlreadyPublished, latest_before, read_tables
+from tasks.report import write_report
 from tasks.risk_sets import RiskSets, build_risk_sets
 from tasks.run import Run
 from tasks.validate import check_rows, run_gate
@@ -55,27 +56,31 @@ def backfill(runner: Runner, request: Request, first: date) -> list[Refreshed]:
 
 
 def _freeze(runner: Runner, request: Request, ingested: Ingested, keep_published: bool) -> Refreshed:
-    briefs: list[Briefs] = []
+    unplanned: list[list[str]] = []
     try:
-        outcome = publish_once(runner, request, REFRESH, ingested, partial(_stages, keep=briefs.append))
+        outcome = publish_once(runner, request, REFRESH, ingested, partial(_stages, keep=unplanned.append))
     except AlreadyPublished as refusal:
         if not keep_published:
             raise
         outcome = Outcome(refusal.published, changed=False)
-    plans = plan_after_refresh(runner, request, ingested, *briefs) if request.config.wants_plans else None
+    plans = plan_after_refresh(runner, request, ingested, *unplanned) if request.config.wants_plans else None
     return Refreshed(outcome.published, outcome.changed, plans)
 
 
-def _stages(runner: Runner, run: Run, ingested: Ingested, output: str, keep: Callable[[Briefs], None]) -> list[str]:
+def _stages(runner: Runner, run: Run, ingested: Ingested, output: str, keep: Callable[[list[str]], None]) -> list[str]:
     """Gives the products that could not be fitted."""
     checked = runner.run(check_rows, run, ingested)
     with runner.alongside(run_gate, run, checked):
         risk_sets = runner.run(build_risk_sets, run, checked)
-        if run.config.wants_plans:
-            keep(runner.run(brief_products, run, risk_sets))
+        briefs = runner.run(brief_products, run, risk_sets) if run.config.wants_plans else None
         fitted = runner.each("products", partial(_product, runner, run, risk_sets), risk_sets.products)
     runner.run(compare_with_published, run, checked, output)
     runner.run(finish_portfolio, run, risk_sets, runner.run(read_previous, output, run.freeze))
+    plans = None
+    if briefs:  # staged now, so that the report shows them; their own flow publishes them afterwards
+        plans = run_of(runner, TEST_PLAN, run.config, run.freeze)
+        keep(stage_plans(runner, plans, briefs, output))
+    runner.run(write_report, run, output, plans)
     return [product for product, done in zip(risk_sets.products, fitted, strict=True) if not done]
 
 

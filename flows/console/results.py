@@ -7,6 +7,7 @@ from flows.plan_summary import summarize_plans
 from flows.refresh import Refreshed
 from flows.request import Outcome
 from tasks.publish import read_tables
+from tasks.report import find_report
 
 
 def show_refresh(outcome: Refreshed) -> None:
@@ -15,6 +16,8 @@ def show_refresh(outcome: Refreshed) -> None:
     for section in summary.summarize(read_tables(published, summary.TABLES), published.failed_products):
         show_facts(section.title, section.facts)
     show()
+    if report := find_report(published):
+        show(f"Report: {report}")
     show_where(outcome)
     if outcome.plans:
         show_plans(outcome.plans)
