@@ -1,0 +1,134 @@
+"""Runs the page's queries, and holds their results against the exports and plain reads of single partitions."""
+
+import re
+import shutil
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pytest
+
+from tests.support.pipeline import HOSTILE_MODE, HOSTILE_PRODUCTS
+from tests.support.published import BAD_MONTH, CONNECTED, COST, JUNE, MAY, ODD_MODE, read, two_freezes
+
+PAGE = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text(encoding="utf-8")
+BLOCKS = dict(re.findall(r"^## ([^\n]+).*?```\w+\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
+
+
+@pytest.fixture(scope="module")
+def config(tmp_path_factory):
+    return two_freezes(tmp_path_factory.getbasetemp())
+
+
+@pytest.fixture(autouse=True)
+def beside_the_output(config, monkeypatch):
+    monkeypatch.chdir(config.parent)
+
+
+@pytest.fixture
+def returns():
+    """The exports' returns, with their units' product and ship date."""
+    return pd.read_csv("returns.csv").merge(pd.read_csv("shipments.csv"), on="unit_id")
+
+
+def query(heading):
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as database:
+        return database.execute(BLOCKS["Complete freezes"]).execute(BLOCKS[heading]).df()
+
+
+def with_pandas():
+    names = {}
+    exec(BLOCKS["With pandas"], names)
+    return names["by_product"]
+
+
+def totals(config, freeze=JUNE):
+    return pytest.approx(read(config, "forecast", freeze).groupby("product").expected.sum().to_dict())
+
+
+def test_every_block_on_the_page_has_a_test():
+    assert PAGE.count("```") == 2 * len(BLOCKS)
+    tests = Path(__file__).read_text(encoding="utf-8")
+    assert [heading for heading in BLOCKS if f'"{heading}"' not in tests] == []
+
+
+def test_latest_run():
+    (run,) = query("Latest run").itertuples()
+    assert (run.freeze_date.date(), run.failed_products) == (JUNE, "[]")
+
+
+def test_forecast_by_product(config):
+    rows = query("Forecast by product").set_index("product")
+    assert sorted(rows.index) == sorted(HOSTILE_PRODUCTS)
+    assert rows.cumulative_expected.to_dict() == totals(config)
+    assert (COST * rows.cumulative_expected).to_dict() == pytest.approx(rows.cumulative_expected_cost.to_dict())
+    assert with_pandas().sum().to_dict() == totals(config)
+
+
+def test_a_freeze_that_is_being_published_is_not_shown(config, tmp_path, monkeypatch):
+    output = shutil.copytree("output", tmp_path / "output")
+    (output / f"runs/freeze_date={JUNE}/refresh.parquet").unlink()
+    monkeypatch.chdir(tmp_path)
+    assert (
+        list(query("Latest run").freeze_date.dt.date) == list(query("Reserve over time").freeze_date.dt.date) == [MAY]
+    )
+    assert query("Forecast by product").set_index("product").cumulative_expected.to_dict() == totals(config, MAY)
+    assert with_pandas().sum().to_dict() == totals(config, MAY)
+    assert query("Alerts").is_new.value_counts().index.tolist() == [True]
+
+
+def test_reserve_over_time_and_what_changed(config, returns):
+    rows = query("Reserve over time")
+    may, june = (read(config, "reserve", freeze).query("not is_total").mean_cost.sum() for freeze in (MAY, JUNE))
+    assert list(rows.mean_cost) == pytest.approx([may, june])
+    assert rows.change.iloc[1] == pytest.approx(june - may)
+    in_june = returns.failure_date.str.startswith("2024-06").sum()
+    assert query("What changed").change.sum() == pytest.approx((june - may) / COST + in_june)
+
+
+def test_forecast_against_actuals(config, returns):
+    rows = query("Forecast against actuals").set_index("product")
+    assert list(rows.month.astype(str)) == ["2024-06-01"] * 3
+    in_june = returns[returns.failure_date.str.startswith("2024-06")]
+    assert rows.actual.to_dict() == pytest.approx(in_june["product"].value_counts().to_dict())
+    forecast = read(config, "forecast", MAY).query("period == 1").set_index("product")
+    assert rows.expected.to_dict() == forecast.expected.to_dict()
+
+
+def test_backtest():
+    rows = query("Backtest")
+    assert list(rows.forecaster) == ["configured", "plug_in", "run_rate"] * 2
+    assert set(rows.forecasts) == {6}  # three products at two origins
+
+
+def test_failure_modes(config):
+    rows = query("Failure modes")
+    assert rows.groupby("product").returns.sum().to_dict() == totals(config)
+    own = rows[rows["product"] == CONNECTED]
+    assert list(own.failure_mode) == [HOSTILE_MODE, ODD_MODE]
+    assert own.share.sum() == pytest.approx(1)
+
+
+def test_cohorts_and_alerts_find_the_bad_month(config, returns):
+    rows = query("Cohorts")
+    assert (rows.shipped.sum(), rows.returned.sum()) == (len(pd.read_csv("shipments.csv")), len(returns))
+    assert rows.groupby("product").expected.sum().to_dict() == totals(config)
+    worst = rows[rows["product"] == BAD_MONTH].nlargest(1, "share_returned")
+    assert list(worst.ship_month.astype(str)) == ["2023-09-01"]
+    alert = query("Alerts").iloc[0]
+    assert (alert["product"], alert.subject, alert.is_new) == (BAD_MONTH, "2023-09", False)
+
+
+def test_units_to_visit(config, returns):
+    rows = query("Units to visit")
+    assert rows["product"].value_counts().to_dict() == dict.fromkeys(HOSTILE_PRODUCTS, 20)
+    assert not rows.unit_id.isin(returns.unit_id).any()
+    for product, units in read(config, "unit_risk").groupby("product"):
+        assert list(rows[rows["product"] == product].failure_probability) == list(
+            units.failure_probability.nlargest(20)
+        )
+
+
+def test_data_quality():
+    rejected = query("Data quality").query("outcome == 'quarantined'")
+    assert rejected[["table", "check", "rows_failed"]].to_numpy().tolist() == [["returns", "unknown_unit", 1]]
