@@ -31,6 +31,7 @@ def run_test(plan: Plan, rng: np.random.Generator) -> float:
         ends[own] = np.sort(lives[own])[failure - 1]
     failed, log_times = lives <= ends, np.log(np.minimum(lives, ends))
 
+    @np.errstate(over="ignore", invalid="ignore")  # a small test may have no maximum
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         sigma = np.exp(point[2])
         z = (log_times - point[0] - point[1] * stress) / sigma

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from tests.support.frailty import ALPHA, GAMMA, arrhenius_lab_test, field_lives, write_generations, write_settings
 from tests.support.pipeline import FREEZE
@@ -167,3 +168,16 @@ def test_mistakes_in_the_section_are_named(warranty, tmp_path, settings, message
     done = warranty("alt-plan", write_generations(tmp_path, settings), *DIRECT)
     assert (done.code, message in done.err) == (2, True), done.err
     assert not (tmp_path / "output" / "runs").exists()
+
+
+def test_a_field_with_no_sign_of_frailty_gets_a_weibull_a_note_and_plans(warranty, tmp_path):
+    config, output = write_generations(tmp_path, PLAN), tmp_path / "output"
+    # A hazard that steepens is the opposite of what any frailty does.
+    days = np.ceil(stats.gompertz(0.05, scale=100).ppf((np.arange(300) + 0.5) / 1000))
+    failed = pd.Timestamp(FREEZE) - pd.to_timedelta(days[-1] - days, unit="D")
+    shipped = pd.Timestamp(FREEZE) - pd.Timedelta(days=days[-1])
+    (tmp_path / "shipments.csv").write_text(f"product,ship_date,quantity\nOld,{shipped.date()},1000\n")
+    pd.DataFrame({"ship_date": shipped, "failure_date": failed}).to_csv(tmp_path / "returns.csv", index=False)
+    done = warranty("refresh", config, *DIRECT)
+    assert (done.code, "no sign of frailty (k runs to infinity)" in done.out) == (0, True)
+    assert set(read(output, "parameters").distribution) == set(read(output, "alt_plan").frailty) == {"weibull"}
