@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks import two_dimensional_fleets as fleets
-from benchmarks.study import print_table
+from benchmarks.study import arguments, print_table
 
 UNITS = 400_000
 WHAT_IF = 'model.scenarios.longer = { age_limit = "48 months", usage_limit = 60000 }'
@@ -22,8 +22,10 @@ AGES = {
 }
 
 
-def rows(folder: Path) -> Iterator[list[str]]:
+def rows(folder: Path, only: str) -> Iterator[list[str]]:
     for name, ages in AGES.items():
+        if only not in name:
+            continue
         modes = {mode: fleets.age_times_rate(stats.weibull_min(k, scale=scale)) for mode, (k, scale) in ages.items()}
         units = fleets.units_of(modes, np.random.default_rng(0), UNITS)
         fleets.write_exports(folder, units)
@@ -39,4 +41,7 @@ def rows(folder: Path) -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(["fleet", "returns", "model", "seconds", "CPU seconds"], rows(Path(scratch)))
+        print_table(
+            ["fleet", "returns", "model", "seconds", "CPU seconds"],
+            rows(Path(scratch), arguments(__doc__, fleets=1).only),
+        )
