@@ -22,10 +22,10 @@ def without_report_dates(fleet: Fleet) -> Fleet:
     return replace(fleet, delay=np.full(len(fleet), np.nan))
 
 
-def without_any_dates(fleet: Fleet, dated: bool) -> Fleet:
+def from_shipment(fleet: Fleet, dated: bool) -> Fleet:
     lag = np.nan_to_num(fleet.lag)
     shifted = replace(fleet, age=fleet.age + lag, elapsed=fleet.elapsed + lag, lag=lag * np.nan)
-    return without_report_dates(replace(shifted, dated=np.full(len(fleet), dated)))
+    return replace(shifted, dated=np.full(len(fleet), dated))
 
 
 def missing_dates_as_no_lag(fleet: Fleet) -> Fleet:
@@ -36,10 +36,11 @@ def missing_dates_as_no_lag(fleet: Fleet) -> Fleet:
 ROWS = {
     "both estimated; all sold units have a date": (1.0, lambda fleet: fleet, {}),
     "both estimated; 10% of working units have a date": (0.1, lambda fleet: fleet, {}),
-    "both configured; no dates": (1.0, lambda fleet: without_any_dates(fleet, False), CONFIGURED),
+    "both configured; no dates": (1.0, lambda fleet: without_report_dates(from_shipment(fleet, False)), CONFIGURED),
     "delay ignored": (1.0, without_report_dates, {}),
     "lag ignored (missing date = ship date); 10% have a date": (0.1, missing_dates_as_no_lag, {}),
-    "both ignored; ages from shipment": (1.0, lambda fleet: without_any_dates(fleet, True), {}),
+    "lag ignored; all ages from shipment": (1.0, lambda fleet: from_shipment(fleet, True), {}),
+    "both ignored; ages from shipment": (1.0, lambda fleet: without_report_dates(from_shipment(fleet, True)), {}),
 }
 
 

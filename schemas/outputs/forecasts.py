@@ -93,7 +93,11 @@ RESERVE = Table(
     (
         PRODUCT,
         _IS_TOTAL,
-        Column("through", "date", "When the last warranty ends; the end of the horizon where there is no age limit"),
+        Column(
+            "through",
+            "date",
+            "When the last warranty ends, lag and delay included; the end of the horizon where there is no age limit",
+        ),
         Column("products_missing", "integer", "Products that could not be fitted and are not in this row"),
         Column("mean_returns", "number", "Expected remaining returns of the units shipped"),
         *(Column(f"p{point}_returns", "number", f"Their {point}% point") for point in RESERVE_POINTS),

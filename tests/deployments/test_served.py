@@ -5,7 +5,6 @@ import http.server
 import json
 import os
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -20,6 +19,7 @@ import psutil
 import pytest
 
 from flows.orchestration.processes import free_port
+from tests.support.browser import chromium
 from tests.support.pipeline import (
     FREEZE,
     HOSTILE_MODE,
@@ -147,15 +147,10 @@ def test_a_retried_run_keeps_its_freeze(served, late_run):
 
 
 def test_the_ui_shows_the_run_with_names_as_text(served, late_run):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("no Chromium; install it with `apt install chromium`")
-    playwright = pytest.importorskip("playwright.sync_api")
     forecast = next(a for a in served.of_run("artifacts", late_run["id"]) if (a["key"] or "").startswith("forecast"))
     requests, dialogs = [], []
-    with playwright.sync_playwright() as driver:
-        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        page = driver.chromium.launch(executable_path=chromium, args=[only_loopback]).new_page()
+    with chromium() as browser:
+        page = browser.new_page()
         page.set_default_timeout(120_000)
         page.on("request", lambda request: requests.append(request.url))
         page.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))

@@ -62,7 +62,7 @@ def project(fit: Fit, options: ForecastOptions, cover: Warranty | None = None, s
     if not len(groups.units):  # one empty group keeps every array in shape
         nobody = replace(fit.fleet.take(np.arange(1)), count=np.zeros(1), entry=np.zeros(1))
         groups = Groups(nobody, np.zeros(1), np.zeros((fit.wait_draws.shape[1], 1)), groups.usage_limit)
-    end = (groups.until - groups.units.elapsed)[~groups.units.planned].max(initial=0)
+    end = groups.last_return
     if cover is None and np.isfinite(fit.warranty.age_limit) and end > edges[-1]:
         periods = int(min(np.ceil((end - edges[-1]) / np.diff(edges).max()), _TAIL_PERIODS))
         edges = np.concatenate([edges, np.linspace(edges[-1], end, periods + 1)[1:]])
@@ -109,7 +109,7 @@ def forecast(fit: Fit, options: ForecastOptions, future: Projection | None = Non
         cost.bands(options.level, options.detail, whole=False) if cost else None,
         returns.remaining(shipped),
         cost.remaining(shipped) if cost else None,
-        float(future.edges[-1]),
+        future.last_return if np.isfinite(fit.warranty.age_limit) else float(future.edges[-1]),
         future.cohorts,
         by_cohort.sum(axis=0)[:, :horizon],
         tally.folded(by_cohort[~future.typical.planned].sum(axis=0)),

@@ -44,6 +44,11 @@ class Groups:
         watched = (rows.exit_age > rows.entry) | rows.planned  # before launch, a history of zeros
         return _condensed(spread, seen, watched, rows, rows.exit_age, fit.warranty.usage_limit)
 
+    @property
+    def last_return(self) -> float:
+        """When the last of the units shipped can be returned, counted from the freeze."""
+        return float((self.until - self.units.elapsed)[~self.units.planned & (self.units.count > 0)].max(initial=0))
+
     def ages(self, edges: Floats, part: slice = slice(None)) -> Floats:
         """Groups × edges, for times counted from the freeze."""
         return np.clip(self.units.elapsed[part, None] + edges, self.units.entry[part, None], self.until[part, None])

@@ -29,6 +29,7 @@ class Projection:
     typical: Fleet
     """One cell per stratum."""
     usage_limit: float
+    last_return: float
     expected: Floats
     """Members × modes × strata × periods."""
     cohorts: Ints
@@ -81,7 +82,16 @@ class Projection:
         moved = np.array([summing_matrix(labels, row, size) @ by_group for row in groups.sensitivity])
         sensitivity = divide(moved.reshape(-1, size, periods), by_cohort.sum(axis=1))
         return cls(
-            edges, typical, groups.usage_limit, np.array(expected), cohorts, by_cohort, log_age, covered, sensitivity
+            edges,
+            typical,
+            groups.usage_limit,
+            groups.last_return,
+            np.array(expected),
+            cohorts,
+            by_cohort,
+            log_age,
+            covered,
+            sensitivity,
         )
 
     def ratios(self, member: Member, draws: Floats, wait_draws: Floats) -> Floats:

@@ -41,6 +41,10 @@ def test_expected_returns_are_the_sum_over_units(fit):
     assert result.units_at_risk[:, 0].sum() == len(at_risk(fit))
 
 
+def test_the_reserve_ends_with_the_last_warranty_even_inside_the_horizon(fit):
+    assert forecast_of(fit, 30, method="plug_in").through == pytest.approx(LIMIT.age_limit - at_risk(fit).min())
+
+
 def test_a_mode_gets_its_sub_distribution(fit):
     early, wear = (weibull(1 / own["sigma"], np.exp(own["mu"])) for own in (estimates(fit, mode) for mode in MODES))
     found = reliability(fit, np.linspace(0.25, 20, 80))
