@@ -66,7 +66,7 @@ def align_readings(db: DuckDBPyConnection, run: Run, checked: Checked) -> tuple[
     ((values,),) = db.execute(
         "SELECT (SELECT count(*) FROM covariate_values) + count(*) FROM telemetry_readings"
     ).fetchall()
-    lots = checked.tables["shipments"].rows
+    lots = max(checked.tables["shipments"].rows, 1)
     width = lots // (math.ceil(values / _VALUES_IN_SLICE) or 1) + 1
     instants = []
     for first in range(0, lots, width):

@@ -5,7 +5,7 @@ from typing import Literal
 from duckdb import DuckDBPyConnection
 
 from schemas.errors import UserError
-from tasks.validate import Finding
+from tasks.validate.findings import Finding, Outcome
 from tasks.validate.session import run_script
 
 _TALLIES: dict[str, tuple[Literal["rows", "units"], str]] = {
@@ -15,6 +15,11 @@ _TALLIES: dict[str, tuple[Literal["rows", "units"], str]] = {
     ),
     "late_start": ("units", "Readings of `{}` start late. Before them, the unit's level and the season stand in."),
     "early_end": ("units", "Readings of `{}` stop early. After them, the unit's level and the season stand in."),
+    "wild": (
+        "units",
+        "The unit has a reading of `{}` far outside the usual range. It is used, and one such value can hide the "
+        "covariate's effect. If it is an error code, such as 9999, leave it blank.",
+    ),
     "gap": ("rows", "The reading of `{}` follows a gap of over three usual intervals. It holds over the whole gap."),
     "blank": ("rows", "The reading gives no value of `{}`, so the unit's next value holds over it."),
     "after_exit": ("rows", "The reading of `{}` is from after the unit's failure or removal, and is not used."),
@@ -32,7 +37,7 @@ def covariate_findings(db: DuckDBPyConnection) -> list[Finding]:
         name, product, checked = row["name"], row["product"], {"units": row["units"], "rows": row["readings"]}
         for check, (counts, message) in _TALLIES.items():
             if caught := int(row[check] or 0):
-                outcome: Literal["warning", "counted"] = "warning" if row["lowest"] is None else "counted"
+                outcome: Outcome = "warning" if check == "wild" or row["lowest"] is None else "counted"
                 described = f"{check}({name})", int(checked[counts]), caught, outcome, message.format(name)
                 findings.append(Finding("covariates", *described, product, counts=counts))
         if row["lowest"] is None or row["lowest"] < row["highest"]:

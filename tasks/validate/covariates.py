@@ -16,7 +16,7 @@ _EXAMPLE = 'such as covariates = { temp_c = "arrhenius" }'
 
 
 def covariates_in_use(model: Model) -> dict[str, str]:
-    return model.covariates if model.kind in ("auto", CUMULATIVE_EXPOSURE.name) else {}
+    return dict(model.covariates) if model.kind in ("auto", CUMULATIVE_EXPOSURE.name) else {}
 
 
 def check_covariate_settings(config: Config, products: tuple[str, ...], ingested: Ingested) -> list[Finding]:

@@ -152,3 +152,18 @@ def test_row_order_slicing_and_later_readings_change_nothing(tmp_path, monkeypat
     assert_same_fleet(first.product().fleet, second.product().fleet)
     for field in ("cell", "age", "values"):
         np.testing.assert_array_equal(getattr(one, field), getattr(other, field))
+
+
+def test_sensors_that_start_after_the_freeze_leave_a_warning_and_no_history(tmp_path):
+    done = run(tmp_path, ["a"], readings=readings("a", [(300, 20.0)]))
+    assert not len(history(done, "a"))
+    assert [finding.outcome for finding in done.risk_sets.findings if finding.check == "no_sensor(temp_c)"] == [
+        "warning"
+    ]
+
+
+def test_an_error_code_among_the_readings_is_a_warning(tmp_path):
+    units = [f"u{number}" for number in range(12)]
+    rows = [row for unit in units for row in readings(unit, WEEKLY)] + readings("u0", [(3, 9999.0)])
+    warnings = [own for own in run(tmp_path, units, readings=rows).risk_sets.findings if own.outcome == "warning"]
+    assert [(own.check, own.rows_failed) for own in warnings] == [("wild(temp_c)", 1)]

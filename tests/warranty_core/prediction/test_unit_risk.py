@@ -75,7 +75,7 @@ def test_bounds_are_the_quantiles_of_each_cells_own_average_over_draws(name, dis
 @pytest.mark.parametrize("name", ["plain", "lag_and_delay"])
 def test_intervals_cover_the_lives_that_follow(name):
     inside = []
-    for seed in range(12):
+    for seed in range(30):
         units, _, _, risk = risks(DESIGNS[name], seed, distribution="weibull", replicates=100)
         left = units.started + units.life
         inside.append(np.mean(((risk.lower <= left) & (left <= risk.upper))[left > 0]))

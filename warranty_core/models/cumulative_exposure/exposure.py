@@ -95,12 +95,12 @@ def _filled(spans: Pieces, process: Process, states: UnitStates, elapsed: Floats
     cell, width = spans.cell[span], (length / cuts)[span]
     start = spans.start[span] + width * (np.arange(len(span)) - (np.cumsum(cuts) - cuts)[span])
     middle = start + width / 2
-    expected = process.calendar.features(middle - elapsed[cell], elapsed[cell]) @ process.coefficients.T
+    expected = process.mean(process.calendar.features(middle - elapsed[cell], elapsed[cell]), states.effect[cell])
 
     # After a unit's last reading, its last error fades at the pace of the VAR(1).
     lag = np.ceil((middle - states.last_age[cell]) / process.step)
     carried = process.powers()[np.clip(lag, 0, LONGEST_LAG).astype(np.intp)] * (lag > 0)[:, None, None]
-    expected += states.effect[cell] + np.einsum("pjk,pk->pj", carried, states.error[cell])
+    expected += np.einsum("pjk,pk->pj", carried, states.error[cell])
     within = process.covariances.within
     known = divide((carried @ states.gain[cell] @ within * carried).sum(axis=-1), np.diag(within))
     missing = np.isnan(spans.values)[span]
@@ -130,6 +130,11 @@ class Window:
                 total += np.bincount(block.cell, blocks[-1][1], len(end))
         return cls(process, [(block, divide(length, total[block.cell])) for block, length in blocks], len(end))
 
+    def filled(self) -> Floats:
+        """The share of each cell's span in which some covariate was not read."""
+        shares = [np.bincount(own.cell, share, self.cells) for own, share in self.blocks if own.unknown is not None]
+        return sum(shares, np.zeros(self.cells))
+
     def expand(self, beta: Floats) -> Expansion:
         """Exact at `beta`, in value and in both derivatives. It is 0 for a cell whose span is empty."""
         size, excess = len(beta), self.process.excess(beta)
@@ -137,7 +142,7 @@ class Window:
         for block, share in self.blocks:
             starts = np.flatnonzero(np.diff(block.cell, prepend=-1))
             for rows, moment in self._moments(block, share, beta, excess):
-                sums[np.ix_(rows, block.cell[starts])] += np.add.reduceat(moment, starts)
+                sums[np.array(rows)[:, None], block.cell[starts]] += np.add.reduceat(moment, starts)
         mean = divide(sums[1:], sums[0]).T
         value = np.log(np.where(sums[0] > 0, sums[0], 1))
         return Expansion(value, mean[:, :size], mean[:, size:] - squares(mean[:, :size]))

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from warranty_core.arrays import Floats, divide
+from warranty_core.arrays import Flags, Floats, divide
 from warranty_core.distributions import Distribution
 from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.fitting.estimation import Estimate, Problem, estimate
@@ -37,8 +37,10 @@ _ROUNDS = 16
 _LONGEST_STEP = 2.0
 _SETTLED = 2e-3
 """An expansion this close to the maximum is wrong by about the square of it."""
-_COEFFICIENT_SD = 1.0
-"""Of the prior for thin data: one standard deviation of a covariate changes life by a factor of about e at most."""
+_KNOWN_LEVEL = 0.01
+"""The variance of a unit effect, as a share of the readings', below which it is taken as known."""
+_PRIOR_SDS = (1.0, 0.15)
+"""For thin data, tried in turn: on the change in log life per standard deviation of a covariate."""
 
 
 def _histories(task: FitTask) -> Histories | None:
@@ -64,6 +66,8 @@ class _Data:
     process: Process
     states: UnitStates
     until: Floats
+    unread: Flags
+    """Cells whose past is uncertain, because it was mostly filled from a level that is itself little known."""
     windows: tuple[Window, Window, Window]
     """Those of `Exposures`."""
 
@@ -91,11 +95,13 @@ class _Data:
 
         means = life.expand(np.zeros(values.shape[1])).slope
         fleet = replace(fleet, traits=np.where(states.seen, means, np.nan))
+        vague = np.trace(states.variance, axis1=1, axis2=2) > _KNOWN_LEVEL
+        unread = ~states.seen.all(axis=1) | (vague & (life.filled() > 0.5))
         waits = Waits.estimate(task.fleet, warranty, options.sales_lag, options.reporting_delay)
-        return cls(task, fleet, waits, scale, process, states, until, (life, failure, before))
+        return cls(task, fleet, waits, scale, process, states, until, unread, (life, failure, before))
 
     def sample(self, mode: int, beta: Floats) -> Sample:
-        doubt = self.states.variance.reshape(len(self.fleet), -1) * ~self.states.seen.all(axis=1, keepdims=True)
+        doubt = self.states.variance.reshape(len(self.fleet), -1) * self.unread[:, None]
         life, failure, before = (window.expand(beta) for window in self.windows)
         fleet = replace(self.fleet, details=Exposures(life, failure, before, doubt).packed())
         observations = Observations.of(fleet, self.task.warranty, self.waits, _RESOLUTION)
@@ -117,11 +123,11 @@ def _step(problem: Problem, theta: Floats, size: int, failures: float) -> tuple[
     return estimate(replace(problem, priors=[*problem.priors, *tethers]), theta[None, :]), True
 
 
-def _with_covariates(data: _Data, mode: int, plain: Trial, beta: Floats, vague: bool) -> Trial:
+def _with_covariates(data: _Data, mode: int, plain: Trial, beta: Floats, prior_sd: float | None) -> Trial:
     """Extends a fit by age alone. Each round expands the exposures anew, around the last round's coefficients."""
     distribution, problem, found = plain.fitted()
     size = len(found.theta)
-    priors = [*problem.priors, *(NormalPrior(size + at, 0.0, _COEFFICIENT_SD) for at in range(len(beta)) if vague)]
+    priors = [*problem.priors, *(NormalPrior(size + at, 0.0, prior_sd) for at in range(len(beta)) if prior_sd)]
     theta = np.concatenate([found.theta, beta])
     for _ in range(_ROUNDS):
         sample, power = data.sample(mode, beta), _power(distribution, theta[:size])
@@ -138,7 +144,7 @@ def _with_covariates(data: _Data, mode: int, plain: Trial, beta: Floats, vague: 
         raise NoFiniteMaximumError("the covariates' coefficients do not settle", "Try fewer covariates.")
     found = replace(found, covariance=safe_inverse(information(problem.exact_objective(), theta[None, :]))[0])
     record = replace(plain.record, log_likelihood=found.log_likelihood, aic=found.aic)
-    if vague:
+    if prior_sd:
         reason = "the failures of units with readings cannot fix the coefficients, so a prior holds them near 0"
         record = replace(record, status="simplified", reason="; ".join(filter(None, [record.reason, reason])))
     return replace(plain, record=record, problem=problem, estimate=found)
@@ -152,11 +158,11 @@ def _compare(data: _Data, mode: int, by_age: Sample) -> list[Trial]:
     plain = {trial.record.candidate: trial for each in asked for trial in in_use(compare(by_age, mode, each))}
 
     thin = (fleet.count[own] @ data.states.seen[own]).min() < FEWEST_FAILURES * size
-    for vague in [False] if options.strict else [True] if thin else [False, True]:
+    for prior_sd in (None,) if options.strict else _PRIOR_SDS if thin else (None, *_PRIOR_SDS):
         trials, beta = [], np.zeros(size)
         for trial in plain.values():
             try:
-                trials.append(_with_covariates(data, mode, trial, beta, vague))
+                trials.append(_with_covariates(data, mode, trial, beta, prior_sd))
                 beta = trials[-1].fitted()[2].theta[-size:]
             except FitError as error:
                 trials.append(trial.dropped(error))
@@ -176,12 +182,12 @@ def fit_cumulative_exposure(task: FitTask) -> Fitted:
     compared = (_compare(data, mode, by_age) for mode, by_age in enumerate(mode_samples(task.observations)))
     modes, draws = zip(*(resample(trials, task) for trials in compared), strict=True)
 
-    summary = Outlooks(process, data.states, data.fleet, data.until)
+    summary = Outlooks(process, data.states, data.fleet, data.until, data.unread)
     outlooks, details = [], []
-    for trials in modes:
+    for mode, trials in enumerate(modes):
         distribution, _, found = max(trials, key=lambda trial: trial.record.weight).fitted()
         beta = found.theta[-size:]
-        outlook, own = summary.mode(beta, _power(distribution, found.theta[:-size]), data.windows[0].expand(beta))
+        outlook, own = summary.mode(mode, beta, _power(distribution, found.theta[:-size]), data.windows[0].expand(beta))
         outlooks.append(outlook)
         details.append(own)
     shared, knots = summary.shared(), summary.knots
@@ -193,9 +199,7 @@ def fit_cumulative_exposure(task: FitTask) -> Fitted:
     for weight, replicates, chosen in combinations(modes, count):
         distributions, _, estimates = zip(*(trial.fitted() for trial in chosen), strict=True)
         drawn = [own[trial.record.candidate][replicates] for own, trial in zip(draws, chosen, strict=True)]
-        model = CumulativeExposure(
-            distributions, tuple(outlooks), process.calendar, process.coefficients, knots, unchanged
-        )
+        model = CumulativeExposure(distributions, tuple(outlooks), process.calendar, knots, unchanged)
         theta = np.concatenate([*(own.theta for own in estimates), process_estimate])
         rough = replace(model, outlooks=tuple(map(_rough, outlooks)))
         members.append(Member(weight, model, theta, np.hstack([*drawn, process_draws[replicates]]), rough))

@@ -28,7 +28,7 @@ class Exposures(NamedTuple):
     before: Expansion
     """Up to `entry`."""
     doubt: Floats
-    """Cells × covariates²: the covariance of the unit effect where some covariate was never read; else 0."""
+    """Cells × covariates²: the covariance of the unit effect where the readings leave the past uncertain; else 0."""
 
     def packed(self) -> Floats:
         return np.column_stack([*self.life, *self.failure, *self.before, self.doubt])
@@ -52,7 +52,7 @@ def exposure_bins(rows: Fleet, mode: int) -> Ints:
     """Joint bins of exposure and of the covariates that a row's score depends on."""
     life, failure, before, doubt = Exposures.of(rows)
     own = rows.mode == mode
-    kinds = combine(own, own & np.isnan(rows.age_upper), rows.entry > 0, doubt.any(axis=1))
+    kinds = combine(own, own & np.isnan(rows.age_upper), rows.entry > 0, doubt.max(axis=1) > 0)
     ages = [log_scale(rows.exit_age) + life.value, log_scale(rows.entry) + before.value]
     slopes = np.where(own[:, None], failure.slope, life.slope)
     return cut_within(kinds, [*ages, *slopes.T], rows.count, _BINS_PER_COVARIATE * slopes.shape[1])
@@ -61,7 +61,7 @@ def exposure_bins(rows: Fleet, mode: int) -> Ints:
 class ExposureLikelihood:
     """Parameters: the baseline distribution's, then the coefficients. Exposures are expanded around `origin`.
 
-    A row with no readings of some covariate is averaged over its unknown unit effect.
+    A row with too few readings to tell its past is averaged over its unknown unit effect.
     """
 
     def __init__(self, distribution: Distribution, rows: Fleet, mode: int, origin: Floats, power: float) -> None:

@@ -14,9 +14,12 @@ import numpy as np
 from warranty_core.arrays import Floats, divide, log_or_floor
 from warranty_core.distributions import Distribution
 from warranty_core.fleet import Fleet
-from warranty_core.models.cumulative_exposure.exposure import LARGEST_EXPONENT, Expansion, squares
+from warranty_core.models.cumulative_exposure.exposure import LARGEST_EXPONENT, Expansion, squares, times
 from warranty_core.models.cumulative_exposure.process import MEAN, TERMS, Calendar
 from warranty_core.models.cumulative_exposure.scenarios import Change
+
+NUDGE = 1e-4
+"""For derivatives of `calendar_exposure` by differences."""
 
 _STEPS_IN_YEAR = 48
 _YEARS_WITH_SEASONS = 10
@@ -33,7 +36,7 @@ class UnitDetails(NamedTuple):
     dated_elapsed: Floats
     """The true time since the start of service. A reporting delay shifts `Fleet.elapsed`, but not the seasons."""
     unread: Floats
-    """1 where some covariate was never read, so that the past is uncertain too."""
+    """1 where the readings are so few that the past is uncertain too."""
     fresh: Floats
     """How much of the last error read is left at the freeze."""
     doubt: Floats
@@ -77,6 +80,12 @@ class ModeOutlook:
     """What the process means for one mode, at the coefficients `origin`."""
 
     origin: Floats
+    coefficients: Floats
+    """Of the process's mean, with the season of the units that fail in this mode."""
+    effect: Floats
+    """Those units' mean effect."""
+    stretches: Floats
+    """Covariates × features: how beta · mean changes per unit of a further effect in each covariate."""
     power: float
     """The slope of log hazard in log exposure."""
     jensen: Expansion
@@ -100,7 +109,6 @@ class CumulativeExposure:
     distributions: tuple[Distribution, ...]
     outlooks: tuple[ModeOutlook, ...]
     calendar: Calendar
-    coefficients: Floats
     knots: Floats
     change: Change
 
@@ -114,7 +122,7 @@ class CumulativeExposure:
 
     def _details(self, units: Fleet) -> tuple[UnitDetails, list[ModeDetails]]:
         assert units.details is not None
-        size = len(self.coefficients)
+        size = len(self.change.slope)
         widths = [1, 1, 1, 1, size**2, TERMS] + [1 + size, 1 + size, len(self.knots)] * len(self.outlooks)
         parts = np.split(units.details, np.cumsum(widths)[:-1], axis=1)
         return UnitDetails(*parts[:6]), [ModeDetails(*parts[at : at + 3]) for at in range(6, len(parts), 3)]
@@ -126,13 +134,13 @@ class CumulativeExposure:
             ages = np.fmin(ages, self.change.age_at_usage(usage_limit, units.use_rate[:, None], elapsed))
         time = np.pad(ages, ((0, 0), (1, 0))) - elapsed
         sizes = [len(own.parameters) for own in self.distributions]
-        *parts, process = np.split(theta, np.cumsum([(size, len(self.coefficients)) for size in sizes]), axis=1)
+        *parts, process = np.split(theta, np.cumsum([(size, len(self.change.slope)) for size in sizes]), axis=1)
         hazards = []
         for mode, (distribution, outlook, details) in enumerate(
             zip(self.distributions, self.outlooks, modes, strict=True)
         ):
             baseline, beta = parts[2 * mode : 2 * mode + 2]
-            calendar = calendar_exposure(self.calendar, beta @ self.coefficients, np.minimum(time, 0))
+            calendar = calendar_exposure(self.calendar, beta @ outlook.coefficients, np.minimum(time, 0))
             past = _acceleration(details.past, outlook, beta)[..., None] * (calendar[..., 1:] - calendar[..., :1])
             doubt = unread * np.sqrt(np.maximum(process[:, :1] * (squares(beta) @ shared.doubt.T), 0))[..., None]
             future, variance = np.zeros(()), np.zeros(())
@@ -159,12 +167,12 @@ class CumulativeExposure:
         time: Floats,
     ) -> tuple[Floats, Floats]:
         """The mean of the exposure added from `time[:, 0]` to each later time, and the variance of its logarithm."""
-        shifts = process[:, 2:].reshape(len(beta), *self.coefficients.shape)
-        coefficients, swing = self.coefficients + shifts, beta * self.change.slope
+        shifts = process[:, 2:].reshape(len(beta), *outlook.coefficients.shape)
+        coefficients, swing = outlook.coefficients + shifts, beta * self.change.slope
         on_features = np.einsum("bj,bjf->bf", swing, coefficients)
         on_features[:, MEAN] += np.vecdot(beta - swing, coefficients @ self.change.usual)
         doubt = np.maximum(process[:, :1] * (squares(swing) @ shared.doubt.T), 0)
-        level = details.future[:, 1:] / details.future[:, :1] + self.coefficients @ self.change.usual
+        level = details.future[:, 1:] / details.future[:, :1] + outlook.coefficients @ self.change.usual
         exponent = (
             doubt / 2
             + process[:, 1:2] * outlook.jensen.at(swing - outlook.origin)
@@ -181,10 +189,25 @@ class CumulativeExposure:
             place = np.arange(len(time))[:, None], np.searchsorted(self.knots, time, side="right") - 1
             added = added * details.fading[place] + offset[:, place[0], place[1]]
 
+        added = np.maximum(added[..., 1:] - added[..., :1], 0) * self._own_season(outlook, shared, details, time)
         span = time[:, 1:] - time[:, :1]
         memory = shared.fresh * np.interp(span, outlook.spans, outlook.memory)
         noise = np.maximum(np.interp(span, outlook.spans, outlook.variance) - outlook.noise * memory**2, 0)
-        return rate * np.maximum(added[..., 1:] - added[..., :1], 0), doubt[..., None] * (1 - memory) ** 2 + noise
+        return rate * added, doubt[..., None] * (1 - memory) ** 2 + noise
+
+    def _own_season(self, outlook: ModeOutlook, shared: UnitDetails, details: ModeDetails, time: Floats) -> Floats:
+        """A factor, to first order, for how far a cell's season is larger or smaller than the outlook's."""
+        if not outlook.stretches.any():
+            return np.ones(())
+        on_features = outlook.origin @ outlook.coefficients + NUDGE * np.pad(outlook.stretches, ((1, 0), (0, 0)))
+        reached = calendar_exposure(self.calendar, on_features, time)
+        added = reached[..., 1:] - reached[..., :1]
+        # Of the levels that a cell may have, the harsher ones count for more.
+        level = details.future[:, 1:] / details.future[:, :1] + outlook.power * times(
+            shared.doubt, outlook.origin[None]
+        )
+        slopes = divide(added[1:] - added[0], added[0]) / NUDGE
+        return np.exp(np.clip(np.einsum("uj,jut->ut", level - outlook.effect, slopes), -1, 1))
 
 
 def _acceleration(raised: Floats, outlook: ModeOutlook, beta: Floats, further: Floats | float = 0.0) -> Floats:

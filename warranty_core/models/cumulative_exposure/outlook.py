@@ -7,17 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from warranty_core.arrays import Floats, divide
+from warranty_core.arrays import Flags, Floats, divide
 from warranty_core.fleet import Fleet
 from warranty_core.models.cumulative_exposure.exposure import LARGEST_EXPONENT, Expansion, squares
 from warranty_core.models.cumulative_exposure.likelihood import normal_nodes
-from warranty_core.models.cumulative_exposure.model import ModeDetails, ModeOutlook, UnitDetails, calendar_exposure
+from warranty_core.models.cumulative_exposure.model import (
+    NUDGE,
+    ModeDetails,
+    ModeOutlook,
+    UnitDetails,
+    calendar_exposure,
+)
 from warranty_core.models.cumulative_exposure.process import AGE_TREND, LONGEST_LAG, TERMS, Process, UnitStates
 
 _KNOT_STEPS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512])
 _FADED = 0.01
 _SPAN_STEPS = np.unique(np.geomspace(1, LONGEST_LAG, 40).round().astype(np.intp))
-_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Outlooks:
     fleet: Fleet
     until: Floats
     """The age up to which each cell's exposure was summed."""
+    unread: Flags
 
     @property
     def _knot_steps(self) -> Floats:
@@ -66,18 +72,20 @@ class Outlooks:
         return UnitDetails(
             dated,
             dated * fleet.elapsed[:, None],
-            ~states.seen.all(axis=1, keepdims=True) * 1.0,
+            self.unread[:, None] * 1.0,
             (states.seen.all(axis=1) * memory ** np.round(self._silence))[:, None],
             states.variance.reshape(len(fleet), -1),
             anchor - self._age_features,
         )
 
-    def mode(self, beta: Floats, power: float, life: Expansion) -> tuple[ModeOutlook, ModeDetails]:
+    def mode(self, mode: int, beta: Floats, power: float, life: Expansion) -> tuple[ModeOutlook, ModeDetails]:
         """`life` is the exposure to date, expanded around `beta`."""
         process, elapsed = self.process, self.fleet.elapsed
+        failed = self.fleet.count * (self.fleet.mode == mode)
+        effect = divide(failed @ self.states.effect, failed @ self.states.seen)
         ends = np.column_stack([-elapsed, np.maximum(self.until, 1e-3 * process.calendar.year) - elapsed])
-        nudged = beta + _NUDGE * np.eye(len(beta) + 1, len(beta), -1)
-        exposure = np.diff(calendar_exposure(process.calendar, nudged @ process.coefficients, ends))[..., 0]
+        nudged = beta + NUDGE * np.eye(len(beta) + 1, len(beta), -1)
+        exposure = np.diff(calendar_exposure(process.calendar, nudged @ process.coefficients_at(effect), ends))[..., 0]
         calendar = np.log(np.maximum(exposure, 1e-200) / np.diff(ends)[:, 0])
         level = self.states.effect + self._age_features @ process.coefficients.T
 
@@ -85,8 +93,8 @@ class Outlooks:
             weight = np.exp(power * np.clip(value, -LARGEST_EXPONENT, LARGEST_EXPONENT))[:, None]
             return np.hstack([weight, weight * slope])
 
-        past = raised(life.value - calendar[0], life.slope - (calendar[1:] - calendar[0]).T / _NUDGE)
-        return self._outlook(beta, power), ModeDetails(past, raised(level @ beta, level), self._fading(beta))
+        past = raised(life.value - calendar[0], life.slope - (calendar[1:] - calendar[0]).T / NUDGE)
+        return self._outlook(beta, effect, power), ModeDetails(past, raised(level @ beta, level), self._fading(beta))
 
     def _fading(self, beta: Floats) -> Floats:
         """Cells × knots: the mean acceleration given the last error, over what it is in the long run."""
@@ -104,7 +112,7 @@ class Outlooks:
             factors[:, knot] = np.exp(np.clip(exponent, -LARGEST_EXPONENT, LARGEST_EXPONENT))
         return factors
 
-    def _outlook(self, beta: Floats, power: float) -> ModeOutlook:
+    def _outlook(self, beta: Floats, effect: Floats, power: float) -> ModeOutlook:
         process, within = self.process, self.process.covariances.within
         excess, shared = process.excess(beta), beta @ process.powers() @ within @ beta
         jensen = Expansion(
@@ -118,12 +126,15 @@ class Outlooks:
         memory = divide(np.cumsum(shared[1:])[_SPAN_STEPS - 1] / _SPAN_STEPS, shared[0])
         beyond = 2.0 ** np.arange(1, 12)
         doubt = self.states.variance.reshape(len(self.fleet), -1) @ squares(beta[None, :])[0]
-        read = self.states.seen.all(axis=1)
+        read = ~self.unread
         # Within a few steps the errors are far from averaged out, but too little exposure is added for that to matter.
         usual = (float(np.median(doubt[read])) if read.any() else 0.0) + np.interp(12, _SPAN_STEPS, variance) / 2
         steepness = (power * np.sqrt(max(own, 0)) for own in (usual, doubt.max() + usual))
         return ModeOutlook(
             beta,
+            process.coefficients_at(effect),
+            effect,
+            beta[:, None] * (process.coefficients_at(np.ones(len(beta))) - process.coefficients),
             power,
             jensen,
             np.append(_SPAN_STEPS, LONGEST_LAG * beyond) * process.step,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -21,11 +21,12 @@ from warranty_core.models.cumulative_exposure.mixed_model import (
     refit_between,
 )
 
-MEAN, TREND, AGE_TREND, SEASON, HALF_YEARLY = 0, 1, 2, slice(3, 5), slice(5, 7)
-TERMS = 7
+MEAN, TREND, AGE_TREND, SEASON = 0, 1, 2, slice(3, 5)
+WAVES, TERMS = slice(SEASON.start, None), 7
 LONGEST_LAG = 1024
 
 _SEARCHED_UNITS = 2000
+_STRETCH_SD = 0.1
 _SAMPLED_ERRORS = 50_000
 
 
@@ -41,7 +42,7 @@ class Calendar:
         result[:, TREND] = np.clip(time, -self.span, self.span) / self.year
         result[:, AGE_TREND] = result[:, TREND] + np.maximum(elapsed, -self.span) / self.year
         sine, cosine = np.sin(2 * np.pi * time / self.year), np.cos(2 * np.pi * time / self.year)
-        result[:, SEASON.start :] = np.array([sine, cosine, 2 * sine * cosine, cosine**2 - sine**2]).T
+        result[:, WAVES] = np.array([sine, cosine, 2 * sine * cosine, cosine**2 - sine**2]).T
         return result
 
     def choices(self) -> list[Flags]:
@@ -67,6 +68,19 @@ class Process:
     """A sample of each covariate's errors, which need not be normal."""
     units: int
     readings: int
+    stretch: Floats
+    """The relative change in each covariate's season per unit of its unit effect. A transform is enough to cause one:
+    the same swing in °C moves the Arrhenius value of a hot unit less."""
+
+    def mean(self, features: Floats, effect: Floats) -> Floats:
+        """Rows × covariates."""
+        waves = features[:, WAVES] @ self.coefficients[:, WAVES].T
+        return features @ self.coefficients.T + effect * (1 + self.stretch * waves)
+
+    def coefficients_at(self, effect: Floats) -> Floats:
+        coefficients = self.coefficients.copy()
+        coefficients[:, WAVES] *= (1 + self.stretch * effect)[:, None]
+        return coefficients
 
     def powers(self) -> Floats:
         """Of the VAR(1) matrix, from 0 to LONGEST_LAG."""
@@ -129,20 +143,25 @@ def fit_process(histories: Histories, values: Floats, elapsed: Floats, errors: s
     features = np.empty((len(read), TERMS), dtype=np.float32)
     for part in slices(len(read), 250_000):
         features[part] = calendar.features(time[part], elapsed[cell[part]])
-    readings = Readings(np.cumsum(first) - 1, gaps / step, values[read])
-    del read, held, gaps, time
+    readings = Readings(np.cumsum(first) - 1, gaps / step, values if len(read) == len(values) else values[read])
+    del read, held, gaps, time  # each is as long as the readings
 
     sums = Sums.of(readings, features)
     coefficients, uncertainty, covariances = _maximise(readings, features, sums, calendar, errors)
     effect, variance, _ = Residuals.of(sums, coefficients).effects(covariances)
 
-    def error_at(rows: Ints) -> Floats:
-        return readings.values[rows] - features[rows] @ coefficients.T - effect[readings.unit[rows]]
+    totals = summing_matrix(sums.unit) @ sums.totals[:, sums.size : sums.size + TERMS]
+    usual = totals / totals[:, :1]
+    process = Process(calendar, step, coefficients, uncertainty, covariances, (), len(effect), len(cell), np.zeros(1))
 
-    sample = error_at(np.linspace(0, len(cell) - 1, min(len(cell), _SAMPLED_ERRORS)).astype(np.intp))
-    kept = tuple(own[~np.isnan(own)] if np.isfinite(own).any() else np.zeros(1) for own in sample.T)
-    centred = tuple(own - own.mean() for own in kept)
-    process = Process(calendar, step, coefficients, uncertainty, covariances, centred, len(effect), len(cell))
+    def error_at(rows: Ints) -> Floats:
+        return readings.values[rows] - process.mean(features[rows], effect[readings.unit[rows]])
+
+    rows = np.linspace(0, len(cell) - 1, min(len(cell), _SAMPLED_ERRORS)).astype(np.intp)
+    waves = (features[rows] - usual[readings.unit[rows]])[:, WAVES] @ coefficients[:, WAVES].T
+    process = replace(process, stretch=_slopes(waves * effect[readings.unit[rows]], error_at(rows)))
+    kept = (own[~np.isnan(own)] if np.isfinite(own).any() else np.zeros(1) for own in error_at(rows).T)
+    process = replace(process, errors=tuple(own - own.mean() for own in kept))
 
     def per_cell(known: Floats, otherwise: Floats | float = 0.0) -> Floats:
         result = np.full((len(elapsed), *known.shape[1:]), otherwise, dtype=known.dtype)
@@ -154,7 +173,6 @@ def fit_process(histories: Histories, values: Floats, elapsed: Floats, errors: s
     present = ~np.isnan(error)[:, :, None] * identity
     steady = covariances.within + NUGGET * identity
     gain = covariances.within @ present @ np.linalg.inv(present @ steady @ present + identity - present)
-    totals = summing_matrix(sums.unit) @ sums.totals[:, size : size + TERMS]
     return process, UnitStates(
         per_cell(summing_matrix(sums.unit) @ (sums.present[sums.kind, 0] * 1.0) > 0),
         per_cell(effect),
@@ -162,8 +180,15 @@ def fit_process(histories: Histories, values: Floats, elapsed: Floats, errors: s
         per_cell(age[last]),
         per_cell(np.einsum("ujk,uk->uj", gain, np.nan_to_num(error))),
         per_cell(gain),
-        per_cell(totals / totals[:, :1]),
+        per_cell(usual),
     )
+
+
+def _slopes(predictors: Floats, errors: Floats) -> Floats:
+    """Of each column of errors on its predictor, by least squares, shrunk to 0 where the readings say little."""
+    known, errors = ~np.isnan(errors), np.nan_to_num(errors)
+    ridge = divide((errors**2).sum(axis=0), known.sum(axis=0)) / _STRETCH_SD**2 + NUGGET
+    return (predictors * errors).sum(axis=0) / ((known * predictors**2).sum(axis=0) + ridge)
 
 
 def _maximise(

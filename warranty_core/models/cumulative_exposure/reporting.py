@@ -58,8 +58,8 @@ def process_rows(process: Process, states: UnitStates, scale: Scale) -> Iterator
 
 
 def process_notes(process: Process, states: UnitStates, fleet: Fleet) -> Iterator[str]:
-    terms = {"a trend": TREND, "a trend with age": AGE_TREND, "a season": SEASON}
-    found = [name for name, columns in terms.items() if process.coefficients[:, columns].any()]
+    terms = {"a trend": TREND, "a trend with age": AGE_TREND, "a season": SEASON.start}
+    found = [name for name, term in terms.items() if process.coefficients[:, term].any()]
     errors = "VAR(1)" if process.covariances.persistence.any() else "independent"
     yield f"Covariates are forecast with {', '.join([*found, 'a level for each unit'])} and {errors} errors."
     if (years := process.calendar.span / process.calendar.year) < 1 and process.covariances.within.any():

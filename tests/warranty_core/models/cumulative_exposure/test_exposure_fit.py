@@ -187,3 +187,55 @@ def test_useless_readings_are_named(value, message):
     units = simulate_sensors(Plant(300, step=30), np.random.default_rng(6))
     with pytest.raises(FitError, match=message):
         fitted(units.fleet(), replace(units.histories, values=np.full_like(units.histories.values, value)))
+
+
+def awkward_readings(name, read, elapsed):
+    temperature, first_of_unit = read.values[:, :1], np.diff(read.cell, prepend=-1) > 0
+    two = {"temp_c": "arrhenius", "other": "linear"}
+
+    def rows(kept):
+        return replace(read, cell=read.cell[kept], age=read.age[kept], values=read.values[kept])
+
+    def beside(other):
+        return replace(read, transforms=two, values=np.column_stack([temperature, other]))
+
+    return {
+        "the same sensor twice": lambda: replace(beside(temperature), transforms=dict.fromkeys(two, "linear")),
+        "one weather for all": lambda: beside(np.sin((read.age - elapsed[read.cell]) * 2 * np.pi / YEAR)),
+        "a constant beside it": lambda: beside(read.cell % 3),
+        "a wild reading": lambda: beside(np.where(np.arange(len(read.cell)) == 50, 9999, np.sin(read.age + read.cell))),
+        "one unit with a sensor": lambda: rows(read.cell == read.cell[len(read.cell) // 2]),
+        "one reading each": lambda: rows(first_of_unit),
+        "a month of readings": lambda: rows(read.age - elapsed[read.cell] > -35),
+    }[name]()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "the same sensor twice",
+        "one weather for all",
+        "a constant beside it",
+        "a wild reading",
+        "one unit with a sensor",
+        "one reading each",
+        "a month of readings",
+    ],
+)
+def test_awkward_readings_still_give_a_sane_forecast(name):
+    units = simulate_sensors(Plant(700, step=14), np.random.default_rng(7))
+    fit = fitted(units.fleet(), awkward_readings(name, units.histories, units.elapsed))
+    total = forecast(fit, ForecastOptions(np.array([0, YEAR]), detail=False)).total
+    assert 0.5 < total.expected[-1] / units.returns_within(YEAR) < 2
+    assert total.lower[-1] < total.expected[-1] < total.upper[-1] < 4 * total.expected[-1]
+
+
+def test_sensors_that_start_late_and_stop_early_leave_the_fit_true():
+    units = simulate_sensors(Plant(10_000, step=14), np.random.default_rng(8))
+    read, rng = units.histories, np.random.default_rng(9)
+    start, length = rng.uniform(0, 200, 10_000)[read.cell], rng.uniform(14, 200, 10_000)[read.cell]
+    unknown = (read.age < start) | (read.age > start + length)
+    fit = fitted(units.fleet(), replace(read, values=np.where(unknown[:, None], np.nan, read.values)))
+    assert np.all(np.abs(estimates(fit)[1:] - [1 / 1.5, 0.7]) < 3 * estimates(fit, field="std_error")[1:])
+    total = forecast(fit, ForecastOptions(np.array([0, YEAR]), level=0.99, detail=False)).total
+    assert total.lower[-1] <= units.returns_within(YEAR) <= total.upper[-1]

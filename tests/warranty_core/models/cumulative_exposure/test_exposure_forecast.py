@@ -41,8 +41,8 @@ def test_each_units_future_matches_simulated_paths_from_its_own_history(persiste
     def rate(standard):
         return np.exp((standard * scale.spread + scale.centre) @ beta)
 
-    def mean(time, cell):
-        return process.calendar.features(np.array([time]), units.elapsed[cell])[0] @ process.coefficients.T
+    def features(time, cell):
+        return process.calendar.features(np.array([time]), units.elapsed[cell])
 
     errors = []
     for cell in np.flatnonzero(~fit.fleet.failed & states.seen[:, 0])[:30]:
@@ -52,7 +52,7 @@ def test_each_units_future_matches_simulated_paths_from_its_own_history(persiste
         error, added = states.error[cell] + states.effect[cell] - level, [0.0]
         for week in range(52):
             error = error @ carry.T + rng.multivariate_normal([0, 0], within - carry @ within @ carry.T, 4000)
-            added.append(added[-1] + 7 * rate(mean(7 * week + 3.5, cell) + level + error))
+            added.append(added[-1] + 7 * rate(process.mean(features(7 * week + 3.5, cell), level) + error))
         simulated = [1 - law.sf(so_far + added[weeks]).mean() / law.sf(so_far) for weeks in (4, 13, 52)]
         errors.append(chances(fit.leading, fit.fleet.take(np.array([cell])), [28, 91, 364])[0, 0] / simulated - 1)
     assert np.abs(np.mean(errors, axis=0)).max() < 0.015
