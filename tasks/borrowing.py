@@ -8,7 +8,7 @@ from schemas.config import DAYS_IN
 from schemas.errors import UserError
 from schemas.names import name_key
 from schemas.outputs.quality import RISK_SET
-from tasks.risk_sets import ProductData, RiskSets, load_product
+from tasks.risk_sets import ClaimCosts, ProductData, RiskSets, load_product
 from tasks.run import Run
 from tasks.staging import staged_rows
 from warranty_core.models.seam import Belief, Predecessor
@@ -38,6 +38,23 @@ def belief_for(
         source = f"few failures so far, so it borrows from the sibling products {', '.join(siblings)}"
         belief = borrowed_belief(donors, age, source)
     return belief or (None if failures else vague_belief(age))
+
+
+def borrowed_costs(run: Run, risk_sets: RiskSets, product: str, data: ProductData) -> tuple[ClaimCosts, str] | None:
+    """Other products' claims for one that has none with a cost, lest it leave the portfolio's reserve without one."""
+    priced = "cost" in risk_sets.checked.tables["returns"].present
+    if data.costs or not priced or run.config.for_product(product).costs.per_return is not None:
+        return None
+    predecessor = predecessor_of(run, risk_sets, product)
+    donors = {
+        name: load_product(run, risk_sets, name).costs
+        for name in ([predecessor] if predecessor else _most_returned(run))
+    }
+    claims = [own for costs in donors.values() for own in costs.values()]
+    if not claims:
+        return None
+    pooled = ClaimCosts(np.concatenate([own.values for own in claims]), np.concatenate([own.weights for own in claims]))
+    return pooled, ", ".join(name for name, costs in donors.items() if costs)
 
 
 def predecessor_of(run: Run, risk_sets: RiskSets, product: str) -> str | None:

@@ -44,8 +44,8 @@ def reliability_rows(setup: Setup) -> pd.DataFrame:
     return rows[mode == 0] if modes == (ALL, ALL) else rows
 
 
-def note_rows(setup: Setup) -> pd.DataFrame:
-    return pd.DataFrame(list(_notes(setup)), columns=["topic", "message"])
+def note_rows(setup: Setup, further: list[tuple[str, str]]) -> pd.DataFrame:
+    return pd.DataFrame([*_notes(setup), *further], columns=["topic", "message"])
 
 
 def _notes(setup: Setup) -> Iterator[tuple[str, str]]:

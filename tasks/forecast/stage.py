@@ -1,13 +1,14 @@
 """The forecast stage."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
 from schemas.outputs import OUTPUT_TABLES
+from tasks.borrowing import borrowed_costs
 from tasks.clock import month_start
 from tasks.fit import numerical_faults, product_part
 from tasks.forecast.fits import candidate_rows, note_rows, parameter_rows, reliability_rows
@@ -47,7 +48,13 @@ class Outlook:
 
 @numerical_faults()
 def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> None:
-    setup = Setup.of(run, product, load_product(run, risk_sets, product), pick_up(fit), run.config.forecast.horizon)
+    data, fitted, notes = load_product(run, risk_sets, product), pick_up(fit), []
+    if borrowed := borrowed_costs(run, risk_sets, product, data):
+        data = replace(data, costs={fitted.fleet.modes[0]: borrowed[0]})
+        notes.append(
+            ("cost", f"No claim of its own has a cost yet, so its returns are priced like those of {borrowed[1]}.")
+        )
+    setup = Setup.of(run, product, data, fitted, run.config.forecast.horizon)
     result = forecast(setup.fit, setup.options)
     stage_unit_risk(setup, risk_sets, result)
     detail = detail_rows(setup, result)
@@ -60,7 +67,7 @@ def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> 
         "model_fits": candidate_rows(setup.fit),
         "reliability": reliability_rows(setup),
         "use_rates": use_rate_rows(setup.fit.fleet),
-        "notes": note_rows(setup),
+        "notes": note_rows(setup, notes),
     }
     of_the_model = {name: pd.DataFrame(list(rows)) for name, rows in setup.fit.fitted.tables.items()}
     for name, rows in [*scenario_tables(setup, result).items(), *of_the_model.items()]:

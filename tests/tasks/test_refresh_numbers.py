@@ -158,6 +158,8 @@ def test_a_product_with_no_failures_borrows_and_says_so(generations, tmp_path, s
     reserve = tables["reserve"].set_index("product").loc["New"]
     assert reserve.mean_returns == pytest.approx(1000 * weibull(1.5, 80).cdf(18), rel=0.25)
     assert reserve.p99_returns < 450
+    assert reserve.mean_cost / reserve.mean_returns == pytest.approx(generations["returns"].cost.mean())
+    assert tables["notes"].message.str.contains("priced like those of Old").any()
 
 
 @pytest.mark.parametrize(
