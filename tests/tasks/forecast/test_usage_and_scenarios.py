@@ -117,7 +117,9 @@ def test_what_ifs_match_what_the_fleet_goes_on_to_do(refreshed):
         assert row.cumulative_expected == pytest.approx(np.sum(covered & due), abs=4 * prediction_error)
         assert prediction_error < 0.06 * row.cumulative_expected
         assert row.returns_per_unit_lower < row.returns_per_unit < row.returns_per_unit_upper
-        assert row.returns_per_unit == pytest.approx(covered.mean(), rel=0.05)
+        std_error = (row.returns_per_unit_upper - row.returns_per_unit_lower) / (2 * 1.28)
+        assert row.returns_per_unit == pytest.approx(covered.mean(), abs=4 * std_error)
+        assert std_error < 0.04 * row.returns_per_unit
         assert row.cost_per_unit_upper == pytest.approx(200 * row.returns_per_unit_upper)
 
 
