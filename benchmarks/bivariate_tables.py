@@ -39,7 +39,7 @@ def errors_of_one_run(truth: BivariateWeibull, units: int, rng: np.random.Genera
         count=[1] * seen.sum() + [(~seen).sum()],
         usage=[*usage[seen], np.nan],
     )
-    options = FitOptions(strict=True, settings={"common_shape": True}, tables=False)
+    options = FitOptions(strict=True, settings={"common_shape": True})
     task = FitTask(fleet, WARRANTY, Observations.of(fleet, WARRANTY), np.empty((replicates, 0)), options)
     two, one = (
         {row.parameter: row.estimate for row in fit(task).parameters}

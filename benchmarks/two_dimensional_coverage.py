@@ -61,7 +61,7 @@ def one_fleet(row: Row, rng: np.random.Generator, seed: int, replicates: int) ->
     units = row.simulate(rng, UNITS)
     fleet = fleets.in_cells(units.fleet())
     fleet = replace(fleet, usage=np.where(rng.random(len(fleet)) < row.missing, np.nan, fleet.usage))
-    options = FitOptions(row.kind, "weibull", replicates, seed, settings=row.settings, tables=False)
+    options = FitOptions(row.kind, "weibull", replicates, seed, settings=row.settings)
     fit, actual = fit_fleet(fleet, fleets.WARRANTY, options), units.returns_within(12)
     drift = Dynamics.estimate(fit, History.of(fit, Months.regular(1, 48, 36))) if row.drift else None
     total = forecast(fit, ForecastOptions(np.arange(13.0), dynamics=drift, detail=False)).total

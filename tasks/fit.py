@@ -51,7 +51,7 @@ def fit_product(run: Run, risk_sets: RiskSets, product: str) -> Path:
 
 
 def fit_as_configured(run: Run, risk_sets: RiskSets, product: str, data: ProductData, comparisons: bool) -> Fit:
-    options = replace(fit_options(run, risk_sets, product, data), tables=comparisons)
+    options = fit_options(run, risk_sets, product, data)
     if not run.config.forecast.drift:
         return fit_fleet(data.fleet, data.warranty, options, comparisons=comparisons)
     months = Clock(run.freeze, run.config.for_product(product).model.time_unit, data.equal_months).months(0)

@@ -68,7 +68,7 @@ def scenario_tables(setup: Setup, main: Forecast) -> dict[str, pd.DataFrame]:
 
 def _forecast(name: str, setup: Setup, fit: Fit, future: Projection | None = None) -> _Alternative:
     fit = fit.thinned()
-    result = forecast(fit, setup.options, future or project(fit, setup.options, fit.warranty))
+    result = forecast(fit, setup.options, future or project(fit, setup.options, horizon_only=True))
     return _Alternative(name, replace(setup, fit=fit), result)
 
 
@@ -82,7 +82,7 @@ def _standard(setup: Setup) -> Iterator[_Alternative]:
         if name not in configured:
             yield _forecast(name, setup, fit.variant(name))
     if len(fit.fleet.modes) > 1:
-        future = project(fit, setup.options, fit.warranty)
+        future = project(fit, setup.options, horizon_only=True)
         largest = np.argsort(-future.expected.sum(axis=(0, 2, 3)), kind="stable")[:_MOST_MODES_REMOVED]
         for mode in np.sort(largest):
             yield _forecast(f"without_{fit.fleet.modes[mode]}", setup, fit, future.without_mode(mode))

@@ -8,7 +8,7 @@ from tests.support.fleets import fitted
 
 
 def fit_of(fleet, kind, warranty=WARRANTY, replicates=60, **options):
-    return fitted(fleet, warranty=warranty, replicates=replicates, kind=kind, **{"tables": False, **options})
+    return fitted(fleet, warranty=warranty, replicates=replicates, kind=kind, **options)
 
 
 def hougaard_survival(age, usage, p):

@@ -38,7 +38,11 @@ class Pooling:
         rank = np.argsort(np.argsort(-failures, kind="stable"))
         unnamed = [isinstance(options.distribution, str) or mode not in options.distribution for mode in fleet.modes]
         rare = ((failures < FEWEST_FAILURES) | (rank >= _MOST_MODES)) & unnamed & (not options.strict)
-        rare = (rare | (options.belief is not None)) & ~np.isin(fleet.modes, options.informed)
+        uninformed = ~np.isin(fleet.modes, options.informed)
+        if (unseen := (failures == 0) & uninformed).any() and not options.strict:
+            # A mode that has not been seen has nothing of its own to fit, so it joins the smallest that has.
+            rare |= unseen | (rank == np.count_nonzero(failures) - 1)
+        rare = (rare | (options.belief is not None)) & uninformed
         return cls(fleet.modes, failures, np.flatnonzero(rare & (rare.sum() > 1)))
 
     @property

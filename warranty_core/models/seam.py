@@ -122,8 +122,6 @@ class FitOptions:
     reporting_delay: tuple[float, float] | None = None
     level: float = 0.9
     """Of the confidence bounds in `Fitted.tables`."""
-    tables: bool = True
-    """Whether anybody will read `Fitted.tables`."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Options that only some models read."""
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.drift import Dynamics
-from warranty_core.fleet import PLANNED, POPULATIONS, Warranty
+from warranty_core.fleet import PLANNED, POPULATIONS
 from warranty_core.models.fit import Fit
 from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with_exact_bounds
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.groups import Groups
 from warranty_core.prediction.intervals import METHODS
-from warranty_core.prediction.projection import STRATA, Projection
+from warranty_core.prediction.projection import Projection
 from warranty_core.prediction.simulation import Tally, central_chances, drawn_chances, repeated_chances
 
 _TAIL_PERIODS = 24
@@ -56,18 +56,18 @@ class Forecast:
         return Band(*(values[-1, -1] for values in self.returns.cumulative))
 
 
-def project(fit: Fit, options: ForecastOptions, cover: Warranty | None = None, strata: int = STRATA) -> Projection:
+def project(fit: Fit, options: ForecastOptions, horizon_only: bool = False) -> Projection:
     """Expected returns over the horizon, and on to the end of the last shipped unit's warranty."""
-    groups, edges = Groups.at_risk(fit, cover), options.edges
+    groups, edges = Groups.at_risk(fit), options.edges
     if not len(groups.units):  # one empty group keeps every array in shape
         nobody = replace(fit.fleet.take(np.arange(1)), count=np.zeros(1), entry=np.zeros(1))
         groups = Groups(nobody, np.zeros(1), np.zeros((fit.wait_draws.shape[1], 1)), groups.usage_limit)
     end = groups.last_return
-    if cover is None and np.isfinite(fit.warranty.age_limit) and end > edges[-1]:
+    if not horizon_only and np.isfinite(fit.warranty.age_limit) and end > edges[-1]:
         periods = int(min(np.ceil((end - edges[-1]) / np.diff(edges).max()), _TAIL_PERIODS))
         edges = np.concatenate([edges, np.linspace(edges[-1], end, periods + 1)[1:]])
     multiplier = options.dynamics.cohort_effect(groups.units.cohort) if options.dynamics else None
-    return Projection.of(fit.members, groups, edges, multiplier, strata)
+    return Projection.of(fit.members, groups, edges, multiplier)
 
 
 def forecast(fit: Fit, options: ForecastOptions, future: Projection | None = None) -> Forecast:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from warranty_core.arrays import Flags, Floats, Ints, slices
 from warranty_core.binning import combine, concatenate, cut, merge, summing_matrix, unit_traits
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.fleet import Fleet
 from warranty_core.models.fit import Fit
 from warranty_core.waits import Spread
 
@@ -28,13 +28,12 @@ class Groups:
     usage_limit: float
 
     @classmethod
-    def at_risk(cls, fit: Fit, cover: Warranty | None = None) -> Groups:
-        """The units that can still be returned; `cover` gives those same units other limits from now on."""
+    def at_risk(cls, fit: Fit) -> Groups:
+        """The units that can still be returned."""
         spread, seen = _spread(fit, fit.fleet.take(~fit.fleet.failed))
-        rows, cover = spread.rows, cover or fit.warranty
-        covered = (rows.elapsed < spread.until) & ~(rows.elapsed * rows.use_rate >= fit.warranty.usage_limit)
-        until = np.where(rows.removed, np.minimum(spread.until, cover.age_limit), cover.age_limit)
-        return _condensed(spread, seen, covered, replace(rows, entry=np.zeros(len(rows))), until, cover.usage_limit)
+        rows, limit = spread.rows, fit.warranty.usage_limit
+        covered = (rows.elapsed < spread.until) & ~(rows.elapsed * rows.use_rate >= limit)
+        return _condensed(spread, seen, covered, replace(rows, entry=np.zeros(len(rows))), spread.until, limit)
 
     @classmethod
     def exposed(cls, fit: Fit) -> Groups:

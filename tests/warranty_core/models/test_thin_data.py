@@ -41,6 +41,11 @@ def test_one_rare_mode_is_simplified_and_forecast_near_its_own_rate(distribution
     assert band.upper[-1, 1, -1] < 40
 
 
+def test_a_mode_with_no_failures_gets_a_sliver_of_another():
+    main, unseen, _ = forecast_of(fitted(with_rare_modes(0))).returns.cumulative.expected[-1, :, -1]
+    assert 0 < unseen < main / 1000
+
+
 def test_a_named_family_at_the_edge_of_its_range_reduces_and_says_so():
     fit = fitted(table(np.arange(1.0, 21)), "defective_weibull")
     failed, used = fit.fitted.candidates

@@ -204,7 +204,7 @@ class JointFit:
         everything = [trial for own in trials for trial in own]
         parameters = tuple(row for trial in in_use(everything) for row in described[id(trial)])
         notes = (*self._notes(), *(f"Mode {mode}: {remark}" for mode, own in remarks.items() for remark in own))
-        tables = MetricTables.of(members, self._task) if options.tables else {}
+        tables = MetricTables.of(members, self._task)
         return Fitted(tuple(members), parameters, tuple(map(record, everything)), notes, tables=tables)
 
     def _dropped_one(self, chosen: Sequence[Trial], error: FitError) -> bool:

@@ -215,7 +215,7 @@ def test_rare_modes_and_modes_with_no_usage_borrow(kind):
     rare = age_times_rate(stats.expon(scale=50_000))
     units = units_of({"main": SAMPLERS[kind], "blank": SAMPLERS[kind], "x": rare, "y": rare}, rng(), 4000)
     fleet = in_cells(units.fleet())
-    fit = fit_of(replace(fleet, usage=np.where(fleet.mode == 1, 0.0, fleet.usage)), kind, tables=True)
+    fit = fit_of(replace(fleet, usage=np.where(fleet.mode == 1, 0.0, fleet.usage)), kind)
     assert any("blank, x + y" in note for note in fit.fitted.notes)
     assert any(f"{fleet.failures()[1]:.0f} of" in note for note in fit.fitted.notes)
     main, blank = forecast_of(fit).returns.cumulative.expected[-1, :2, -1]
@@ -262,7 +262,7 @@ def test_failures_past_a_limit_are_counted_and_change_nothing(kind):
 
 def test_the_one_dimensional_fit_is_a_weibull_of_usage_at_one_rate():
     fleet = plain_fleet("bivariate_weibull")
-    fit = fit_fleet(fleet, WARRANTY, FitOptions("bivariate_weibull", replicates=50, tables=False), comparisons=True)
+    fit = fit_fleet(fleet, WARRANTY, FitOptions("bivariate_weibull", replicates=50), comparisons=True)
     assert fit.comparisons.keys() == {"time_only", "usage_only", "one_dimensional"}
     others = fleet.take(~fleet.failed)
     used = np.minimum(np.minimum(others.age, WARRANTY.age_limit) * usage_per_age(fleet), WARRANTY.usage_limit)
