@@ -73,9 +73,12 @@ class CalendarEffect:
             shape = Shape.estimate(actual, expected, log_age, basis, bend_sd)
             shaped = expected * np.exp(np.tensordot(shape.mean, basis(log_age), 1))
             ages = divide((shaped * basis(log_age)).sum(axis=1), shaped.sum(axis=0))
-            evidence, *posterior = _laplace(seen, shaped.sum(axis=0), covariances + ages.T @ shape.covariance @ ages)
+            evidence, pulls, precisions = _laplace(
+                seen, shaped.sum(axis=0), covariances + ages.T @ shape.covariance @ ages
+            )
             odds.append(evidence + shape.log_evidence + np.log([prior * process.prior for process in candidates]))
-            fits += [(process, shape, ages, *own) for process, *own in zip(candidates, *posterior, strict=True)]
+            posteriors = zip(candidates, pulls, precisions, strict=True)
+            fits += [(process, shape, ages, pull, precision) for process, pull, precision in posteriors]
         weights = special.softmax(np.concatenate(odds))
         kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
         future = len(months.edges) - len(months.future_edges) + np.arange(len(months.future_edges) - 1)

@@ -105,9 +105,8 @@ def _inside(fleet: Fleet, warranty: Warranty) -> tuple[Fleet, float]:
     """The fleet as if claims past a limit had never been made, and how many those were."""
     too_old = fleet.dated & (fleet.age > warranty.age_limit * (1 + 1e-9))
     past = fleet.failed & (too_old | (fleet.usage > warranty.usage_limit))
-    unseen = {"mode": SURVIVED, "age": fleet.elapsed} | dict.fromkeys(
-        ("age_upper", "usage", "delay", "reported"), np.nan
-    )
+    unseen: dict[str, Any] = dict.fromkeys(("age_upper", "usage", "delay", "reported"), np.nan)
+    unseen |= {"mode": SURVIVED, "age": fleet.elapsed}
     columns: dict[str, Any] = {name: np.where(past, value, getattr(fleet, name)) for name, value in unseen.items()}
     return replace(fleet, **columns), float(fleet.count[past].sum())
 

@@ -107,7 +107,7 @@ class _JointFit:
             start = np.concatenate([*(own.theta for own in estimates), [0.0]])
             priors: list[Prior] = [NormalPrior(len(start) - 1, 0.0, 0.7)] if self._tau_is_vague else []
             for problem, columns in zip(problems, cycles.columns, strict=True):
-                priors += [replace(prior, index=prior.index + columns.start) for prior in problem.priors]  # type: ignore[type-var]
+                priors += [replace(prior, index=prior.index + columns.start) for prior in problem.priors]
             problem = Problem(
                 self._sample,
                 JointLikelihood(cycles, self._fine, self._sample.observations.rows, self._limit),
