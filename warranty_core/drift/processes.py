@@ -64,7 +64,7 @@ def processes(past_months: int) -> list[Process]:
     wandering = [
         Process(odds * further_odds, noise, sd, persistence)
         for sd, odds in sizes
-        for persistence, further_odds in ((0.0, 0.6), (0.5, 1.2), (0.8, 1.0), (0.95, 0.6))
+        for persistence, further_odds in ((0.0, 0.4), (0.5, 1.0), (0.8, 1.0), (0.95, 0.9))
         for noise in noises
     ]
     trending = [
@@ -84,5 +84,5 @@ def processes(past_months: int) -> list[Process]:
         for sd in (0.12, 0.35)
         if past_months >= _SEASON_MONTHS
     ]
-    families = ((0.38, wandering), (0.04, trending), (0.09, stepping), (0.04, seasonal))
-    return [Process(0.45), *(process for prior, members in families for process in _family(prior, members))]
+    families = ((0.43, wandering), (0.05, trending), (0.1, stepping), (0.05, seasonal))
+    return [Process(0.37), *(process for prior, members in families for process in _family(prior, members))]

@@ -1,0 +1,52 @@
+"""`format_1/` is output of format version 1, from simulated exports. Never write it again: releases must read it."""
+
+import shutil
+from datetime import date
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from schemas.outputs import OUTPUT_TABLES
+from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, latest_before, read_tables
+from tasks.publish.collect import published_schema
+from tests.support.frailty import write_generations
+from tests.support.pipeline import warranty
+
+SAMPLE = Path(__file__).with_name("format_1")
+FILES = sorted(SAMPLE.glob("*/*/*.parquet"))
+
+
+def test_todays_tables_keep_every_stored_column_and_type():
+    assert len({path.parents[1] for path in FILES}) >= 20
+    for path in FILES:
+        today = published_schema(OUTPUT_TABLES[path.parents[1].name])
+        assert {field.name: today.field(field.name).type for field in pq.read_schema(path)} == {
+            field.name: field.type for field in pq.read_schema(path)
+        }
+
+
+@pytest.mark.parametrize("owner", [REFRESH, BACKTEST, TEST_PLAN], ids=lambda owner: owner.flow)
+def test_each_flows_freeze_is_complete_and_opens_whole(owner):
+    published = latest_before(str(SAMPLE), owner, date(2024, 6, 30))
+    assert published.freeze == date(2024, 3, 31)
+    tables = read_tables(published, published.table_rows)
+    assert {name: len(rows) for name, rows in tables.items()} == published.table_rows
+    assert any(published.table_rows.values())
+
+
+def test_a_new_freeze_builds_on_the_stored_one_and_both_readers_see_both(tmp_path):
+    config = write_generations(tmp_path)
+    output = shutil.copytree(SAMPLE, tmp_path / "output")
+    done = warranty("refresh", config, "--freeze-date", "2024-06-30", "--direct")
+    assert done.returncode == 0, done.stderr
+    assert set(pd.read_parquet(output / "runs").format_version) == {1}
+    changes = pd.read_parquet(output / "forecast_changes")
+    assert set(changes.previous_freeze_date) == {date(2024, 3, 31)}
+    for table in {path.parents[1].name for path in FILES}:
+        stored = sum(pq.read_metadata(path).num_rows for path in (output / table).glob("*/*.parquet"))
+        query = "SELECT count(*) FROM read_parquet(?, hive_partitioning = true)"
+        assert duckdb.execute(query, [f"{output}/{table}/**/*.parquet"]).fetchone() == (stored,)
+        assert len(pd.read_parquet(output / table)) == stored
