@@ -12,7 +12,7 @@ demo: install
 	$(BIN)/warranty demo demo
 
 test: install-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 test-install: $(BIN)/uv
 	.ci/check-install

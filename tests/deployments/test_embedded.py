@@ -28,7 +28,7 @@ def test_the_embedded_server_ends_quietly_with_every_state_recorded(tmp_path):
     assert not [process for process in psutil.process_iter(["cwd"]) if process.info["cwd"] == str(tmp_path)]
 
     direct = warranty("refresh", config, "--freeze-date", FREEZE, "--direct", "--output", tmp_path / "direct", env=env)
-    assert direct.stdout.splitlines()[:-1] == done.stdout.splitlines()[:-1]
+    assert direct.stdout.replace(str(tmp_path / "direct"), str(tmp_path / "output")) == done.stdout
     assert_same_numbers(tmp_path / "output", tmp_path / "direct")
 
 

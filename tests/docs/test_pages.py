@@ -2,7 +2,9 @@ import re
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import warranty_core
 from schemas import reference
@@ -25,8 +27,14 @@ def test_reference_tables_match_the_declarations(name, tables):
 def test_the_python_page_runs_and_lists_the_public_names():
     page, names = ROOT / "docs" / "python.md", {}
     exec("\n".join(blocks(page, "python")), names)
-    total, age, life = names["plain"].total, names["in_service"], names["life"]
-    assert total.lower[-1] <= ((age < life) & (life < 24) & (life < age + 12)).sum() <= total.upper[-1]
+    mu, sigma = (row.estimate for row in names["fit"].fitted.parameters)
+    ages, life = (
+        names["in_service"][names["in_service"] < names["life"]],
+        stats.weibull_min(1 / sigma, scale=np.exp(mu)),
+    )
+    assert names["plain"].total.expected[-1] == pytest.approx(
+        np.sum(1 - life.sf(np.minimum(ages + 12, 24)) / life.sf(ages))
+    )
     listed = re.findall(
         r"`(\w+)`", " ".join(re.findall(r"^\| (`.*?) \|", page.read_text(encoding="utf-8"), re.MULTILINE))
     )

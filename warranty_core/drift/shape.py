@@ -14,7 +14,7 @@ from warranty_core.arrays import Floats, divide
 
 _TILT_SD = 0.3
 # (prior probability, standard deviation of the further slope); the first is as good as no bend
-BENDS = ((0.8, 1e-3), (0.2, 0.8))
+BENDS = ((0.7, 1e-3), (0.3, 1.0))
 
 
 @dataclass(frozen=True)

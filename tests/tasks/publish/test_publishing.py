@@ -18,6 +18,7 @@ from schemas.outputs import OUTPUT_TABLES
 from tasks.publish import (
     BACKTEST,
     REFRESH,
+    TEST_PLAN,
     AlreadyPublished,
     Owner,
     find_published,
@@ -38,19 +39,19 @@ def snapshot(folder):
 
 
 def test_every_table_has_one_owner():
-    assert sorted([*REFRESH.tables, *BACKTEST.tables, "runs"]) == sorted(OUTPUT_TABLES)
+    assert sorted([*REFRESH.tables, *BACKTEST.tables, *TEST_PLAN.tables, "runs"]) == sorted(OUTPUT_TABLES)
 
 
 def test_empty_and_filled_tables_have_the_declared_schema_and_both_readers_read_every_freeze(tmp_path):
     output = tmp_path / "it's [an] output"
     for freeze in (MAY, JUNE):
-        for owner in (REFRESH, BACKTEST):
+        for owner in (REFRESH, BACKTEST, TEST_PLAN):
             publish_edition(output, freeze, 1, owner=owner)
     (tmp_path / "link").symlink_to(output)
     for name, table in OUTPUT_TABLES.items():
         for file in (output / name).rglob("*.*"):
             assert pq.read_schema(file) == table.arrow_schema().append(pa.field("run_id", pa.string()))
-        rows = {"forecast": 2, "alerts": 2, "runs": 4}.get(name, 0)
+        rows = {"forecast": 2, "alerts": 2, "runs": 6}.get(name, 0)
         assert len(pd.read_parquet(output / name)) == rows
         glob = f"{tmp_path}/link/{name}/**/*.parquet"
         assert (

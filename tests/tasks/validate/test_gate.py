@@ -27,7 +27,9 @@ def with_suite(tmp_path, expectations, **validation):
 def test_clean_tables_pass_in_silence_and_get_data_docs(tmp_path, capfd, caplog, recwarn):
     readings = [{"unit_id": name, "date": "2024-06-09", "usage": 1.0} for name in ("u1", "unknown")]
     given = stages(tmp_path, SHIPMENTS, [], telemetry=readings)
-    gate = run_gate(given.run, given.checked)
+    checked = given.checked
+    caplog.clear()
+    gate = run_gate(given.run, checked)
     assert gate.findings == ()
     assert "shipments_declared" in (gate.data_docs / "index.html").read_text()
     quality = given.data_quality().set_index(["table", "check"])
