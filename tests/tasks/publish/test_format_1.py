@@ -48,5 +48,5 @@ def test_a_new_freeze_builds_on_the_stored_one_and_both_readers_see_both(tmp_pat
     for table in {path.parents[1].name for path in FILES}:
         stored = sum(pq.read_metadata(path).num_rows for path in (output / table).glob("*/*.parquet"))
         query = "SELECT count(*) FROM read_parquet(?, hive_partitioning = true)"
-        assert duckdb.execute(query, [f"{output}/{table}/**/*.parquet"]).fetchone() == (stored,)
+        assert duckdb.connect().execute(query, [f"{output}/{table}/**/*.parquet"]).fetchall() == [(stored,)]
         assert len(pd.read_parquet(output / table)) == stored
