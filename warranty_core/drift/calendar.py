@@ -63,16 +63,14 @@ class CalendarEffect:
     outlooks: tuple[_Outlook, ...]
 
     @classmethod
-    def estimate(
-        cls, actual: Floats, expected: Floats, log_age: Floats, months: Months, modes: float
-    ) -> CalendarEffect:
-        """From cohorts × past months. Each mode's family errs on its own, so the sum of several bends less."""
+    def estimate(cls, actual: Floats, expected: Floats, log_age: Floats, months: Months) -> CalendarEffect:
+        """From cohorts × past months."""
         basis, due = AgeBasis.of(expected, log_age), expected.sum(axis=0)
         seen, candidates = actual.sum(axis=0) * (due > 1e-9), processes(len(due))
         covariances = np.array([process.covariance(np.arange(len(due))) for process in candidates]) + _LEVEL_SD**2
         fits, odds = [], []
         for prior, bend_sd in BENDS:
-            shape = Shape.estimate(actual, expected, log_age, basis, bend_sd / np.sqrt(modes))
+            shape = Shape.estimate(actual, expected, log_age, basis, bend_sd)
             shaped = expected * np.exp(np.tensordot(shape.mean, basis(log_age), 1))
             ages = divide((shaped * basis(log_age)).sum(axis=1), shaped.sum(axis=0))
             evidence, pulls, precisions = _laplace(

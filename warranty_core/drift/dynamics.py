@@ -34,8 +34,7 @@ class Dynamics:
         if drift and actual.sum() >= FEWEST_RETURNS and history.expected.sum() > 0 and not fit.options.belief:
             cohorts = CohortEffects.estimate(actual, history.expected)
             expected = history.expected * cohorts.mean[:-1, None]
-            effective_modes = actual.sum() ** 2 / (history.actual.sum(axis=(1, 2)) ** 2).sum()
-            calendar = CalendarEffect.estimate(actual, expected, history.log_age, history.months, effective_modes)
+            calendar = CalendarEffect.estimate(actual, expected, history.log_age, history.months)
         leaving = Removals.estimate(fit.fleet, fit.warranty.age_limit, history.months) if removals else None
         return cls(history, fit.members, calendar, cohorts, leaving) if calendar or leaving else None
 

@@ -60,4 +60,4 @@ class Shape:
         seen = actual > 0
         fit = actual[seen] @ np.log(due[seen]) - prior @ mean**2 / 2
         evidence = fit + (np.log(prior).sum() - np.linalg.slogdet(precision)[1]) / 2
-        return cls(mean, np.linalg.inv(precision), float(evidence), bool(bend_sd > BENDS[0][1]))
+        return cls(mean, np.linalg.inv(precision), float(evidence), bend_sd > BENDS[0][1])
