@@ -1,10 +1,13 @@
 """The `warranty` command. Heavy imports wait inside each command, so that help and config errors come at once."""
 
+import atexit
 import importlib
+import os
 import signal
 import sys
 import traceback
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -272,6 +275,26 @@ def main() -> None:
     except Exception as error:
         show(f"Error: {error}" if _of_the_machine(error) else traceback.format_exc(), "red", stderr=True)
         sys.exit(OTHER_FAILURE)
+
+
+def program() -> None:
+    """`main`, as a process that ends after its exit handlers but before the interpreter is torn down.
+
+    A native thread that asks for the interpreter during that teardown aborts the process, after a run that went well.
+    """
+    code = OTHER_FAILURE
+
+    @atexit.register  # the first registered is the last to run
+    def leave() -> None:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(code)
+
+    try:
+        main()
+    except SystemExit as ended:
+        code = int(ended.code or 0)
 
 
 def _of_the_machine(error: Exception) -> bool:

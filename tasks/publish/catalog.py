@@ -84,7 +84,8 @@ def _freezes(store: Store) -> set[date]:
 
 def _read(store: Store, path: str) -> pa.Table:
     try:
-        return pq.ParquetFile(pa.BufferReader(store.read(path))).read()
+        # On this thread alone: one of Arrow's that lets go of Python's bytes during exit aborts the process.
+        return pq.ParquetFile(pa.BufferReader(store.read(path)), pre_buffer=False).read(use_threads=False)
     except pa.ArrowInvalid:
         raise UserError(
             f"{path} in the output is damaged. Restore it, or publish that freeze again with --replace."
