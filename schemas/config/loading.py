@@ -1,7 +1,6 @@
 """Reads a config file and turns each mistake in it into a sentence."""
 
 import codecs
-import difflib
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +12,7 @@ from pydantic_core import ErrorDetails
 from schemas.config.base import Section
 from schemas.config.root import Config
 from schemas.errors import UserError
+from schemas.names import did_you_mean
 
 
 def load_config(path: str | Path) -> Config:
@@ -97,13 +97,15 @@ def _suggest(place: list[str]) -> str:
     for part in place[:-1]:
         if part in section.model_fields:
             section = section_of(section.model_fields[part].annotation) or section
-    for near in difflib.get_close_matches(place[-1].lower(), section.model_fields, n=1):
-        return f"Did you mean `{near}`?"
+    return did_you_mean(place[-1], section.model_fields, _where_it_belongs(place[-1], section))
+
+
+def _where_it_belongs(key: str, section: type[Section]) -> str:
     for name, field in Config.model_fields.items():
         other = section_of(field.annotation)
-        if other and place[-1] in other.model_fields:
+        if other and key in other.model_fields:
             return f"It belongs under [{name}]."
-    if place[-1] in Config.model_fields:
+    if key in Config.model_fields:
         return "It belongs at the top level of the file."
     return f"The keys here are {', '.join(section.model_fields)}."
 

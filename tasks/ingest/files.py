@@ -1,6 +1,5 @@
 """Turns a file, folder, glob or URL into local files."""
 
-import difflib
 import glob
 import hashlib
 import re
@@ -12,6 +11,7 @@ from typing import Literal
 
 from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
+from schemas.names import did_you_mean
 from tasks.ingest.request import Request
 
 _DATA_NAME = re.compile(r"\.((csv|tsv|tab|txt|psv)(\.gz)?|parquet|pq|xlsx|xlsm|xlsb|xls|ods)$", re.IGNORECASE)
@@ -49,8 +49,7 @@ def find_files(request: Request) -> list[InputFile]:
     advice = "Check the path."
     if "://" not in place and Path(place).parent.is_dir():
         neighbours = [path.name for path in Path(place).parent.iterdir() if path.is_file()]
-        for near in difflib.get_close_matches(Path(place).name, neighbours, n=1):
-            advice = f"Did you mean {near}?"
+        advice = did_you_mean(Path(place).name, neighbours, advice)
     raise UserError(
         f"{request.table.name}: no such file, and no CSV, Parquet or workbook files, at {without_credentials(place)}. "
         + advice

@@ -1,6 +1,5 @@
 """Finds the header row, and our columns in it."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Callable
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 
 from schemas.errors import UserError
 from schemas.inputs import SYNONYMS
+from schemas.names import did_you_mean, nearest
 from schemas.tables import Table
 from tasks.ingest.pages import Page, Record, check_width
 from tasks.ingest.request import Request, quoted, toml_string
@@ -123,10 +123,9 @@ def check_mapping(request: Request) -> None:
     table = request.table
     for name in request.source.columns:
         if name not in table.names:
-            near = difflib.get_close_matches(name.lower(), table.names, n=1)
             raise UserError(
                 f"[inputs.{request.table.name}] columns: unknown column `{name}`. "
-                + (f"Did you mean `{near[0]}`?" if near else f"The columns are {', '.join(table.names)}.")
+                + did_you_mean(name, table.names, f"The columns are {', '.join(table.names)}.")
                 + " Our name goes on the left, the file's header on the right."
             )
 
@@ -155,8 +154,7 @@ def place_columns(name: str, headers: list[str], request: Request) -> dict[str, 
 
 
 def _nearest(wanted: str, headers: list[str], cutoff: float) -> str | None:
-    by_key = {header_key(header): header for header in headers}
-    return next((by_key[key] for key in difflib.get_close_matches(header_key(wanted), by_key, 1, cutoff)), None)
+    return nearest(wanted, headers, cutoff, header_key)
 
 
 def _explain_missing(

@@ -53,7 +53,7 @@ def test_missing_files(read_path, save):
     save("it's [x]*.csv", JANUARY)
     assert read_path("it's [x]*.csv").table.rows == 1
     save("claims.csv", JANUARY)
-    with pytest.raises(UserError, match=r"no such file.*claim.csv. Did you mean claims.csv"):
+    with pytest.raises(UserError, match=r"no such file.*claim.csv. Did you mean `claims.csv`"):
         read_path("claim.csv")
     with pytest.raises(UserError, match="no such file"):
         read_path("nowhere/*.csv")
