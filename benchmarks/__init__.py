@@ -1,1 +1,1 @@
-"""Studies too long for the test suite. Each runs as `python -m benchmarks.<name>` and prints a markdown table."""
+"""Speed beside the peers and at scale, and statistical studies."""

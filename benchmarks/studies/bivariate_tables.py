@@ -4,9 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from benchmarks.study import arguments, fleet_rng, print_table
+from benchmarks.studies.study import arguments, fleet_rng, print_table
 from warranty_core.errors import FitError
-from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.models.bivariate_weibull import BIVARIATE_WEIBULL, BivariateWeibull
 from warranty_core.models.seam import FitOptions, FitTask
@@ -40,9 +39,9 @@ def errors_of_one_run(truth: BivariateWeibull, units: int, rng: np.random.Genera
         usage=[*usage[seen], np.nan],
     )
     options = FitOptions(strict=True, settings={"common_shape": True})
-    task = FitTask(fleet, WARRANTY, Observations.of(fleet, WARRANTY), np.empty((replicates, 0)), options)
+    task = FitTask.of(fleet, WARRANTY, options)
     two, one = (
-        {row.parameter: row.estimate for row in fit(task).parameters}
+        {row.parameter: row.estimate for row in fit(task)(np.empty((replicates, 0))).parameters}
         for fit in (BIVARIATE_WEIBULL.fit, BIVARIATE_WEIBULL.comparisons["one_dimensional"])
     )
     return [

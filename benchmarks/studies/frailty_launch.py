@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.study import arguments, fleet_rng, print_table
+from benchmarks.studies.study import arguments, fleet_rng, print_table
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.lab_tests import LabTest
 from warranty_core.models.fit import fit_fleet
-from warranty_core.models.frailty import LabTest
 from warranty_core.models.seam import FitOptions, Predecessor
 from warranty_core.models.young import borrowed_belief
 from warranty_core.prediction.forecast import ForecastOptions, forecast

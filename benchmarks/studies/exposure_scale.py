@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from benchmarks.study import print_table
+from benchmarks.studies.study import print_table
 from tests.support.sensors import Mode, Plant, simulate_sensors
 
 CONFIG = """

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from benchmarks import two_dimensional_fleets as fleets
-from benchmarks.study import arguments, print_table
+from benchmarks.studies import two_dimensional_fleets as fleets
+from benchmarks.studies.study import arguments, print_table
 
 UNITS = 400_000
 WHAT_IF = 'model.scenarios.longer = { age_limit = "48 months", usage_limit = 60000 }'

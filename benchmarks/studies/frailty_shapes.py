@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from benchmarks.study import arguments, print_table
+from benchmarks.studies.study import arguments, print_table
 from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import SURVIVED, Fleet
-from warranty_core.models.frailty import LabTest
+from warranty_core.lab_tests import LabTest
 from warranty_core.models.frailty.comparison import Pair
 from warranty_core.models.frailty.families import Gamma
 from warranty_core.models.frailty.shapes import compare_shapes
