@@ -26,7 +26,6 @@ from tasks.staging import part_path, stage_rows
 from warranty_core.drift.tempering import fit_drifting_fleet
 from warranty_core.errors import FitError
 from warranty_core.models.fit import Fit, fit_fleet, require_pivotal
-from warranty_core.models.registry import MODELS
 from warranty_core.models.seam import FitOptions, Predecessor
 from warranty_core.models.young import ADVISED_FAILURES
 
@@ -87,7 +86,6 @@ def _own_options(run: Run, risk_sets: RiskSets, product: str, data: ProductData)
             require_pivotal(model.kind, distribution)
         except FitError as error:
             raise UserError(f'[forecast] method = "gpq": {error}') from None
-    _require_inputs(risk_sets, model.kind)
     return FitOptions(
         kind=model.kind,
         distribution=distribution,
@@ -105,19 +103,6 @@ def by_mode(settings: Mapping[str, Any], modes: tuple[str, ...]) -> dict[str, An
     """A config table by failure mode, under the modes' own spellings."""
     keyed = {name_key(name): value for name, value in settings.items()}
     return {mode: keyed[name_key(mode)] for mode in modes if name_key(mode) in keyed}
-
-
-def _require_inputs(risk_sets: RiskSets, kind: str) -> None:
-    supplied = risk_sets.checked.tables
-    for needed in MODELS[kind].inputs if kind in MODELS else ():
-        table, _, column = needed.partition(".")
-        if table not in supplied:
-            raise UserError(f'[model] kind = "{kind}" needs {table}. Add it under [inputs], or use kind = "auto".')
-        if column and not any(column in own.present for own in supplied.values()):
-            raise UserError(
-                f'[model] kind = "{kind}" needs the {column} of the {table}, and they have no such column. Add one, '
-                f'map it with columns = {{ {column} = "..." }} under [inputs.{table}], or use kind = "auto".'
-            )
 
 
 def record_failure(run: Run, product: str, reason: str) -> None:

@@ -13,7 +13,7 @@ from tasks.risk_sets import ProductData, RiskSets, load_product
 from tasks.run import Run
 from tasks.validate.session import session
 from warranty_core.fitting.regression import ARRHENIUS, RELATIONSHIPS, Relationship
-from warranty_core.models.frailty import LabTest
+from warranty_core.lab_tests import LabTest
 from warranty_core.models.young import ADVISED_FAILURES
 
 log = logging.getLogger(__name__)

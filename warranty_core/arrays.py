@@ -1,5 +1,7 @@
 """Names for array types, and small array helpers."""
 
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -28,3 +30,8 @@ def divide(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Fl
 def slices(length: int, size: int) -> list[slice]:
     size = max(size, 1)
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def end_to_end(sizes: Iterable[int]) -> list[slice]:
+    """Where parts of these sizes lie when they are joined."""
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]

@@ -103,6 +103,14 @@ class Fleet:
     def take(self, cells: Ints | Flags) -> Fleet:
         return replace(self, **{name: column[cells] for name, column in self.columns().items()})
 
+    def as_one_mode(self, failed: Flags | None = None) -> Fleet:
+        """With no modes told apart. If `failed` picks only some of the failures, the others count as censored."""
+        return replace(self, modes=("all",), mode=np.where(self.failed if failed is None else failed, 0, SURVIVED))
+
+    def shipped(self) -> Fleet:
+        """Without the planned units, unless there are no others yet."""
+        return self.take(~self.planned | self.planned.all())
+
     @property
     def failed(self) -> Flags:
         return self.mode != SURVIVED

@@ -10,7 +10,8 @@ import pandas as pd
 from scipy import stats
 
 from warranty_core.fleet import SURVIVED, Fleet
-from warranty_core.models.cumulative_exposure import CUMULATIVE_EXPOSURE, Histories
+from warranty_core.histories import Histories
+from warranty_core.models.cumulative_exposure import CUMULATIVE_EXPOSURE
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.registry import MODELS
 from warranty_core.models.seam import FitOptions
@@ -138,7 +139,7 @@ def simulate_sensors(plant, rng):
         if start < elapsed.max():
             readings.append(np.column_stack([temperature, load]))
         kelvin = temperature + plant.hotter * (time > 0) + 273.15
-        rate = np.exp(energy * 11605 * (1 / 298.15 - 1 / kelvin)) * (load * plant.busier ** (time > 0)) ** power
+        rate = np.exp(energy * 11604.518 * (1 / 298.15 - 1 / kelvin)) * (load * plant.busier ** (time > 0)) ** power
         needed = left / np.maximum(rate, 1e-200)
         now = np.isinf(life) & (needed.min(axis=0) <= step)
         life[now], cause[now] = start + needed.min(axis=0)[now], needed.argmin(axis=0)[now]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import integrate, stats
 
-from benchmarks.two_dimensional_fleets import WARRANTY
+from benchmarks.studies.two_dimensional_fleets import WARRANTY
 from tests.support.fleets import fitted
 
 

@@ -1,10 +1,8 @@
 """Fits a fleet whose returns may move with the calendar."""
 
-from dataclasses import replace
-
 from warranty_core.drift.history import History, Months
 from warranty_core.fleet import Fleet, Warranty
-from warranty_core.models.fit import Fit, fit_fleet
+from warranty_core.models.fit import Estimated, Fit
 from warranty_core.models.seam import FitOptions
 
 _WORTH_A_REFIT = 1.5
@@ -17,10 +15,10 @@ def fit_drifting_fleet(
 
     Age and date rise together, so a flexible distribution can pass off a bad year as wear-out and seem far the best.
     """
-    fit = fit_fleet(fleet, warranty, options, comparisons=comparisons)
-    if not any(candidate.status == "unused" or 0 < candidate.weight < 1 for candidate in fit.fitted.candidates):
-        return fit
-    dispersion = History.of(fit, months).dispersion()
-    if dispersion < _WORTH_A_REFIT:
-        return fit
-    return fit_fleet(fleet, warranty, replace(options, dispersion=dispersion), comparisons=comparisons)
+    estimated = Estimated.of(fleet, warranty, options)
+    first = estimated.resampled(0)
+    if any(candidate.status == "unused" or 0 < candidate.weight < 1 for candidate in first.fitted.candidates):
+        dispersion = History.of(first, months).dispersion()
+        if dispersion >= _WORTH_A_REFIT:
+            estimated = estimated.tempered(dispersion)
+    return estimated.resampled(options.replicates, comparisons)

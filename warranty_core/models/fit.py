@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import Floats, end_to_end
 from warranty_core.distributions import DISTRIBUTIONS
 from warranty_core.errors import FitError
-from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.models.lifetime import LIFETIME
 from warranty_core.models.pooling import Pooling
 from warranty_core.models.registry import MODELS
-from warranty_core.models.seam import FitOptions, FitTask, Fitted, Member, ModelKind
+from warranty_core.models.seam import FitOptions, FitTask, Fitted, Member, ModelKind, Resampler
 from warranty_core.models.selection import FEWEST_FAILURES
 from warranty_core.waits import Waits
 
@@ -45,60 +44,77 @@ class Fit:
     def leading(self) -> Member:
         return max(self.members, key=lambda member: member.weight)
 
-    def with_wait_draws(self) -> Iterator[tuple[Member, Floats]]:
-        start = 0
-        for member in self.members:
-            yield member, self.wait_draws[start : start + len(member.draws)]
-            start += len(member.draws)
-
     def variant(self, name: str) -> Fit:
         return replace(self, fitted=replace(self.fitted, members=self.fitted.variants[name]))
 
     def thinned(self, replicates: int = SIDE_REPLICATES) -> Fit:
         """The same fit with about this many replicates at most."""
         step = -(-len(self.wait_draws) // replicates)
-        members, start = [], 0
-        for member in self.members:
-            members.append(replace(member, draws=member.draws[-start % step :: step]))
-            start += len(member.draws)
-        return replace(self, fitted=replace(self.fitted, members=tuple(members)), wait_draws=self.wait_draws[::step])
+        places = end_to_end(len(member.draws) for member in self.members)
+        members = tuple(
+            replace(member, draws=member.draws[-own.start % step :: step])
+            for member, own in zip(self.members, places, strict=True)
+        )
+        return replace(self, fitted=replace(self.fitted, members=members), wait_draws=self.wait_draws[::step])
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """A fleet whose model is chosen and estimated, but not yet resampled."""
+
+    kind: ModelKind
+    why: str
+    fleet: Fleet
+    outside: float
+    """The failures past a limit of the warranty, which `fleet` no longer has."""
+    pooling: Pooling
+    task: FitTask
+    resampler: Resampler
+
+    @classmethod
+    def of(cls, fleet: Fleet, warranty: Warranty, options: FitOptions) -> Estimated:
+        fleet, outside = _inside(fleet, warranty)
+        for offered in MODELS.values():
+            if offered.prepare and options.kind in ("auto", offered.name) and not options.pivotal:
+                fleet, options = offered.prepare(fleet, options)
+        pooling = Pooling.of(fleet, options)
+        task = FitTask.of(pooling.pool(fleet), warranty, options)
+        kind, why = _choose(task)
+        if options.pivotal:
+            require_pivotal(kind.name, options.distribution)
+        return cls(kind, why, fleet, outside, pooling, task, kind.fit(task))
+
+    def tempered(self, dispersion: float) -> Estimated:
+        """The same model, with its distributions weighed under this `FitOptions.dispersion`."""
+        task = self.task.with_options(dispersion=dispersion)
+        return replace(self, task=task, resampler=self.kind.fit(task))
+
+    def resampled(self, replicates: int, comparisons: bool = False) -> Fit:
+        wait_draws = self.task.waits.draw(self.task.options.rng("waits"), replicates)
+        fitted, notes, others, side = self.resampler(wait_draws), [], {}, wait_draws[:SIDE_REPLICATES]
+        if self.outside:
+            notes.append(f"{self.outside:,.0f} failures lie past a limit of the warranty and are kept out of the fit.")
+        for name, fit in self.kind.comparisons.items() if comparisons else ():
+            try:
+                others[name] = self._finished(name, fit(self.task)(side), side, {})
+            except FitError as error:
+                notes.append(f"The {name} comparison could not be fitted. {error}")
+        return self._finished(self.kind.name, replace(fitted, notes=(*fitted.notes, *notes)), wait_draws, others)
+
+    def _finished(self, name: str, fitted: Fitted, wait_draws: Floats, others: Mapping[str, Fit]) -> Fit:
+        task, fleet = self.task, self.fleet
+        if fitted.traits is not None:
+            fleet = replace(fleet, traits=fitted.traits, details=fitted.details)
+        fitted = self.pooling.split(fitted, task.options.rng("shares"))
+        return Fit(name, self.why, fleet, task.warranty, fitted, task.waits, wait_draws, task.options, others)
 
 
 def fit_fleet(
     fleet: Fleet, warranty: Warranty | None = None, options: FitOptions | None = None, *, comparisons: bool = False
 ) -> Fit:
     """Fits a model and its bootstrap replicates. Raises FitError if the data cannot support any."""
-    warranty, options = warranty or Warranty(), options or FitOptions()
-    fleet, outside = _inside(fleet, warranty)
-    for offered in MODELS.values():
-        if offered.prepare and options.kind in ("auto", offered.name) and not options.pivotal:
-            fleet, options = offered.prepare(fleet, options)
-    waits = Waits.estimate(fleet, warranty, options.sales_lag, options.reporting_delay)
-    wait_draws = waits.draw(options.rng("waits"), options.replicates)
-    pooling = Pooling.of(fleet, options)
-    pooled = pooling.pool(fleet)
-    task = FitTask(pooled, warranty, Observations.of(pooled, warranty, waits), wait_draws, options)
-    kind, why = _choose(task)
-    if options.pivotal:
-        require_pivotal(kind.name, options.distribution)
-
-    def finished(name: str, fitted: Fitted, draws: Floats, others: Mapping[str, Fit]) -> Fit:
-        own = fleet if fitted.traits is None else replace(fleet, traits=fitted.traits, details=fitted.details)
-        return Fit(
-            name, why, own, warranty, pooling.split(fitted, options.rng("shares")), waits, draws, options, others
-        )
-
-    fitted, others = kind.fit(task), {}
-    if outside:
-        note = f"{outside:,.0f} failures lie past a limit of the warranty and are kept out of the fit."
-        fitted = replace(fitted, notes=(*fitted.notes, note))
-    side = replace(task, wait_draws=wait_draws[:SIDE_REPLICATES])
-    for name, fit in kind.comparisons.items() if comparisons else ():
-        try:
-            others[name] = finished(name, fit(side), side.wait_draws, {})
-        except FitError as error:
-            fitted = replace(fitted, notes=(*fitted.notes, f"The {name} comparison could not be fitted. {error}"))
-    return finished(kind.name, fitted, wait_draws, others)
+    options = options or FitOptions()
+    return Estimated.of(fleet, warranty or Warranty(), options).resampled(options.replicates, comparisons)
 
 
 def _inside(fleet: Fleet, warranty: Warranty) -> tuple[Fleet, float]:

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from warranty_core.arrays import Floats, log_or_floor
+from warranty_core.arrays import Floats, end_to_end, log_or_floor
 from warranty_core.distributions import Distribution, Exponential, LocationScale
 from warranty_core.errors import FitError
 from warranty_core.fitting.bootstrap import bootstrap
 from warranty_core.fitting.life_table import life_bins, with_early_failures
 from warranty_core.fitting.observations import Observations, Sample
 from warranty_core.fleet import Fleet
-from warranty_core.models.seam import FitOptions, FitTask, Fitted, Member, Model, ModelKind
-from warranty_core.models.selection import Trial, combinations, compare, in_use, shares, weigh
+from warranty_core.models.seam import FitOptions, FitTask, Fitted, Member, Model, ModelKind, Resampler
+from warranty_core.models.selection import Trial, combinations, compare, in_use, shares, without
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,7 @@ class Lifetime:
 
     @property
     def columns(self) -> list[slice]:
-        ends = np.cumsum([len(distribution.parameters) for distribution in self.distributions])
-        return [slice(end - len(own.parameters), end) for own, end in zip(self.distributions, ends, strict=True)]
+        return end_to_end(len(distribution.parameters) for distribution in self.distributions)
 
     def at_log_ages(self, theta: Floats, log_ages: Floats) -> Floats:
         """Modes × draws × ages."""
@@ -41,6 +41,10 @@ Builder = Callable[[Lifetime], tuple[Model, Model | None]]
 """Turns the modes' distributions into the model and its rough stand-in."""
 
 
+def by_age(life: Lifetime) -> tuple[Model, None]:
+    return life, None
+
+
 def mode_samples(observations: Observations) -> list[Sample]:
     observations = observations.rescaled(with_early_failures)
 
@@ -54,15 +58,22 @@ def compare_modes(observations: Observations, options: FitOptions) -> list[list[
     return [compare(sample, mode, options) for mode, sample in enumerate(mode_samples(observations))]
 
 
-def fit_modes(task: FitTask, observations: Observations, build: Builder) -> Fitted:
-    return average_trials(task, compare_modes(observations, task.options), build)
+def one_weibull(observations: Observations) -> Trial:
+    """The plain fit of rows that have one mode. Raises FitError if there is none."""
+    return compare_modes(observations, FitOptions(distribution="weibull", strict=True))[0][0]
 
 
-def average_trials(task: FitTask, compared: Sequence[Sequence[Trial]], build: Builder) -> Fitted:
+def fit_modes(task: FitTask, observations: Observations, build: Builder) -> Resampler:
+    return partial(average_trials, compare_modes(observations, task.options), build, task.options)
+
+
+def average_trials(
+    compared: Sequence[Sequence[Trial]], build: Builder, options: FitOptions, wait_draws: Floats
+) -> Fitted:
     """Resamples each mode on its own: their likelihoods separate and their scores are uncorrelated."""
-    modes, draws = zip(*(resample(trials, task) for trials in compared), strict=True)
+    modes, draws = zip(*(_resample(trials, options, wait_draws) for trials in compared), strict=True)
     members = []
-    for weight, replicates, trials in combinations(modes, len(task.wait_draws)):
+    for weight, replicates, trials in combinations(modes, len(wait_draws)):
         own = [
             trial.life(drawn[trial.record.candidate][replicates]) for drawn, trial in zip(draws, trials, strict=True)
         ]
@@ -75,31 +86,33 @@ def average_trials(task: FitTask, compared: Sequence[Sequence[Trial]], build: Bu
     return Fitted(tuple(members), tuple(parameters), tuple(trial.record for trial in trials))
 
 
-def resample(trials: Sequence[Trial], task: FitTask) -> tuple[list[Trial], dict[str, Floats]]:
+def _resample(
+    trials: Sequence[Trial], options: FitOptions, wait_draws: Floats
+) -> tuple[list[Trial], dict[str, Floats]]:
     """Each candidate's draws sit at its own rows of an array as long as all the replicates."""
     outcomes = {id(trial): trial for trial in trials}
     draws = {}
-    for trial, replicates in zip(in_use(trials), shares(trials, len(task.wait_draws)), strict=True):
+    for trial, replicates in zip(in_use(trials), shares(trials, len(wait_draws)), strict=True):
         (distribution, problem, found), record = trial.fitted(), trial.record
-        rng = task.options.rng("bootstrap", record.failure_mode, record.candidate)
+        rng = options.rng("bootstrap", record.failure_mode, record.candidate)
         try:
-            theta, failed = bootstrap(problem, found, task.wait_draws[replicates], rng)
+            theta, failed = bootstrap(problem, found, wait_draws[replicates], rng)
         except FitError as error:
-            remaining = weigh([other.dropped(error) if other is trial else other for other in trials])
+            remaining = without(trials, trial, error)
             if not in_use(remaining):
                 raise FitError(f"Mode {record.failure_mode}, {record.candidate}: {error}") from None
-            return resample(remaining, task)
-        if task.options.pivotal and not problem.priors:
+            return _resample(remaining, options, wait_draws)
+        if options.pivotal and not problem.priors:
             assert isinstance(distribution, LocationScale | Exponential)
             theta = distribution.pivotal(found.theta, theta)
-        draws[record.candidate] = np.zeros((len(task.wait_draws), len(found.theta)))
+        draws[record.candidate] = np.zeros((len(wait_draws), len(found.theta)))
         draws[record.candidate][replicates] = theta
         outcomes[id(trial)] = trial.noting(replicates=len(theta), replicates_failed=failed)
     return list(outcomes.values()), draws
 
 
-def fit_lifetime(task: FitTask) -> Fitted:
-    return fit_modes(task, task.observations, lambda life: (life, None))
+def fit_lifetime(task: FitTask) -> Resampler:
+    return fit_modes(task, task.observations, by_age)
 
 
 LIFETIME = ModelKind("lifetime", fit_lifetime, lambda _: "the data support no model beyond age", pivotal=True)

@@ -75,12 +75,10 @@ class Pooling:
 
         def split(members: tuple[Member, ...]) -> tuple[Member, ...]:
             return tuple(
-                Member(
-                    member.weight,
-                    Split(member.model, self._fitted_in),
-                    np.concatenate([member.estimate, shares(counts / counts.sum())]),
-                    np.hstack([member.draws, own]),
-                    member.rough and Split(member.rough, self._fitted_in),
+                replace(
+                    member.extended(shares(counts / counts.sum()), own),
+                    model=Split(member.model, self._fitted_in),
+                    rough=member.rough and Split(member.rough, self._fitted_in),
                 )
                 for member, own in zip(members, drawn, strict=True)
             )

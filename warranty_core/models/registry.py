@@ -18,3 +18,16 @@ MODELS = {
         LIFETIME,
     )
 }
+
+COVARIATES = "model.covariates"
+"""Among the `inputs` of a model that reads the histories of covariates."""
+
+
+def needs(kind: str) -> tuple[str, ...]:
+    """The inputs of a configured kind. `auto` makes do with whatever there is."""
+    return MODELS[kind].inputs if kind in MODELS else ()
+
+
+def needing(needed: str) -> list[str]:
+    """The models that make use of this input."""
+    return sorted(name for name, kind in MODELS.items() if needed in kind.inputs)

@@ -1,23 +1,24 @@
 """The one seam between models and everything else.
 
-A model is fitted by a function from `FitTask` to `Fitted`. From then on it answers one question, for a batch of
-parameter draws and groups of like units: what is the cumulative hazard of a return by each mode at these ages?
+A model is estimated from a `FitTask`, and then resampled into a `Fitted`. From then on it answers one question, for a
+batch of parameter draws and groups of like units: what is the cumulative hazard of a return by each mode at these ages?
 Lag, delay, drift, counts, intervals, cost and backtests are built on that answer and know no model.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 from zlib import crc32
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import Floats, end_to_end
 from warranty_core.fitting.observations import Observations
 from warranty_core.fitting.parameters import ParameterEstimate
 from warranty_core.fleet import Fleet, Warranty
+from warranty_core.waits import Waits
 
 
 class Model(Protocol):
@@ -42,6 +43,15 @@ class Member:
     rough: Model | None = None
     """A cheaper stand-in, used only to see how far each draw lies from the estimate."""
 
+    def extended(self, estimate: Floats, draws: Floats) -> Member:
+        """With these further parameters after its own."""
+        return replace(self, estimate=np.concatenate([self.estimate, estimate]), draws=np.hstack([self.draws, draws]))
+
+
+def with_rows(members: Sequence[Member], per_replicate: Floats) -> Iterator[tuple[Member, Floats]]:
+    """Each member, with the rows that go with its draws."""
+    return zip(members, (per_replicate[own] for own in end_to_end(len(each.draws) for each in members)), strict=True)
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -62,7 +72,7 @@ class Candidate:
 @dataclass(frozen=True)
 class Fitted:
     members: tuple[Member, ...]
-    """Their weights sum to 1, and their draws, end to end, match the rows of `FitTask.wait_draws`."""
+    """Their weights sum to 1, and their draws, end to end, match the rows of the wait draws."""
     parameters: tuple[ParameterEstimate, ...]
     candidates: tuple[Candidate, ...]
     notes: tuple[str, ...] = ()
@@ -74,6 +84,13 @@ class Fitted:
     """The same fit and draws under another future, by scenario name."""
     tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
     """Further results that only this model has: rows by the name of the output table."""
+
+
+Resampler = Callable[[Floats], Fitted]
+"""Bootstraps a model's estimates, with a replicate per row of wait draws (see `Waits.draw`).
+
+It may be called first with no rows, for the estimates alone, and that must not change what it gives afterwards.
+"""
 
 
 @dataclass(frozen=True)
@@ -138,22 +155,29 @@ class FitOptions:
 class FitTask:
     fleet: Fleet
     warranty: Warranty
+    waits: Waits
     observations: Observations
-    wait_draws: Floats
-    """A row per replicate, to hand to `bootstrap`."""
     options: FitOptions
+
+    @classmethod
+    def of(cls, fleet: Fleet, warranty: Warranty, options: FitOptions) -> FitTask:
+        waits = Waits.estimate(fleet, warranty, options.sales_lag, options.reporting_delay)
+        return cls(fleet, warranty, waits, Observations.of(fleet, warranty, waits), options)
+
+    def with_options(self, **changes: Any) -> FitTask:
+        return replace(self, options=replace(self.options, **changes))
 
 
 @dataclass(frozen=True)
 class ModelKind:
     name: str
-    fit: Callable[[FitTask], Fitted]
+    fit: Callable[[FitTask], Resampler]
     reason_to_choose: Callable[[FitTask], str | None]
     """Why `auto` should take this model for these data, or None if it should not."""
-    comparisons: Mapping[str, Callable[[FitTask], Fitted]] = field(default_factory=dict)
+    comparisons: Mapping[str, Callable[[FitTask], Resampler]] = field(default_factory=dict)
     """Other fits to forecast beside this one, by scenario name."""
     inputs: tuple[str, ...] = ()
-    """The optional inputs that it cannot do without, each a table or a `table.column`."""
+    """The optional inputs that it cannot do without, each a table, a `table.column` or a setting, `model.key`."""
     prepare: Callable[[Fleet, FitOptions], tuple[Fleet, FitOptions]] | None = None
     """For a model that knows of modes from elsewhere: adds them to the fleet and names them in `options.informed`."""
     pivotal: bool = False

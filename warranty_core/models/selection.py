@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
 from warranty_core.arrays import Floats
-from warranty_core.distributions import DISTRIBUTIONS, Distribution, LocationScale, Weibull
+from warranty_core.distributions import DISTRIBUTIONS, Distribution, LocationScale, Parameter, Weibull
 from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.fitting.estimation import Estimate, Problem, estimate
 from warranty_core.fitting.life_table import LifeLikelihood, require_failures, rough_level
@@ -48,8 +49,15 @@ class Trial:
         """The distribution's own parameters, where the problem has others too."""
         return theta
 
-    def noting(self, **changes: object) -> Trial:
-        return replace(self, record=replace(self.record, **changes))  # type: ignore[arg-type]
+    def noting(self, **changes: Any) -> Self:
+        return replace(self, record=replace(self.record, **changes))
+
+    def at(self, distribution: Distribution, problem: Problem, found: Estimate) -> Self:
+        """The trial, now that it has been fitted."""
+        return replace(self.scored(found), distribution=distribution, problem=problem, estimate=found)
+
+    def scored(self, found: Estimate | None) -> Self:
+        return self.noting(log_likelihood=found.log_likelihood if found else np.nan, aic=found.aic if found else np.nan)
 
     def dropped(self, error: FitError) -> Trial:
         return Trial(replace(self.record, status="failed", reason=str(error), weight=0.0))
@@ -59,16 +67,14 @@ class Trial:
         return self.distribution, self.problem, self.estimate
 
     def parameters(self, theta: Floats, covariance: Floats) -> list[ParameterEstimate]:
-        distribution, record = self.fitted()[0], self.record
-        return describe(
-            distribution.parameters,
-            distribution.report,
-            theta,
-            covariance,
-            failure_mode=record.failure_mode,
-            distribution=record.candidate,
-            weight=record.weight,
-        )
+        (parameters, report), record = self.reported(), self.record
+        labels = {"failure_mode": record.failure_mode, "distribution": record.candidate}
+        return describe(parameters, report, theta, covariance, **labels, weight=record.weight)
+
+    def reported(self) -> tuple[Sequence[Parameter], Callable[[Floats], Floats]]:
+        """The published parameters, and their values from the problem's."""
+        distribution = self.fitted()[0]
+        return distribution.parameters, distribution.report
 
 
 def compare(sample: Sample, mode: int, options: FitOptions) -> list[Trial]:
@@ -88,7 +94,7 @@ def compare(sample: Sample, mode: int, options: FitOptions) -> list[Trial]:
 
     trials: list[Trial] = []
     if options.belief:
-        return _required([attempt("weibull", True).noting(status="borrowed", reason=options.belief.source)])
+        return required([attempt("weibull", True).noting(status="borrowed", reason=options.belief.source)])
     if wanted == "auto" and (failures >= FEWEST_FAILURES or options.strict):
         for family in DISTRIBUTIONS.values():
             reason = _reason_to_skip(family, failures, len(rows.modes), options.pivotal)
@@ -102,17 +108,18 @@ def compare(sample: Sample, mode: int, options: FitOptions) -> list[Trial]:
             trials.append(_simplified(attempt(simpler), reason))
         trials = weigh(trials)
     if in_use(trials) or options.strict:
-        return _required(trials)
+        return required(trials)
     family_name = wanted if issubclass(DISTRIBUTIONS.get(wanted, object), LocationScale) else "weibull"
     reason = f"{failures:g} failures cannot fix the shape, so a prior holds it near a constant hazard"
-    return _required([*trials, _simplified(attempt(family_name, True), reason)])
+    return required([*trials, _simplified(attempt(family_name, True), reason)])
 
 
 def _simplified(trial: Trial, reason: str) -> Trial:
     return trial.noting(status="simplified", reason=reason) if trial.estimate else trial
 
 
-def _required(trials: list[Trial]) -> list[Trial]:
+def required(trials: list[Trial]) -> list[Trial]:
+    """Raises FitError, with the last reason, unless one of them was fitted."""
     if not any(trial.estimate for trial in trials):
         raise FitError(f"Mode {trials[-1].record.failure_mode}: {trials[-1].record.reason}")
     return trials if in_use(trials) else weigh(trials)
@@ -156,8 +163,7 @@ def _fit(trial: Trial, sample: Sample, mode: int, shape_prior: bool, belief: Bel
             cause = f"{family.name} runs to the edge of its range"
             raise NoFiniteMaximumError(cause, f"Use `{family.reduces_to}`.") from None
         raise
-    trial = trial.noting(log_likelihood=found.log_likelihood, aic=found.aic)
-    return replace(trial, distribution=distribution, problem=problem, estimate=found)
+    return trial.at(distribution, problem, found)
 
 
 def weigh(trials: Sequence[Trial], odds: float = _ODDS_PER_EXTRA_PARAMETER) -> list[Trial]:
@@ -183,6 +189,15 @@ def weigh(trials: Sequence[Trial], odds: float = _ODDS_PER_EXTRA_PARAMETER) -> l
             trial = trial.noting(status="used", reason="")
         weighed.append(trial.noting(weight=float(weight)))
     return weighed
+
+
+def without(trials: Sequence[Trial], failed: Trial, error: FitError) -> list[Trial]:
+    """Weighed again, after one of them has let its final fit or its bootstrap down."""
+    return weigh([trial.dropped(error) if trial is failed else trial for trial in trials])
+
+
+def leading(trials: Sequence[Trial]) -> Trial:
+    return max(trials, key=lambda trial: trial.record.weight)
 
 
 def in_use(trials: Sequence[Trial]) -> list[Trial]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from warranty_core.arrays import Floats, log_or_floor
+from warranty_core.arrays import Floats, end_to_end, log_or_floor
 from warranty_core.distributions import DISTRIBUTIONS
 from warranty_core.errors import FitError
 from warranty_core.fitting.estimation import estimate
@@ -14,8 +14,8 @@ from warranty_core.fitting.regression import Accelerated, Relationship, StressSc
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.models.fit import Fit
 from warranty_core.models.lifetime import average_trials
-from warranty_core.models.seam import Candidate, FitOptions, FitTask
-from warranty_core.models.selection import Trial, in_use, weigh
+from warranty_core.models.seam import Candidate, FitOptions
+from warranty_core.models.selection import Trial, required
 from warranty_core.waits import Waits
 
 FAMILIES = ("exponential", "weibull", "loglogistic", "lognormal")
@@ -29,10 +29,10 @@ class StressModel:
 
     def cumulative_hazard(self, theta: Floats, units: Fleet, ages: Floats, usage_limit: float) -> Floats:
         x, log_ages = np.repeat(scaled_stress(units), ages.shape[1]), log_or_floor(ages.ravel())
-        ends = np.cumsum([len(own.family.parameters) + 1 for own in self.distributions])
+        columns = end_to_end(len(own.family.parameters) + 1 for own in self.distributions)
         hazards = [
-            replace(distribution, x=x).cumulative_hazard(own, log_ages)
-            for distribution, own in zip(self.distributions, np.split(theta, ends[:-1], axis=1), strict=True)
+            replace(distribution, x=x).cumulative_hazard(theta[:, own], log_ages)
+            for distribution, own in zip(self.distributions, columns, strict=True)
         ]
         return np.reshape(hazards, (len(hazards), len(theta), *ages.shape))
 
@@ -50,13 +50,10 @@ def fit_stress_regression(
         raise FitError("gpq intervals do not exist for a stress regression. Use `predictive`.")
     scale = StressScale.of(relationship, stress, fleet.count * np.where(fleet.failed, 1.0, 1e-6))
     fleet = replace(fleet, traits=scale(stress)[:, None])
-    observations, waits = Observations.of(fleet).rescaled(with_early_failures), Waits()
-    task = FitTask(fleet, Warranty(), observations, waits.draw(options.rng("waits"), options.replicates), options)
-    compared = [_compare(observations.rows, mode, scale, options, use_stress) for mode in range(len(fleet.modes))]
-    fitted = average_trials(task, compared, lambda life: (StressModel(life.distributions), None))  # type: ignore[arg-type]
-    return Fit(
-        "stress", "the rows have several stresses", fleet, Warranty(), fitted, waits, task.wait_draws, options, {}
-    )
+    rows, no_waits = Observations.of(fleet).rescaled(with_early_failures).rows, np.empty((options.replicates, 0))
+    compared = [_compare(rows, mode, scale, options, use_stress) for mode in range(len(fleet.modes))]
+    fitted = average_trials(compared, lambda life: (StressModel(life.distributions), None), options, no_waits)  # type: ignore[arg-type]
+    return Fit("stress", "the rows have several stresses", fleet, Warranty(), fitted, Waits(), no_waits, options, {})
 
 
 def _compare(rows: Fleet, mode: int, scale: StressScale, options: FitOptions, use_stress: float | None) -> list[Trial]:
@@ -66,15 +63,10 @@ def _compare(rows: Fleet, mode: int, scale: StressScale, options: FitOptions, us
         raise FitError(f"A stress regression takes {', '.join(FAMILIES)} or auto, not {wanted}.")
     trials = []
     for family in FAMILIES[1:] if wanted == "auto" else [wanted]:
-        record = Candidate(name, family, "used", failures=float(rows.failures()[mode]))
+        trial = Trial(Candidate(name, family, "used", failures=float(rows.failures()[mode])))
         try:
             distribution, problem, starts = stress_problem(rows, mode, DISTRIBUTIONS[family], scale)
-            found = estimate(problem, starts)
+            trials.append(trial.at(replace(distribution, use_stress=use_stress), problem, estimate(problem, starts)))
         except FitError as error:
-            trials.append(Trial(record).dropped(error))
-            continue
-        record = replace(record, log_likelihood=found.log_likelihood, aic=found.aic)
-        trials.append(Trial(record, replace(distribution, use_stress=use_stress), problem, found))
-    if not in_use(trials := weigh(trials)):
-        raise FitError(f"Mode {name}: {trials[0].record.reason}")
-    return trials
+            trials.append(trial.dropped(error))
+    return required(trials)

@@ -1,16 +1,15 @@
 """What a product with few failures borrows, and from where."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import optimize, special
 
 from warranty_core.errors import FitError
 from warranty_core.fitting.observations import Observations
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
-from warranty_core.models.lifetime import compare_modes
-from warranty_core.models.seam import Belief, FitOptions
+from warranty_core.fleet import Fleet, Warranty
+from warranty_core.models.lifetime import one_weibull
+from warranty_core.models.seam import Belief
 
 YOUNG_FAILURES = 10
 """A product with fewer borrows from its siblings, and a product with fewer lends to nobody."""
@@ -40,12 +39,10 @@ def borrowed_belief(donors: Sequence[tuple[Fleet, Warranty, float]], age: float,
     for fleet, warranty, unit in donors:
         if fleet.failures().sum() < YOUNG_FAILURES:
             continue
-        together = replace(fleet, modes=("all",), mode=np.where(fleet.failed, 0, SURVIVED))
         try:
-            trials = compare_modes(Observations.of(together, warranty), FitOptions(distribution="weibull", strict=True))
+            distribution, _, estimate = one_weibull(Observations.of(fleet.as_one_mode(), warranty)).fitted()
         except FitError:
             continue
-        distribution, _, estimate = trials[0][0].fitted()
         towards = np.array([1, np.exp(estimate.theta[1]) * (np.log(age / unit) - distribution.centre)])
         found.append((estimate.theta[0] + towards[1], estimate.theta[1], towards @ estimate.covariance @ towards))
     if not found:

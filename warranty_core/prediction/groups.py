@@ -38,7 +38,7 @@ class Groups:
     @classmethod
     def exposed(cls, fit: Fit) -> Groups:
         """All units shipped, each over the ages at which it was watched."""
-        spread, seen = _spread(fit, fit.fleet.take(~fit.fleet.planned | fit.fleet.planned.all()))
+        spread, seen = _spread(fit, fit.fleet.shipped())
         rows = spread.rows
         watched = (rows.exit_age > rows.entry) | rows.planned  # before launch, a history of zeros
         return _condensed(spread, seen, watched, rows, rows.exit_age, fit.warranty.usage_limit)

@@ -36,7 +36,7 @@ def reliability(fit: Fit, ages: Floats, level: float = 0.9) -> Reliability:
 
 def fraction_failing(fit: Fit, ages: Floats) -> tuple[Floats, Floats]:
     """For the mix of units in the fleet: (modes + 1) × ages at the estimates, and (modes + 1) × draws × ages."""
-    fleet, limit = fit.fleet.take(~fit.fleet.planned | fit.fleet.planned.all()), fit.warranty.usage_limit
+    fleet, limit = fit.fleet.shipped(), fit.warranty.usage_limit
     fine, rough = (
         merge(fleet, cut_within(fleet.population, [np.zeros(len(fleet)), *unit_traits(fleet)], fleet.count, cells))
         for cells in (64, 8)

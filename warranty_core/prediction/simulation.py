@@ -12,6 +12,7 @@ from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.binning import combine, summing_matrix
 from warranty_core.drift import Dynamics
 from warranty_core.models.fit import Fit
+from warranty_core.models.seam import with_rows
 from warranty_core.prediction.counts import whole_units
 from warranty_core.prediction.projection import Projection, competing_chances
 
@@ -39,7 +40,7 @@ def central_chances(fit: Fit, future: Projection, dynamics: Dynamics | None) -> 
 
 def drawn_chances(fit: Fit, future: Projection, dynamics: Dynamics | None) -> Iterator[Floats]:
     """Modes × draws × strata × periods, in chunks: the same under each bootstrap replicate."""
-    for index, (member, waits) in enumerate(fit.with_wait_draws()):
+    for index, (member, waits) in enumerate(with_rows(fit.members, fit.wait_draws)):
         hazards = future.hazards(index).astype(np.float32)[:, None]
         paths = dynamics and dynamics.draw(
             index, (member.draws, waits), len(waits), fit.options.rng("drift", str(index)), future

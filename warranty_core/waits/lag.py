@@ -57,7 +57,7 @@ class SalesLag:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Relative changes in `probabilities` and, last, in `unregistered`."""
-        if self.estimate_and_covariance is None:
+        if self.estimate_and_covariance is None or not count:
             return np.zeros((count, len(self.probabilities) + 1))
         likelihood, theta, covariance = self.estimate_and_covariance
         drawn = np.column_stack(likelihood.lag(rng.multivariate_normal(theta, covariance, count, method="eigh")))

@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.two_dimensional_fleets import FREEZE, SAMPLERS, TRUTH, WARRANTY, units_of, write_config, write_exports
+from benchmarks.studies.two_dimensional_fleets import (
+    FREEZE,
+    SAMPLERS,
+    TRUTH,
+    WARRANTY,
+    units_of,
+    write_config,
+    write_exports,
+)
 from flows import cli
 from tests.support.pipeline import numbers
 from warranty_core.models.age_usage import age_usage_surface

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from benchmarks.plan_precision import DURATION, QUANTILE, VALUES, WARRANTY, run_test
+from benchmarks.studies.plan_precision import DURATION, QUANTILE, VALUES, WARRANTY, run_test
 from warranty_core.errors import FitError
 from warranty_core.fitting.regression import RELATIONSHIPS
 from warranty_core.models.frailty import Frailty

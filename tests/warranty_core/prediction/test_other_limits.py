@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks import two_dimensional_fleets as fleets
-from benchmarks.two_dimensional_fleets import SAMPLERS, WARRANTY
+from benchmarks.studies import two_dimensional_fleets as fleets
+from benchmarks.studies.two_dimensional_fleets import SAMPLERS, WARRANTY
 from tests.support.fleets import forecast_of, simulated, weibull
 from tests.support.two_dimensional import fit_of
 from warranty_core.fleet import Warranty

@@ -1,11 +1,11 @@
 """Fits the `age_usage` model by the joint likelihood, or as in the paper."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from warranty_core.models.age_usage.law import RATE_LAWS
-from warranty_core.models.seam import FitTask, Fitted
+from warranty_core.models.seam import FitTask, Resampler
 from warranty_core.models.two_dimensional.fitting import JointFit, require_usage
 
 
@@ -16,9 +16,9 @@ def age_usage_fit(task: FitTask) -> JointFit:
     return JointFit(task, RATE_LAWS[settings.get("rate_distribution", "lognormal")], limit)
 
 
-def fit_age_usage(task: FitTask) -> Fitted:
+def fit_age_usage(task: FitTask) -> Resampler:
     require_usage(task.fleet, "age_usage")
-    fitted, settings = age_usage_fit(task).run(), task.options.settings
+    settings = task.options.settings
     notes = [
         f"The usage rate is {settings.get('rate_distribution', 'lognormal')}, and independent of the age at failure."
     ]
@@ -27,4 +27,4 @@ def fit_age_usage(task: FitTask) -> Fitted:
             "Age and rate were fitted separately, as separate_fit asks. That overlooks the failures beyond the usage "
             "limit, so the forecast runs low."
         )
-    return replace(fitted, notes=(*notes, *fitted.notes))
+    return partial(age_usage_fit(task).resampled, notes=notes)

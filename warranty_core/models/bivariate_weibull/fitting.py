@@ -1,12 +1,11 @@
 """Fits the bivariate Weibull, and says when it suits the data."""
 
-from dataclasses import replace
 from functools import partial
 
 from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.models.age_usage.fitting import age_usage_fit
 from warranty_core.models.bivariate_weibull.law import Hougaard
-from warranty_core.models.seam import FitTask, Fitted
+from warranty_core.models.seam import FitTask, Resampler
 from warranty_core.models.two_dimensional.comparisons import fit_usage_only
 from warranty_core.models.two_dimensional.fitting import JointFit, reason_to_model_usage, require_usage
 from warranty_core.models.two_dimensional.law import LEAST_SPREAD, Rates
@@ -15,7 +14,7 @@ _CLEARLY_BETTER = 2.0  # in AIC
 
 
 def _as_weibull(task: FitTask) -> FitTask:
-    return replace(task, options=replace(task.options, distribution="weibull"))
+    return task.with_options(distribution="weibull")
 
 
 def _other_distributions(task: FitTask) -> list[str]:
@@ -32,17 +31,16 @@ def _joint_fit(task: FitTask) -> JointFit:
     return JointFit(_as_weibull(task), law, task.warranty.usage_limit)
 
 
-def fit_bivariate_weibull(task: FitTask) -> Fitted:
+def fit_bivariate_weibull(task: FitTask) -> Resampler:
     require_usage(task.fleet, "bivariate_weibull")
-    fitted = _joint_fit(task).run()
     notes = [
         f'The distribution "{name}" is not used, since both margins of this model are Weibull. `age_usage` can use it.'
         for name in _other_distributions(task)
     ]
-    return replace(fitted, notes=(*notes, *fitted.notes))
+    return partial(_joint_fit(task).resampled, notes=notes)
 
 
-def fit_one_dimensional(task: FitTask) -> Fitted:
+def fit_one_dimensional(task: FitTask) -> Resampler:
     """The paper's rival: usage is taken to be proportional to age, and one Weibull is fitted on that single scale."""
     return fit_usage_only(_as_weibull(task))
 

@@ -141,10 +141,9 @@ class Hougaard(Law):
         return [*rows, replace(dependence, lower=lower, upper=upper)]
 
     def remarks(self, theta: Floats) -> list[str]:
-        near = 1 / (1 + theta[3] ** 2) > _AS_GOOD_AS_INDEPENDENT
-        return ["the dependence is at or near its limit of 1, so age and usage at failure look independent."] * int(
-            near
-        )
+        if 1 / (1 + theta[3] ** 2) <= _AS_GOOD_AS_INDEPENDENT:
+            return []
+        return ["the dependence is at or near its limit of 1, so age and usage at failure look independent."]
 
 
 class _Terms:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide, slices
-from warranty_core.models.cumulative_exposure.histories import Histories
+from warranty_core.histories import Histories
 from warranty_core.models.cumulative_exposure.process import LONGEST_LAG, Process, UnitStates
 
 LARGEST_EXPONENT = 30.0

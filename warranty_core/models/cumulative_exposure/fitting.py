@@ -18,18 +18,18 @@ from warranty_core.fitting.observations import Observations, Sample
 from warranty_core.fitting.optimizer import information, safe_inverse
 from warranty_core.fitting.priors import NormalPrior
 from warranty_core.fleet import Fleet
+from warranty_core.histories import Histories
 from warranty_core.models.cumulative_exposure.exposure import Window, all_pieces
-from warranty_core.models.cumulative_exposure.histories import Histories, Scale
 from warranty_core.models.cumulative_exposure.likelihood import ExposureLikelihood, Exposures, exposure_bins
 from warranty_core.models.cumulative_exposure.model import CumulativeExposure, ModeOutlook
 from warranty_core.models.cumulative_exposure.outlook import Outlooks, risk_traits
 from warranty_core.models.cumulative_exposure.process import Process, UnitStates, fit_process
-from warranty_core.models.cumulative_exposure.reporting import life_parameters, process_notes, process_rows
+from warranty_core.models.cumulative_exposure.reporting import ExposureTrial, process_notes, process_rows
+from warranty_core.models.cumulative_exposure.scale import Scale
 from warranty_core.models.cumulative_exposure.scenarios import Change
-from warranty_core.models.lifetime import mode_samples, resample
-from warranty_core.models.seam import FitTask, Fitted, Member
-from warranty_core.models.selection import FEWEST_FAILURES, Trial, combinations, compare, in_use, weigh
-from warranty_core.waits import Waits
+from warranty_core.models.lifetime import Lifetime, average_trials, mode_samples
+from warranty_core.models.seam import FitTask, Fitted, Member, Resampler, with_rows
+from warranty_core.models.selection import FEWEST_FAILURES, Trial, compare, in_use, leading, required, weigh
 
 _BASELINES = ("weibull", "loglogistic", "lognormal")
 _RESOLUTION = 8
@@ -61,7 +61,6 @@ class _Data:
     task: FitTask
     fleet: Fleet
     """Survivors end at the usage limit, and the traits are the mean readings."""
-    waits: Waits
     scale: Scale
     process: Process
     states: UnitStates
@@ -97,14 +96,13 @@ class _Data:
         fleet = replace(fleet, traits=np.where(states.seen, means, np.nan))
         vague = np.trace(states.variance, axis1=1, axis2=2) > _KNOWN_LEVEL
         unread = ~states.seen.all(axis=1) | (vague & (life.filled() > 0.5))
-        waits = Waits.estimate(task.fleet, warranty, options.sales_lag, options.reporting_delay)
-        return cls(task, fleet, waits, scale, process, states, until, unread, (life, failure, before))
+        return cls(task, fleet, scale, process, states, until, unread, (life, failure, before))
 
     def sample(self, mode: int, beta: Floats) -> Sample:
         doubt = self.states.variance.reshape(len(self.fleet), -1) * self.unread[:, None]
         life, failure, before = (window.expand(beta) for window in self.windows)
         fleet = replace(self.fleet, details=Exposures(life, failure, before, doubt).packed())
-        observations = Observations.of(fleet, self.task.warranty, self.waits, _RESOLUTION)
+        observations = Observations.of(fleet, self.task.warranty, self.task.waits, _RESOLUTION)
         return Sample.of(observations.rescaled(with_early_failures), partial(exposure_bins, mode=mode))
 
 
@@ -143,11 +141,11 @@ def _with_covariates(data: _Data, mode: int, plain: Trial, beta: Floats, prior_s
     else:
         raise NoFiniteMaximumError("the covariates' coefficients do not settle", "Try fewer covariates.")
     found = replace(found, covariance=safe_inverse(information(problem.exact_objective(), theta[None, :]))[0])
-    record = replace(plain.record, log_likelihood=found.log_likelihood, aic=found.aic)
-    if prior_sd:
-        reason = "the failures of units with readings cannot fix the coefficients, so a prior holds them near 0"
-        record = replace(record, status="simplified", reason="; ".join(filter(None, [record.reason, reason])))
-    return replace(plain, record=record, problem=problem, estimate=found)
+    trial = ExposureTrial(**vars(plain), scale=data.scale).at(distribution, problem, found)
+    if not prior_sd:
+        return trial
+    reason = "the failures of units with readings cannot fix the coefficients, so a prior holds them near 0"
+    return trial.noting(status="simplified", reason="; ".join(filter(None, [plain.record.reason, reason])))
 
 
 def _compare(data: _Data, mode: int, by_age: Sample) -> list[Trial]:
@@ -167,8 +165,8 @@ def _compare(data: _Data, mode: int, by_age: Sample) -> list[Trial]:
             except FitError as error:
                 trials.append(trial.dropped(error))
         if in_use(trials := weigh(trials)):
-            return trials
-    raise FitError(f"Mode {fleet.modes[mode]}: {trials[-1].record.reason}")
+            break
+    return required(trials)
 
 
 def _rough(outlook: ModeOutlook) -> ModeOutlook:
@@ -176,49 +174,47 @@ def _rough(outlook: ModeOutlook) -> ModeOutlook:
     return replace(outlook, rules=((np.array([-1.0, 1.0]), np.full(2, 0.5)), outlook.rules[1]))
 
 
-def fit_cumulative_exposure(task: FitTask) -> Fitted:
-    data = _Data.of(task)
-    process, count, size = data.process, len(task.wait_draws), len(data.scale.transforms)
-    compared = (_compare(data, mode, by_age) for mode, by_age in enumerate(mode_samples(task.observations)))
-    modes, draws = zip(*(resample(trials, task) for trials in compared), strict=True)
+def fit_cumulative_exposure(task: FitTask) -> Resampler:
+    data, options = _Data.of(task), task.options
+    process, size = data.process, len(data.scale.transforms)
+    compared = [_compare(data, mode, by_age) for mode, by_age in enumerate(mode_samples(task.observations))]
 
     summary = Outlooks(process, data.states, data.fleet, data.until, data.unread)
     outlooks, details = [], []
-    for mode, trials in enumerate(modes):
-        distribution, _, found = max(trials, key=lambda trial: trial.record.weight).fitted()
+    for mode, trials in enumerate(compared):
+        distribution, _, found = leading(trials).fitted()
         beta = found.theta[-size:]
         outlook, own = summary.mode(mode, beta, _power(distribution, found.theta[:-size]), data.windows[0].expand(beta))
         outlooks.append(outlook)
         details.append(own)
-    shared, knots = summary.shared(), summary.knots
+    shared, unchanged = summary.shared(), Change.of(data.scale, process, {}, {})
+    changes = {
+        name: Change.of(data.scale, process, own.get("multiply", {}), own.get("add", {}))
+        for name, own in options.settings.get("scenarios", {}).items()
+        if own.get("multiply") or own.get("add")
+    }
 
-    between, within, shifts = process.draw(task.options.rng("covariate process"), count)
-    process_draws = np.column_stack([between ** (1 - summary.unread_share), within, shifts])
-    process_estimate = np.concatenate([[1.0, 1.0], np.zeros(shifts.shape[1])])
-    members, unchanged = [], Change.of(data.scale, process, {}, {})
-    for weight, replicates, chosen in combinations(modes, count):
-        distributions, _, estimates = zip(*(trial.fitted() for trial in chosen), strict=True)
-        drawn = [own[trial.record.candidate][replicates] for own, trial in zip(draws, chosen, strict=True)]
-        model = CumulativeExposure(distributions, tuple(outlooks), process.calendar, knots, unchanged)
-        theta = np.concatenate([*(own.theta for own in estimates), process_estimate])
-        rough = replace(model, outlooks=tuple(map(_rough, outlooks)))
-        members.append(Member(weight, model, theta, np.hstack([*drawn, process_draws[replicates]]), rough))
+    def build(life: Lifetime) -> tuple[CumulativeExposure, CumulativeExposure]:
+        model = CumulativeExposure(life.distributions, tuple(outlooks), process.calendar, summary.knots, unchanged)
+        return model, replace(model, outlooks=tuple(map(_rough, outlooks)))
 
-    every = [trial for own in modes for trial in own]
-    return Fitted(
-        tuple(members),
-        tuple(row for trial in in_use(every) for row in life_parameters(trial, data.scale)),
-        tuple(trial.record for trial in every),
-        tuple(process_notes(process, data.states, data.fleet)),
-        traits=risk_traits(shared, details, task.fleet.failures()),
-        details=np.hstack([*shared, *(part for own in details for part in own)]),
-        variants={
-            name: _changed(members, Change.of(data.scale, process, own.get("multiply", {}), own.get("add", {})))
-            for name, own in task.options.settings.get("scenarios", {}).items()
-            if own.get("multiply") or own.get("add")
-        },
-        tables={"covariate_process": list(process_rows(process, data.states, data.scale))},
-    )
+    def resampled(wait_draws: Floats) -> Fitted:
+        fitted = average_trials(compared, build, options, wait_draws)
+        between, within, shifts = process.draw(options.rng("covariate process"), len(wait_draws))
+        drawn = np.column_stack([between ** (1 - summary.unread_share), within, shifts])
+        as_estimated = np.concatenate([[1.0, 1.0], np.zeros(shifts.shape[1])])
+        members = tuple(member.extended(as_estimated, rows) for member, rows in with_rows(fitted.members, drawn))
+        return replace(
+            fitted,
+            members=members,
+            notes=tuple(process_notes(process, data.states, data.fleet)),
+            traits=risk_traits(shared, details, task.fleet.failures()),
+            details=np.hstack([*shared, *(part for own in details for part in own)]),
+            variants={name: _changed(members, change) for name, change in changes.items()},
+            tables={"covariate_process": list(process_rows(process, data.states, data.scale))},
+        )
+
+    return resampled
 
 
 def _changed(members: Sequence[Member], change: Change) -> tuple[Member, ...]:

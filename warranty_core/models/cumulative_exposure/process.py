@@ -9,7 +9,7 @@ import numpy as np
 
 from warranty_core.arrays import Flags, Floats, Ints, divide, slices
 from warranty_core.binning import summing_matrix
-from warranty_core.models.cumulative_exposure.histories import Histories
+from warranty_core.histories import Histories
 from warranty_core.models.cumulative_exposure.mixed_model import (
     NUGGET,
     Covariances,

@@ -1,41 +1,38 @@
 """The fit as users read it: on the covariates' own scales."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from warranty_core.arrays import Floats
 from warranty_core.distributions import Parameter
-from warranty_core.fitting.parameters import ParameterEstimate, describe
 from warranty_core.fleet import Fleet
-from warranty_core.models.cumulative_exposure.histories import Scale
 from warranty_core.models.cumulative_exposure.process import AGE_TREND, MEAN, SEASON, TREND, Process, UnitStates
+from warranty_core.models.cumulative_exposure.scale import Scale
 from warranty_core.models.selection import Trial
 
 
-def life_parameters(trial: Trial, scale: Scale) -> list[ParameterEstimate]:
-    """The baseline is that of a unit whose transformed covariates are all 0."""
-    (distribution, _, found), record, size = trial.fitted(), trial.record, len(scale.transforms)
+@dataclass(frozen=True, kw_only=True)
+class ExposureTrial(Trial):
+    """Its parameters are the baseline's and then a coefficient per covariate."""
 
-    def report(theta: Floats) -> Floats:
-        beta = theta[:, -size:] / scale.spread
-        baselines = [
-            replace(distribution, centre=distribution.centre + shift).report(own[None, :-size])
-            for own, shift in zip(theta, beta @ scale.centre, strict=True)
-        ]
-        return np.hstack([np.vstack(baselines), beta])
+    scale: Scale
 
-    return describe(
-        [*distribution.parameters, *(Parameter(f"beta_{name}", "linear") for name in scale.transforms)],
-        report,
-        found.theta,
-        found.covariance,
-        failure_mode=record.failure_mode,
-        distribution=record.candidate,
-        weight=record.weight,
-    )
+    def reported(self) -> tuple[Sequence[Parameter], Callable[[Floats], Floats]]:
+        """The baseline is that of a unit whose transformed covariates are all 0."""
+        distribution, scale, size = self.fitted()[0], self.scale, len(self.scale.transforms)
+
+        def report(theta: Floats) -> Floats:
+            beta = theta[:, -size:] / scale.spread
+            baselines = [
+                replace(distribution, centre=distribution.centre + shift).report(own[None, :-size])
+                for own, shift in zip(theta, beta @ scale.centre, strict=True)
+            ]
+            return np.hstack([np.vstack(baselines), beta])
+
+        return [*distribution.parameters, *(Parameter(f"beta_{name}", "linear") for name in scale.transforms)], report
 
 
 def process_rows(process: Process, states: UnitStates, scale: Scale) -> Iterator[dict[str, Any]]:

@@ -9,11 +9,10 @@ import numpy as np
 
 from warranty_core.arrays import Floats, divide
 from warranty_core.errors import FitError
-from warranty_core.models.cumulative_exposure.histories import Scale
+from warranty_core.histories import USE_RATE
 from warranty_core.models.cumulative_exposure.process import Process
+from warranty_core.models.cumulative_exposure.scale import Scale
 
-USE_RATE = "use_rate"
-"""The covariate that is use per day, and so also decides when a usage limit is reached."""
 _DAYS_IN_YEAR = 365.25
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from warranty_core.arrays import Floats
 from warranty_core.fitting.kaplan_meier import kaplan_meier
-from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.fleet import Fleet
 
 _FIRST_FAILURE = 3
 """The band is a large-sample one, so it starts at this failure."""
@@ -41,7 +41,7 @@ class Band:
     def of(cls, rows: Fleet, mode: int) -> Band | None:
         """Failures in other modes count as censored. None if there are too few failures."""
         own = rows.mode == mode
-        alone = replace(rows, modes=("all",), mode=np.where(own, 0, SURVIVED))
+        alone = rows.as_one_mode(own)
         ages, when = np.unique(np.fmax(rows.age, rows.age_upper)[own], return_inverse=True)
         failing, _, upper = (values[-1] for values in kaplan_meier(alone, ages, _ONE_STANDARD_ERROR))
         kept = (np.cumsum(np.bincount(when, rows.count[own])) >= _FIRST_FAILURE) & (failing < 1 - 1e-9)

@@ -16,9 +16,10 @@ from warranty_core.fitting.life_table import LifeLikelihood, rough_level
 from warranty_core.fitting.observations import Sample
 from warranty_core.fitting.optimizer import climb
 from warranty_core.fitting.priors import NormalPrior
+from warranty_core.lab_tests import LabTest
 from warranty_core.models.frailty.families import Constant, Family, Gamma, GammaThreshold, InverseGaussian, Uniform
 from warranty_core.models.frailty.joint import Link, LinkedTrial
-from warranty_core.models.frailty.lab import LabModel, LabTest
+from warranty_core.models.frailty.lab import LabModel
 from warranty_core.models.seam import Candidate, FitOptions
 from warranty_core.models.selection import FEWEST_FAILURES, SHAPE_SD, Trial, weigh
 
@@ -155,8 +156,7 @@ class Pair:
 
     def _trial(self, link: Link, problem: Problem, found: Estimate, reason: str = "") -> LinkedTrial:
         record = self._record(link.field.name, "simplified" if reason else "used", reason)
-        record = replace(record, log_likelihood=found.log_likelihood, aic=found.aic)
-        return LinkedTrial(record, link.field, problem, found, link=link)
+        return LinkedTrial(record, link=link).at(link.field, problem, found)
 
     def _constant(self) -> LinkedTrial:
         link, problem, starts = self.joint(Constant)

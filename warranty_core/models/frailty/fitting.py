@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from warranty_core.arrays import Floats
 from warranty_core.errors import FitError
-from warranty_core.fitting.observations import Observations, Sample
+from warranty_core.fitting.observations import Sample
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.models.frailty.comparison import Pair, Peak
 from warranty_core.models.frailty.evidence import Evidence
 from warranty_core.models.frailty.inheritance import belief_about, inherit, inherited_modes
 from warranty_core.models.frailty.joint import LinkedTrial
 from warranty_core.models.frailty.lab import lab_tests
-from warranty_core.models.lifetime import average_trials, mode_samples
-from warranty_core.models.seam import FitOptions, FitTask, Fitted
+from warranty_core.models.lifetime import average_trials, by_age, mode_samples
+from warranty_core.models.seam import FitOptions, FitTask, Fitted, Resampler
 from warranty_core.models.selection import Trial, compare
 from warranty_core.models.young import YOUNG_FAILURES
-from warranty_core.waits import Waits
 
 
 def prepare(fleet: Fleet, options: FitOptions) -> tuple[Fleet, FitOptions]:
@@ -45,7 +45,7 @@ def reason_to_choose(task: FitTask) -> str | None:
     return f"there are lab tests of {', '.join(linked)}" if linked else None
 
 
-def fit_frailty(task: FitTask) -> Fitted:
+def fit_frailty(task: FitTask) -> Resampler:
     options, modes = task.options, task.fleet.modes
     compared, evidence, notes = [], [], list(_unused_tests(task))
     for sample, mode in zip(mode_samples(task.observations), modes, strict=True):
@@ -61,21 +61,24 @@ def fit_frailty(task: FitTask) -> Fitted:
         else:
             trials = compare(sample, modes.index(mode), _for_plain_mode(mode, options))
         compared.append(trials)
-    fitted = average_trials(task, compared, lambda life: (life, None))
     tables = {
         "lab_field_tests": [row for own in evidence for row in own.tests],
         "lab_field_fits": [row for own in evidence for row in own.fits],
         "lab_field_bands": [row for own in evidence for row in own.bands],
     }
-    candidates = (*fitted.candidates, *(row for own in evidence for row in own.candidates))
-    return replace(fitted, candidates=candidates, notes=tuple(notes), tables=tables)
+
+    def resampled(wait_draws: Floats) -> Fitted:
+        fitted = average_trials(compared, by_age, options, wait_draws)
+        candidates = (*fitted.candidates, *(row for own in evidence for row in own.candidates))
+        return replace(fitted, candidates=candidates, notes=tuple(notes), tables=tables)
+
+    return resampled
 
 
 def link_mode(fleet: Fleet, warranty: Warranty, options: FitOptions, mode: str) -> LinkedTrial:
     """The leading joint fit of one mode, without the bootstrap or the tests. It is what a test plan needs."""
     fleet, options = prepare(fleet, replace(options, replicates=0, belief=None))
-    waits = Waits.estimate(fleet, warranty, options.sales_lag, options.reporting_delay)
-    samples = dict(zip(fleet.modes, mode_samples(Observations.of(fleet, warranty, waits)), strict=True))
+    samples = dict(zip(fleet.modes, mode_samples(FitTask.of(fleet, warranty, options).observations), strict=True))
     if mode not in samples or not (linked := _link(samples[mode], mode, options)):
         lacking = "field" if mode in lab_tests(options) else "lab"
         raise FitError(f"Mode {mode} has no {lacking} failures yet, so its frailty is unknown.")

@@ -16,18 +16,18 @@ from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.fitting.bootstrap import bootstrap
 from warranty_core.fitting.estimation import Problem, estimate
 from warranty_core.fitting.life_table import LifeLikelihood
-from warranty_core.fitting.observations import Likelihood, Observations, Pullback, Sample
+from warranty_core.fitting.observations import Likelihood, Pullback, Sample
 from warranty_core.fitting.priors import NormalPrior
 from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.lab_tests import LabTest
 from warranty_core.models.frailty.comparison import Pair
 from warranty_core.models.frailty.joint import Link, LinkedTrial
-from warranty_core.models.frailty.lab import LabModel, LabTest, lab_tests
+from warranty_core.models.frailty.lab import LabModel, lab_tests
 from warranty_core.models.frailty.lab_errors import MOST_SIMULATED_FAILURES, pivotal_draws
 from warranty_core.models.lifetime import mode_samples
-from warranty_core.models.seam import Belief, Candidate, FitOptions, Predecessor
+from warranty_core.models.seam import Belief, Candidate, FitOptions, FitTask, Predecessor
 from warranty_core.models.selection import FEWEST_FAILURES, SHAPE_SD, Trial, in_use
 from warranty_core.models.young import YOUNG_FAILURES, borrowed_belief
-from warranty_core.waits import Waits
 
 _DONOR_REPLICATES = 2500
 
@@ -73,11 +73,10 @@ def inherit(mode: str, sample: Sample, options: FitOptions) -> Sequence[Trial]:
     old = options.predecessor
     assert old
     test, old_test = _at_one_stress(mode, lab_tests(options)[mode], lab_tests(old.options)[mode], old.name)
-    waits = Waits.estimate(old.fleet, old.warranty, old.options.sales_lag, old.options.reporting_delay)
-    index = old.fleet.modes.index(mode)
-    old_sample = mode_samples(Observations.of(old.fleet, old.warranty, waits))[index]
+    old_task, index = FitTask.of(old.fleet, old.warranty, old.options), old.fleet.modes.index(mode)
+    old_sample = mode_samples(old_task.observations)[index]
     rng = options.rng("predecessor", mode)
-    wait_draws = waits.draw(rng, min(options.replicates, _DONOR_REPLICATES))
+    wait_draws = old_task.waits.draw(rng, min(options.replicates, _DONOR_REPLICATES))
     lab, trials = LabModel.of(test), []
     reason = f"few failures so far, so it takes its own lab test and the frailty of its predecessor {old.name}"
     if test.failures < FEWEST_FAILURES:
@@ -153,8 +152,7 @@ def _updated(link: Link, parts: Sequence[_Knowledge], sample: Sample, record: Ca
 
     problem = Problem(sample, likelihood_of(sample.observations.rows), likelihood_of(sample.binned), priors)
     found = estimate(problem, np.zeros((1, len(centre))))
-    record = replace(record, log_likelihood=found.log_likelihood, aic=found.aic)
-    return _InheritedTrial(record, link.field, problem, found, link=link, centre=centre, root=root)
+    return _InheritedTrial(record, link=link, centre=centre, root=root).at(link.field, problem, found)
 
 
 def belief_about(modes: Sequence[str], old: Predecessor, whole: Belief | None) -> Belief | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +10,10 @@ from scipy import sparse
 
 from warranty_core.arrays import Floats
 from warranty_core.binning import concatenate
+from warranty_core.distributions import Parameter
 from warranty_core.fitting.estimation import Problem
 from warranty_core.fitting.life_table import LifeLikelihood
 from warranty_core.fitting.observations import Likelihood, Observations, Pullback, Sample
-from warranty_core.fitting.parameters import ParameterEstimate, describe
 from warranty_core.fleet import Fleet
 from warranty_core.models.frailty.families import Family, Frailty
 from warranty_core.models.frailty.lab import LabModel
@@ -105,16 +106,8 @@ class LinkedTrial(Trial):
     def life(self, theta: Floats) -> Floats:
         return self.link.in_field(self.linked(theta))
 
-    def parameters(self, theta: Floats, covariance: Floats) -> list[ParameterEstimate]:
-        return describe(
-            (*self.link.lab.parameters, *self.link.field.linked),
-            lambda own: self.link.report(self.linked(own)),
-            theta,
-            covariance,
-            failure_mode=self.record.failure_mode,
-            distribution=self.record.candidate,
-            weight=self.record.weight,
-        )
+    def reported(self) -> tuple[Sequence[Parameter], Callable[[Floats], Floats]]:
+        return (*self.link.lab.parameters, *self.link.field.linked), lambda own: self.link.report(self.linked(own))
 
     @property
     def _estimate(self) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from warranty_core.fleet import Fleet
 from warranty_core.models.lifetime import fit_lifetime
-from warranty_core.models.seam import FitTask, Fitted
+from warranty_core.models.seam import FitTask, Resampler
 from warranty_core.models.use_rate.fitting import fit_use_rate
 
 
@@ -16,7 +16,7 @@ def usage_per_age(fleet: Fleet) -> float:
     return float(known.count @ known.usage / (known.count @ known.exit_age))
 
 
-def fit_usage_only(task: FitTask) -> Fitted:
+def fit_usage_only(task: FitTask) -> Resampler:
     """Life in usage alone. A unit whose usage is unknown is taken to run at `usage_per_age`."""
     rate = usage_per_age(task.observations.rows)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from warranty_core.fitting.estimation import Estimate, Problem, estimate
 from warranty_core.fitting.life_table import life_bins, with_early_failures
 from warranty_core.fitting.observations import Observations, Sample
 from warranty_core.fitting.optimizer import maximize
-from warranty_core.fitting.parameters import ParameterEstimate
 from warranty_core.fitting.priors import NormalPrior, Prior
 from warranty_core.fleet import Fleet
+from warranty_core.models.joint import Refit, average_jointly, joined_priors, plainest, weigh_jointly
 from warranty_core.models.lifetime import compare_modes
-from warranty_core.models.seam import Candidate, FitTask, Fitted, Member
-from warranty_core.models.selection import Trial, combinations, in_use, weigh
+from warranty_core.models.seam import FitTask, Fitted, Member
+from warranty_core.models.selection import Trial, in_use
 from warranty_core.models.two_dimensional.law import Law, Modes, Rates
 from warranty_core.models.two_dimensional.likelihood import JointLikelihood
 from warranty_core.models.two_dimensional.model import TwoDimensional
@@ -70,11 +71,10 @@ def _bins(rows: Fleet) -> Ints:
     return combine(rows.failed, np.where(rows.failed, returns, life_bins(rows, rows.mode)))
 
 
-@dataclass(frozen=True)
-class _Choice:
+@dataclass(frozen=True, kw_only=True)
+class _Choice(Trial):
     """One candidate for one mode, with the best working parameters found for it so far."""
 
-    trial: Trial
     law: Law
     theta: Floats
     priors: Sequence[Prior]
@@ -89,23 +89,22 @@ class JointFit:
         self._coarse = Sample.of(Observations(binned, binned.count, None), lambda rows: np.arange(len(rows)))
         self._separate = compare_modes(task.observations, task.options)
         self._held = usages(task.fleet) < FEWEST_USAGES
+        self._final: dict[tuple[object, ...], tuple[Modes, Problem, Estimate]] = {}
         try:
-            self._choices = self._compared()
-        except FitError:
-            if not self._held_all():
-                raise
+            self._modes = self._weighed()
+        except FitError as error:
+            self._hold_all(error)
 
-    def _held_all(self) -> bool:
+    def _hold_all(self, error: FitError) -> None:
         """The last resort: starts again with a prior on every mode's usage, unless that has been tried."""
         if self._task.options.strict or self._held.all():
-            return False
+            raise error
         self._held[:] = True
-        self._choices = self._compared()
-        return True
+        self._modes, self._final = self._weighed(), {}
 
     @property
     def aic(self) -> float:
-        return min(choice.trial.record.aic for choice in self._choices[0] if choice.trial.record.weight > 0)
+        return min(trial.record.aic for trial in in_use(self._modes[0]))
 
     def _first_guess(self, mode: int, trial: Trial) -> _Choice:
         (age, problem, found), rows = trial.fitted(), self._sample.observations.rows
@@ -115,15 +114,11 @@ class JointFit:
         if self._held[mode]:
             sds = enumerate(law.usage_prior_sds(), law.age_size)
             priors += [NormalPrior(index, theta[index], sd) for index, sd in sds]
-        return _Choice(trial, law, theta, priors)
+        return _Choice(**vars(trial), law=law, theta=theta, priors=priors)
 
     def _problem(self, sample: Sample, choices: Sequence[_Choice]) -> tuple[Modes, Problem, Floats]:
         modes, start = Modes(tuple(own.law for own in choices)), np.concatenate([own.theta for own in choices])
-        priors = [
-            replace(prior, index=prior.index + columns.start)  # type: ignore[type-var]
-            for own, columns in zip(choices, modes.columns, strict=True)
-            for prior in own.priors
-        ]
+        priors = joined_priors((own.priors for own in choices), modes.columns)
         exact, binned = (
             JointLikelihood(modes, rows, self._limit, modes.resolution(start) * scale)
             for rows, scale in ((sample.observations.rows, 0.5), (sample.binned, 1.5))
@@ -145,77 +140,45 @@ class JointFit:
         """The choices at their joint maximum."""
         modes, problem, _ = self._problem(self._sample, choices)
         best = self._quick_estimate(problem, choices)
-        record = {"log_likelihood": best.log_likelihood, "aic": best.aic}
-        return [
-            replace(own, trial=replace(own.trial, estimate=best).noting(**record), theta=at)
-            for own, at in zip(choices, (best.theta[columns] for columns in modes.columns), strict=True)
-        ]
+        pairs = zip(choices, modes.columns, strict=True)
+        return [replace(choice.scored(best), estimate=best, theta=best.theta[own]) for choice, own in pairs]
 
-    def _compared(self) -> list[list[_Choice]]:
-        """Judges each mode's candidates by the joint likelihood, beside the best two-parameter fits of the others."""
-        fitted = [[trial for trial in trials if trial.estimate] for trials in self._separate]
-        plain = [min(own, key=lambda trial: (len(trial.fitted()[2].theta) != 2, trial.penalty)) for own in fitted]
+    def _weighed(self) -> list[list[Trial]]:
+        plain = [plainest(trials) for trials in self._separate]
         base = self._judged([self._first_guess(mode, trial) for mode, trial in enumerate(plain)])
-        compared = []
-        for mode, trials in enumerate(self._separate):
-            choices = []
-            for trial in trials:
-                choice = base[mode] if trial is plain[mode] else replace(base[mode], trial=trial)
-                if trial.estimate and trial is not plain[mode]:
-                    try:
-                        choice = self._judged([*base[:mode], self._first_guess(mode, trial), *base[mode + 1 :]])[mode]
-                    except FitError as error:
-                        choice = replace(choice, trial=trial.dropped(error).noting(log_likelihood=np.nan, aic=np.nan))
-                choices.append(choice)
-            weighed = weigh([choice.trial for choice in choices])
-            compared.append([replace(choice, trial=trial) for choice, trial in zip(choices, weighed, strict=True)])
-        return compared
 
-    def run(self) -> Fitted:
-        """A candidate that lets the final fit or its bootstrap down is dropped, as long as another remains."""
-        options, trials = self._task.options, [[choice.trial for choice in own] for own in self._choices]
-        by_trial = {id(choice.trial): choice for own in self._choices for choice in own}
-        observations, members, remarks = self._sample.observations, [], {}
-        refits: dict[int, Ints] = {}
-        described: dict[int, list[ParameterEstimate]] = {}
-        for weight, replicates, chosen in combinations(trials, len(self._task.wait_draws)):
-            choices = [by_trial[id(trial)] for trial in chosen]
+        def judge(mode: int, trial: Trial) -> Trial:
+            if trial is plain[mode]:
+                return base[mode]
+            return self._judged([*base[:mode], self._first_guess(mode, trial), *base[mode + 1 :]])[mode]
+
+        return weigh_jointly(self._separate, judge)
+
+    def resampled(self, wait_draws: Floats, notes: Sequence[str] = ()) -> Fitted:
+        try:
+            fitted = average_jointly(self._modes, self._refit, wait_draws)
+        except FitError as error:
+            self._hold_all(error)
+            fitted = average_jointly(self._modes, self._refit, wait_draws)
+        tables = MetricTables.of(fitted.members, self._task)
+        return replace(fitted, notes=(*notes, *self._notes(), *fitted.notes), tables=tables)
+
+    def _refit(self, trials: Sequence[Trial], weight: float, wait_draws: Floats) -> Refit:
+        observations, names = self._sample.observations, [trial.record.candidate for trial in trials]
+        quick = weight < 0.5 and observations.mixture is None and len(observations.rows) > _MANY_ROWS
+        if (key := (quick, *names)) not in self._final:
+            choices = cast(Sequence[_Choice], trials)
             modes, problem, start = self._problem(self._sample, choices)
-            try:
-                quick = weight < 0.5 and observations.mixture is None and len(observations.rows) > _MANY_ROWS
-                found = self._quick_estimate(problem, choices) if quick else estimate(problem, start[None, :])
-                rng = options.rng("bootstrap", *(trial.record.candidate for trial in chosen))
-                draws, failed = bootstrap(problem, found, self._task.wait_draws[replicates], rng)
-            except FitError as error:
-                if not (self._dropped_one(chosen, error) or self._held_all()):
-                    raise
-                return self.run()
-            fine, rough = (self._model(modes, found.theta, steps) for steps in (_FINE_STEPS, _ROUGH_STEPS))
-            members.append(Member(weight, fine, found.theta, draws, rough))
-            for trial, law, own in zip(chosen, modes.laws, modes.columns, strict=True):
-                refits[id(trial)] = refits.get(id(trial), 0) + np.array([len(draws), failed])
-                described.setdefault(id(trial), law.describe(found, own, trial.record))
-                remarks[trial.record.failure_mode] = law.remarks(found.theta[own])
-
-        def record(trial: Trial) -> Candidate:
-            tried, failed = map(int, refits.get(id(trial), (0, 0)))
-            return replace(trial.record, replicates=tried, replicates_failed=failed)
-
-        everything = [trial for own in trials for trial in own]
-        parameters = tuple(row for trial in in_use(everything) for row in described[id(trial)])
-        notes = (*self._notes(), *(f"Mode {mode}: {remark}" for mode, own in remarks.items() for remark in own))
-        tables = MetricTables.of(members, self._task)
-        return Fitted(tuple(members), parameters, tuple(map(record, everything)), notes, tables=tables)
-
-    def _dropped_one(self, chosen: Sequence[Trial], error: FitError) -> bool:
-        """Drops the least plain of these candidates that has an alternative."""
-        spare = [mode for mode, own in enumerate(self._choices) if sum(bool(each.trial.estimate) for each in own) > 1]
-        if spare:
-            mode = max(spare, key=lambda mode: (len(chosen[mode].fitted()[0].parameters), -chosen[mode].record.weight))
-            own = self._choices[mode]
-            left = weigh([each.trial.dropped(error) if each.trial is chosen[mode] else each.trial for each in own])
-            self._choices[mode] = [replace(choice, trial=trial) for choice, trial in zip(own, left, strict=True)]
-        return bool(spare)
+            found = self._quick_estimate(problem, choices) if quick else estimate(problem, start[None, :])
+            self._final[key] = modes, problem, found
+        modes, problem, found = self._final[key]
+        draws, failed = bootstrap(problem, found, wait_draws, self._task.options.rng("bootstrap", *names))
+        fine, rough = (self._model(modes, found.theta, steps) for steps in (_FINE_STEPS, _ROUGH_STEPS))
+        parameters, notes = [], []
+        for trial, law, own in zip(trials, modes.laws, modes.columns, strict=True):
+            parameters.append(law.describe(found, own, trial.record))
+            notes += [f"Mode {trial.record.failure_mode}: {remark}" for remark in law.remarks(found.theta[own])]
+        return Refit(Member(weight, fine, found.theta, draws, rough), failed, parameters, notes=notes)
 
     def _model(self, modes: Modes, theta: Floats, steps: int) -> TwoDimensional:
         fleet, log_rates = self._task.fleet, np.empty(0)

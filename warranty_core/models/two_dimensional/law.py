@@ -5,12 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import Floats, end_to_end
 from warranty_core.distributions import Distribution, Parameter
 from warranty_core.fitting.estimation import Estimate
 from warranty_core.fitting.parameters import ParameterEstimate, describe
@@ -117,7 +116,7 @@ class Modes:
 
     @property
     def columns(self) -> list[slice]:
-        return [slice(*ends) for ends in pairwise(accumulate((law.size for law in self.laws), initial=0))]
+        return end_to_end(law.size for law in self.laws)
 
     def split(self, theta: Floats) -> Iterator[tuple[Law, Floats]]:
         return ((law, theta[:, own]) for law, own in zip(self.laws, self.columns, strict=True))

@@ -1,5 +1,7 @@
 """The joint likelihood of connected and not connected units: equation (4) of the paper."""
 
+from copy import copy
+
 import numpy as np
 from scipy import linalg, sparse
 
@@ -19,7 +21,7 @@ class JointLikelihood:
         self._connected, self._others = np.flatnonzero(rows.connected), np.flatnonzero(~rows.connected)
         connected = rows.take(self._connected)
         self._in_cycles = [LifeLikelihood(own, connected, mode) for mode, own in enumerate(cycles.distributions)]
-        self._in_time = _UnknownRateLikelihood(cycles, rates, rows.take(self._others), usage_limit)
+        self._in_time = UnknownRateLikelihood(cycles, rates, rows.take(self._others), usage_limit)
 
     def __call__(self, theta: Floats) -> tuple[Floats, Pullback]:
         modes = [likelihood(theta[:, own]) for likelihood, own in zip(self._in_cycles, self._columns, strict=True)]
@@ -36,7 +38,7 @@ class JointLikelihood:
         return terms, pullback
 
 
-class _UnknownRateLikelihood:
+class UnknownRateLikelihood:
     """Each row's probability is linear in the modes' sub-distribution functions on a lattice of log ages."""
 
     def __init__(self, cycles: Lifetime, rates: RateLattice, rows: Fleet, usage_limit: float) -> None:
@@ -45,7 +47,7 @@ class _UnknownRateLikelihood:
         logs = np.log(ages[ages > 0]) if (ages > 0).any() else np.zeros(1)
         lattice = rates.log_ages(logs.min(), logs.max())
         self._log_cycles = rates.log_cycles(lattice)
-        self._convolution = linalg.convolution_matrix(rates.weights, len(lattice))
+        self._rates, self._convolution = rates, linalg.convolution_matrix(rates.weights, len(lattice))
 
         def reading(at: Floats, offset: float = 0.0) -> sparse.csr_array:
             """Rows × lattice: linear interpolation at these ages, and nothing at age zero."""
@@ -72,6 +74,14 @@ class _UnknownRateLikelihood:
             ]
         ).tocsr()
         self._transposed = self._functionals.T.tocsr()
+
+    def score_by_rate(self, theta: Floats, counts: Floats) -> Floats:
+        """Rates × parameters: how the gradient at one `theta` moves per unit of each rate's weight."""
+        weights, nudged, scores = self._rates.weights, copy(self), []
+        for nudge in 1e-6 * np.eye(len(weights) + 1, len(weights), -1):
+            nudged._convolution = linalg.convolution_matrix(weights + nudge, self._convolution.shape[1])
+            scores.append(nudged(theta[None, :])[1](counts[None, :])[0])
+        return (np.array(scores[1:]) - scores[0]) / 1e-6
 
     def __call__(self, theta: Floats) -> tuple[Floats, Pullback]:
         distributions, columns = self._cycles.distributions, self._cycles.columns

@@ -10,7 +10,7 @@ from tests.support.sensors import YEAR, Mode, Plant, simulate_sensors
 from warranty_core.distributions import DISTRIBUTIONS
 from warranty_core.errors import FitError
 from warranty_core.fleet import SURVIVED, Fleet
-from warranty_core.models.cumulative_exposure import Histories
+from warranty_core.histories import Histories
 from warranty_core.models.cumulative_exposure.exposure import Expansion
 from warranty_core.models.cumulative_exposure.likelihood import ExposureLikelihood, Exposures
 from warranty_core.models.fit import fit_fleet
@@ -54,7 +54,7 @@ def plain_terms(fleet, histories, x, law, beta, mode=0):
 def transformed(histories):
     """Centred, since the plain reference's optimiser needs it."""
     return np.column_stack(
-        [11605 / 298.15 - 11605 / (histories.values[:, 0] + 273.15), np.log(histories.values[:, 1:])]
+        [11604.518 / 298.15 - 11604.518 / (histories.values[:, 0] + 273.15), np.log(histories.values[:, 1:])]
     )
 
 
@@ -80,7 +80,7 @@ def test_the_fit_is_the_maximum_of_the_plain_likelihood(family):
         lambda v: plain_terms(fleet, units.histories, x, LAWS[family](v[0], v[1]), v[2:], mode=1).sum(),
         [8, 1, 0.2, 1.5],
     )
-    assert [found[0] + found[2] * 11605 / 298.15, *found[1:]] == pytest.approx(best, abs=2e-4)
+    assert [found[0] + found[2] * 11604.518 / 298.15, *found[1:]] == pytest.approx(best, abs=2e-4)
     assert fit.fitted.candidates[1].log_likelihood == pytest.approx(height, abs=1e-5)
 
 
@@ -132,7 +132,7 @@ def test_binned_refits_spread_like_exact_refits_on_the_full_histories():
     units = simulate_sensors(plant, np.random.default_rng(2))
     fleet, x, fit = units.fleet(), transformed(units.histories), units.fit(replicates=4000)
     found = estimates(fit)
-    best = np.array([found[0] + found[2] * 11605 / 298.15, *found[1:]])
+    best = np.array([found[0] + found[2] * 11604.518 / 298.15, *found[1:]])
 
     def scores(values):
         def terms(v):

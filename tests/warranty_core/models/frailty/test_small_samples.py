@@ -8,7 +8,7 @@ from tests.support.fleets import table
 from tests.support.frailty import ALPHA, BETA, arrhenius_lab_test, field, lab_test
 from warranty_core.fitting.estimation import estimate
 from warranty_core.fitting.observations import Observations
-from warranty_core.models.frailty import LabTest
+from warranty_core.lab_tests import LabTest
 from warranty_core.models.frailty.bands import Band, chance_of_leaving
 from warranty_core.models.frailty.comparison import Pair, Peak
 from warranty_core.models.frailty.families import Gamma

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from benchmarks import two_dimensional_fleets as fleets
-from benchmarks.two_dimensional_fleets import SAMPLERS, TRUTH, WARRANTY, age_times_rate, in_cells, units_of
+from benchmarks.studies import two_dimensional_fleets as fleets
+from benchmarks.studies.two_dimensional_fleets import SAMPLERS, TRUTH, WARRANTY, age_times_rate, in_cells, units_of
 from tests.support.fleets import errors, estimates, forecast_of
 from tests.support.two_dimensional import fit_of, hougaard_cdf, hougaard_density, product_cdf, rate_law, weibull_age
 from warranty_core.errors import FitError, NoFiniteMaximumError

@@ -1,58 +1,17 @@
-"""Units' sensor readings, and the scale on which the model takes them."""
+"""The scale on which the model takes the readings."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from warranty_core.arrays import Floats, Ints
+from warranty_core.arrays import Floats
 from warranty_core.errors import FitError
+from warranty_core.histories import TRANSFORMS, Histories
 
-ZERO_CELSIUS = 273.15
-_KELVIN_PER_EV = 11605.0
 _IDLE_SHARE = 0.01
-
-_TRANSFORMS: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats], Floats], float]] = {
-    "linear": (np.positive, np.positive, -np.inf),
-    "log": (np.log, np.exp, 0.0),
-    "arrhenius": (
-        lambda celsius: -_KELVIN_PER_EV / (celsius + ZERO_CELSIUS),
-        lambda value: -_KELVIN_PER_EV / value - ZERO_CELSIUS,
-        -ZERO_CELSIUS,
-    ),
-}
-"""Each with its inverse, and the value at which it ends."""
-
-
-@dataclass(frozen=True)
-class Histories:
-    """A row per reading, sorted by cell and then by age. Its values hold since the cell's previous row, or age 0."""
-
-    transforms: Mapping[str, str]
-    """By covariate: `linear`, `log`, or `arrhenius` of degrees Celsius."""
-    cell: Ints
-    """Index into the fleet. A cell with no row has no sensor."""
-    age: Floats
-    values: Floats
-    """Readings × covariates, as read; NaN where a value is unknown."""
-    year: float
-    """The length of a year in the fleet's unit of time."""
-
-    def __post_init__(self) -> None:
-        if self.values.shape != (len(self.cell), len(self.transforms)) or self.age.shape != self.cell.shape:
-            raise ValueError("histories need a cell, an age and a value per covariate for each reading")
-        if unknown := set(self.transforms.values()) - set(_TRANSFORMS):
-            raise ValueError(f"unknown transform {unknown.pop()!r}; choose from {', '.join(_TRANSFORMS)}")
-        step = np.diff(self.cell)
-        if (step < 0).any() or (np.diff(self.age)[step == 0] < 0).any() or not (self.age >= 0).all():
-            raise ValueError("histories must be sorted by cell and then by age, and no age may be negative")
-
-    @property
-    def since(self) -> Floats:
-        """The age from which each row holds."""
-        return np.where(np.diff(self.cell, prepend=-1) == 0, np.roll(self.age, 1), 0.0)
 
 
 @dataclass(frozen=True)
@@ -69,7 +28,7 @@ class Scale:
     def of(cls, histories: Histories) -> Scale:
         columns = []
         for (name, transform), column in zip(histories.transforms.items(), histories.values.T, strict=True):
-            forward, _, end = _TRANSFORMS[transform]
+            forward, _, end = TRANSFORMS[transform]
             known = column[~np.isnan(column)]
             _require_usable(name, transform, known, end)
             stand_in = end + _IDLE_SHARE * np.median(known[known > end] - end) if np.isfinite(end) else np.nan
@@ -80,7 +39,7 @@ class Scale:
     def standard(self, values: Floats) -> Floats:
         result = np.empty(values.shape)
         for index, transform in enumerate(self.transforms.values()):
-            forward, _, end = _TRANSFORMS[transform]
+            forward, _, end = TRANSFORMS[transform]
             own = values[..., index]
             result[..., index] = forward(np.where(own <= end, self.stand_in[index], own))
         result -= self.centre
@@ -90,7 +49,7 @@ class Scale:
     def as_read(self, standard: Floats) -> Floats:
         values = np.moveaxis(standard * self.spread + self.centre, -1, 0)
         pairs = zip(self.transforms.values(), values, strict=True)
-        return np.stack([_TRANSFORMS[transform][1](own) for transform, own in pairs], axis=-1)
+        return np.stack([TRANSFORMS[transform][1](own) for transform, own in pairs], axis=-1)
 
 
 def _require_usable(name: str, transform: str, known: Floats, end: float) -> None:
