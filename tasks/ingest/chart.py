@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from schemas.errors import UserError
 from schemas.tables import Column, Table
-from tasks.ingest.cells import TOTAL, data_records
+from tasks.ingest.cells import data_records
 from tasks.ingest.dates import ambiguous_dates
 from tasks.ingest.days import DAY_FIRST, MONTH_FIRST, SERIALS, YEAR_FIRST, meanings, order_of
 from tasks.ingest.files import InputFile
@@ -17,6 +17,7 @@ from tasks.ingest.formats import open_pages
 from tasks.ingest.headers import Header, choose_header, columns_line, find_columns, place_columns, propose_columns
 from tasks.ingest.pages import Page, Record
 from tasks.ingest.request import Request, quoted
+from tasks.ingest.skipping import TOTAL
 
 CHART = Table(
     "returns",
@@ -55,7 +56,7 @@ def score_chart_header(headers: list[str], request: Request) -> tuple[bool, int]
 
 
 def read_chart(file: InputFile, request: Request) -> Chart:
-    pages, text = open_pages(file, request)
+    pages = open_pages(file, request)
     header = choose_header(file.name, pages, partial(score_chart_header, request=request), request)
     name, headers = header.page.name, [cell.strip() for cell in header.record.cells]
     months_of = partial(_months, serial_zero=header.page.serial_zero, request=request)
@@ -65,7 +66,7 @@ def read_chart(file: InputFile, request: Request) -> Chart:
             f"{name}: found no row of return months. A Nevada chart has a header such as "
             "ship_month,shipped,2024-01,2024-02; for months written another way, set `date_format`."
         )
-    records = list(data_records(header, text))
+    records = list(data_records(header))
     # The other columns are often named a row above or below the months.
     neighbours = [record for record in header.page.top() if record.row == header.record.row - 1]
     if records and records[0].cells and not re.search(r"\d", records[0].raw):

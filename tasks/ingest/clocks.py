@@ -4,7 +4,6 @@ import re
 from zoneinfo import available_timezones
 
 from tasks.database import literal
-from tasks.ingest.sql import matches
 
 # CST, IST and BST are left out: each is used in several parts of the world.
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9}
@@ -12,6 +11,9 @@ _ZONE_HOURS |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8
 _OFFSET = r"(?:UTC|GMT)? ?([-+−])(\d\d?):?(\d\d)?(?: UTC)?"
 _MICROSECONDS_A_DAY = 86_400_000_000
 
+_ISO_DAY, _ISO_TIME = r"\d{4}-\d\d-\d\d", r"[ T]\d\d:\d\d:\d\d(?:\.\d+)?"
+ISO_LOCAL = rf"{_ISO_DAY}(?:{_ISO_TIME}|[ T]\d\d:\d\d)?"
+ISO_ZONED = rf"{_ISO_DAY}{_ISO_TIME}(?:Z|[-+](?:0\d|1[0-4])(?::[0-5]\d)?)"
 STAMP = (
     r"^(.*?)(?:(?:[T_:]|,?[\s\pZ]+(?:at )?)(\d\d?):(\d\d(?::\d\d(?:[.,]\d+)?)?)[\s\pZ]*(?:([aApP])\.?[mM]\.?)?"
     r"[\s\pZ]*(.*))?$"
@@ -57,7 +59,3 @@ def _offset_minutes(zone: str) -> int | None:
 
 def is_midnight(stamp: str) -> str:
     return f"epoch_us({stamp}) % {_MICROSECONDS_A_DAY} = 0"
-
-
-def is_iso(text: str) -> str:
-    return matches(text, r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d+)?)?")

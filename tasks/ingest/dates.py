@@ -13,7 +13,7 @@ from tasks.ingest.days import DAY_FIRST, FIRST_YEAR, MONTH_FIRST, SERIALS, YEAR_
 from tasks.ingest.limits import MAX_DATE_SPELLINGS
 from tasks.ingest.readings import Field, Reading, Sighting, Votes, combined, layered, unanimous
 from tasks.ingest.request import Request
-from tasks.ingest.sql import matches, scan_parquet
+from tasks.ingest.sql import any_row, matches, scan_parquet
 
 _TELLING_COUNT = 4
 _NOT_A_DATE = "is not a date; write it as 2024-01-31"
@@ -43,10 +43,11 @@ def read_dates(fields: list[Field]) -> list[Reading]:
     """One column in all of an input's files, since a file with few days takes its order from the others."""
     source = fields[0].request.source
     readings = {at: reading for at, field in enumerate(fields) if (reading := _direct_reading(field))}
-    surveys = {at: _survey(field) for at, field in enumerate(fields) if at not in readings}
+    surveys = {at: _survey(field.distinct()) for at, field in enumerate(fields) if at not in readings}
     orders = {at: order_of(source.date_format) if source.date_format else _own_order(s) for at, s in surveys.items()}
     for at, survey in surveys.items():
-        readings[at] = _spelled_reading(survey, orders[at] or _borrowed_order(survey, unanimous(orders.values())))
+        order = orders[at] or _borrowed_order(survey, unanimous(orders.values()))
+        readings[at] = survey.field.looked_up(_spelled_reading(survey, order))
     ordered = [readings[at] for at in range(len(fields))]
     if source.month_only != "start":
         ordered = _place_first_days(fields, ordered)
@@ -54,7 +55,7 @@ def read_dates(fields: list[Field]) -> list[Reading]:
 
 
 def _direct_reading(field: Field) -> Reading | None:
-    """For Parquet's own dates, and for text that is all ISO 8601 with no zone."""
+    """For Parquet's own dates, and for text that is all ISO 8601."""
     # A cast would round the last nanosecond of a day, which pandas gives for a period's end, into the next day.
     micros = f"epoch_ns({field.cell}) // 1000" if field.type.endswith("_NS") else f"epoch_us({field.cell})"
     utc = f"try(make_timestamp({micros}))"
@@ -69,9 +70,24 @@ def _direct_reading(field: Field) -> Reading | None:
     if field.type.startswith(("DATE", "TIMESTAMP")):
         return Reading(f"try_cast({field.cell} AS TIMESTAMP)", _NOT_A_DATE)
     day_before_month = re.match("%Y.?%d", field.request.source.date_format or "")
-    if day_before_month or field.any(f"NOT {clocks.is_iso(field.text)}"):
+    return None if day_before_month else _iso_reading(field)
+
+
+def _iso_reading(field: Field) -> Reading | None:
+    def all_match(pattern: str) -> bool:
+        return not field.any(f"CASE WHEN NOT {matches(field.text, pattern)} THEN NOT {field.blank} END")
+
+    written = f"try_cast({field.text} AS TIMESTAMP)"  # this cast drops an offset
+    if all_match(clocks.ISO_LOCAL):
+        return Reading(written, _NOT_A_DATE)
+    if not all_match(clocks.ISO_ZONED):
         return None
-    return Reading(f"try_cast({field.text} AS TIMESTAMP)", _NOT_A_DATE)
+    if not field.any(f"NOT {clocks.is_midnight(written)}"):
+        return Reading(written, _NOT_A_DATE)  # dates, written as midnights in some zone
+    utc = f"""CASE WHEN ends_with({field.text}, 'Z') THEN {written}
+        ELSE make_timestamp(epoch_us(try_cast({field.text} AS TIMESTAMPTZ))) END"""
+    local = clocks.wall_clock(utc, field.request.timezone)
+    return Reading(local, _NOT_A_DATE, cheap=local == utc)
 
 
 def _survey(field: Field) -> _Survey:
@@ -162,9 +178,9 @@ def _spelled_reading(survey: _Survey, order: str) -> Reading:
     clock = clocks.time_of_day(parts)
     value = f"({field.named('date')}::TIMESTAMP + to_microseconds({clock}))"
     if zones := set(field.tally(f"nullif({zone}, '')", survey.steps, limit=1000)):
-        timed = f"SELECT 1 FROM ({layered(field.cells.sql, survey.steps)}) WHERE {zone} <> '' AND {clock} > 0 LIMIT 1"
+        timed = any_row(field.db, layered(field.cells.sql, survey.steps), f"{zone} <> '' AND {clock} > 0")
         local = clocks.wall_clock(clocks.to_utc(value, zone, zones), timezone)
-        if field.db.sql(timed).fetchall():  # else they are dates, written as midnights in some zone
+        if timed:  # else they are dates, written as midnights in some zone
             value = f"CASE WHEN {zone} = '' THEN {value} ELSE {local} END"
     number = f"try_cast(replace({field.text}, ',', '.') AS DOUBLE)"
     serial = f"""CASE WHEN {number} >= {SERIALS.start} AND {number} < {SERIALS.stop} THEN
@@ -194,7 +210,7 @@ def _place_first_days(fields: list[Field], readings: list[Reading]) -> list[Read
     """Excel and pandas store a month as its first day, so `month_only` also moves a column that has no other days."""
     for field, reading in zip(fields, readings, strict=True):
         other_day = f"({reading.value}) <> date_trunc('month', {reading.value})"
-        if field.db.sql(f"SELECT 1 FROM ({reading.rows(field.cells.sql)}) WHERE {other_day} LIMIT 1").fetchall():
+        if any_row(field.db, reading.rows(field.cells.sql), other_day):
             return readings
     where = fields[0].request.source.month_only
     for field in fields:

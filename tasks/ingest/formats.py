@@ -1,6 +1,6 @@
 """Opens a file of any format."""
 
-from tasks.ingest.decoding import PlainText, plain_text
+from tasks.ingest.decoding import plain_text
 from tasks.ingest.delimited import text_pages
 from tasks.ingest.files import InputFile
 from tasks.ingest.pages import Page
@@ -9,13 +9,12 @@ from tasks.ingest.request import Request
 from tasks.ingest.workbook import workbook_pages
 
 
-def open_pages(file: InputFile, request: Request) -> tuple[list[Page], PlainText | None]:
-    """The pages on which the table may be, and the decoded text if the file is text."""
+def open_pages(file: InputFile, request: Request) -> list[Page]:
+    """The pages on which the table may be."""
     match file.format():
         case "parquet":
-            return [parquet_page(file)], None
+            return [parquet_page(file)]
         case "workbook":
-            return workbook_pages(file, request.source.sheet), None
+            return workbook_pages(file, request.source.sheet)
         case "text":
-            text = plain_text(file, request)
-            return text_pages(file.name, text.path, request.source.separator), text
+            return text_pages(file.name, plain_text(file, request), request.source.separator)

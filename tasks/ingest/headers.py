@@ -34,17 +34,13 @@ def best_headers(pages: list[Page], score: Callable[[list[str]], tuple[bool, int
     best: dict[str | None, Header] = {}
     for page in pages:
         for record in page.top():
-            if filled := _filled(record):
+            if filled := record.filled:
                 check_width(page.name, len(record.cells))
                 header, rival = Header(page, record, score(record.cells)), best.get(page.sheet)
                 # Among rows that are all unrecognised, the first of the widest is the one to show the user.
-                if not rival or header.score > rival.score or (not rival.score[1] and filled > _filled(rival.record)):
+                if not rival or header.score > rival.score or (not rival.score[1] and filled > rival.record.filled):
                     best[page.sheet] = header
     return list(best.values())
-
-
-def _filled(record: Record) -> int:
-    return sum(bool(cell.strip()) for cell in record.cells)
 
 
 def choose_header(

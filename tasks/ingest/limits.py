@@ -1,6 +1,7 @@
 """The sizes past which a file is refused at once, set well above what exports have."""
 
 MAX_LINE_BYTES = 1_000_000
+MAX_LINES_PER_CELL = 500
 MAX_COLUMNS = 2_000
 MAX_WORKBOOK_BYTES = 1_000_000_000
 """Unpacked."""

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from schemas.errors import UserError
 from schemas.inputs import RETURNS, SHIPMENTS
 from schemas.tables import Table
+from tasks.database import literal
 from tasks.ingest.cells import Cells, spool
 from tasks.ingest.chart import CHART, Chart, cell_of, next_month, read_chart
 from tasks.ingest.files import find_files
@@ -78,15 +79,13 @@ def read_nevada(db: duckdb.DuckDBPyConnection, request: Request) -> Ingested:
 def _read_counts(db: duckdb.DuckDBPyConnection, chart: Chart, request: Request) -> _Counts:
     """All counts go through the reader of numbers as one column, so that they settle the thousands mark together."""
     cells = (
-        Record(record.row, [cell_of(record, at), chart.name], str(at), {0: stored[at]} if at in stored else None)
+        Record(record.row, [cell_of(record, at)], str(at), {0: stored[at]} if at in stored else None)
         for record, _ in chart.cohorts
         for stored in [record.stored or {}]
         for at in (chart.places["quantity"], *chart.return_months)
     )
-    path = request.scratch(".parquet")
-    spool(cells, [0, 1], path)
-    sql = f"""SELECT {trimmed("c0")} AS quantity, n0 AS stored_quantity, c1 AS _file, _row, _raw, _problem
-        FROM {scan_parquet(path)}"""
+    sql = f"""SELECT c0 AS quantity, n0 AS stored_quantity, {literal(chart.name)} AS _file, _row, _raw, _problem
+        FROM ({spool(db, cells, [0], request)})"""
     column = Cells(
         sql, 0, {"quantity": "count"}, stored=frozenset(["quantity"]), writes_points=chart.page.separator == ","
     )

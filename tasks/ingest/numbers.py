@@ -1,10 +1,11 @@
 """Reads numbers: either decimal mark, thousands separators, currency signs and accountants' minus signs."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from schemas.errors import UserError
-from tasks.database import identifier, literal
+from tasks.database import literal
 from tasks.ingest.readings import Field, Reading, Sighting, Votes, combined, unanimous
 from tasks.ingest.sql import matches
 
@@ -30,7 +31,11 @@ _UNIT_OF = {sign.lower(): unit for unit, signs in _UNITS.items() for sign in (un
 _UNIT = "(?i)" + "|".join(re.escape(sign) for sign in sorted(_UNIT_OF, key=len, reverse=True))
 _LOOKALIKES = ("−–’", "--'")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
-_PLAIN = rf"-?\d+(?:\.\d+)?{_EXPONENT}"
+_PLAIN = {".": rf"-?\d+(?:\.\d+)?{_EXPONENT}", ",": r"-?\d+(?:,\d+)?"}
+"""By decimal mark, the numbers that need only a cast."""
+_TELLING = r"-?(?:\d+[{0}](?:\d\d?|\d{{4,}})|(?:0|\d{{4,}})[{0}]\d{{3}})"
+"""Plain numbers whose mark cannot stand between thousands."""
+_CHEAP_SHARE = 0.05
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -44,11 +49,11 @@ def _written_with(decimal: str) -> str:
 @dataclass
 class _Survey:
     field: Field
-    steps: tuple[str, ...]
     forms: dict[str, Sighting]
     """Values by the decimal mark they need: ".", ",", none ("whole"), or "either" with the mark that they have."""
-    plain: bool
     units: dict[str, Sighting]
+    unplain: Counter[str]
+    """By decimal mark, the number of values that need more than a cast."""
 
     def refuse(self, what: str) -> UserError:
         remedy = self.field.request.remedy('decimal = "." or decimal = ","', "write 1234.5, with no separators")
@@ -108,19 +113,32 @@ def _remedy(field: Field, mark: str) -> str:
     return f"is not a number; write it as 1234{mark}5"
 
 
-def _survey(field: Field) -> _Survey:
-    text, bare = field.text, field.named("digits")
-    if field.column.name in field.cells.stored:
-        text = f"CASE WHEN {identifier(f'stored_{field.column.name}')} IS NULL THEN {text} END"
-    plain = matches(text, _PLAIN)
-    stripped = f"translate({text}, {literal(_LOOKALIKES[0])}, {literal(_LOOKALIKES[1])})"
+def _bare(text: str) -> str:
+    """Without its unit and its spaces, and with a minus sign of any kind put in front."""
+    bare = f"translate({text}, {literal(_LOOKALIKES[0])}, {literal(_LOOKALIKES[1])})"
     for pattern, replacement in [
         (rf"^([-+( ]*)(?:{_UNIT})|(?:{_UNIT})([-) ]*)$", r"\1\2"),
         (r"^ *\( *(.*?) *\) *$|^ *(.*\d) *- *$", r"-\1\2"),
         (r"^ *([-+]?) *(.*?) *$", r"\1\2"),
     ]:
-        stripped = f"regexp_replace({stripped}, {literal(pattern)}, {literal(replacement)})"
-    steps = (f"CASE WHEN {plain} THEN {text} ELSE {stripped} END AS {bare}",)
+        bare = f"regexp_replace({bare}, {literal(pattern)}, {literal(replacement)})"
+    return bare
+
+
+def _survey(field: Field) -> _Survey:
+    text, usual, bare = field.text, field.named("usual"), field.named("digits")
+    if field.stored:
+        text = f"CASE WHEN {field.stored} IS NULL THEN {text} END"
+    plain = matches(text, "|".join(_PLAIN.values()))
+    # Nearly all values are sorted by one regular expression; only the others meet the rest.
+    by_mark = " ".join(
+        f"WHEN contains({text}, '{mark}') THEN CASE WHEN {matches(text, _TELLING.format(mark))} THEN '{mark}|plain' END"
+        for mark in _MARK_NAMES
+    )
+    steps = (
+        f"CASE {by_mark} WHEN {matches(text, '-?[0-9]+')} THEN 'whole|plain' END AS {usual}",
+        f"CASE WHEN {usual} IS NULL THEN CASE WHEN {plain} THEN {text} ELSE {_bare(text)} END END AS {bare}",
+    )
     form = f"""CASE
         WHEN {bare} IS NULL THEN NULL
         WHEN {matches(bare, r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")}
@@ -130,15 +148,16 @@ def _survey(field: Field) -> _Survey:
         WHEN {matches(bare, _written_with(","))} THEN ','
         ELSE 'unreadable' END"""
     unit = f"CASE WHEN {plain} THEN 'plain' ELSE lower(regexp_extract({text}, {literal(_UNIT)})) END"
-    forms: dict[str, Sighting] = {}
-    units: dict[str, Sighting] = {}
-    tally = field.tally(f"{form} || '|' || {unit}", steps)
-    for key, seen in tally.items():
+    survey = _Survey(field, {}, {}, Counter())
+    for key, seen in field.tally(f"coalesce({usual}, {form} || '|' || {unit})", steps).items():
         form, sign = key.split("|")
-        forms[form] = combined([forms.get(form), seen])
+        survey.forms[form] = combined([survey.forms.get(form), seen])
         if sign in _UNIT_OF and form != "unreadable":
-            units[_UNIT_OF[sign]] = seen
-    return _Survey(field, steps, forms, all(key.endswith("|plain") for key in tally), units)
+            survey.units[_UNIT_OF[sign]] = seen
+        survey.unplain.update(
+            {mark: seen.rows for mark in _MARK_NAMES if sign != "plain" or (form != "whole" and mark not in form)}
+        )
+    return survey
 
 
 def _check_units(surveys: list[_Survey]) -> None:
@@ -171,14 +190,16 @@ def _borrowed_mark(survey: _Survey, same_file: str | None, same_column: str | No
 
 def _text_reading(survey: _Survey, mark: str) -> Reading:
     field, bare, number = survey.field, survey.field.named("digits"), survey.field.named("number")
-    cheap = survey.plain and mark == "."
-    steps = () if cheap else survey.steps
-    if cheap:
-        parsed = f"try_cast({field.text} AS DOUBLE)"
-    else:
+    with_point = field.text if mark == "." else f"replace({field.text}, ',', '.')"
+    parsed, steps = f"try_cast({with_point} AS DOUBLE)", []
+    if survey.unplain[mark]:
+        steps.append(f"CASE WHEN NOT {matches(field.text, _PLAIN[mark])} THEN {_bare(field.text)} END AS {bare}")
         ungrouped = f"regexp_replace({bare}, {literal(f'[^-+0-9eE{mark}]')}, '', 'g')"
-        parsed = f"CASE WHEN {matches(bare, _written_with(mark))} THEN replace({ungrouped}, ',', '.')::DOUBLE END"
-    if field.column.name in field.cells.stored:
-        parsed = f"coalesce({identifier(f'stored_{field.column.name}')}, {parsed})"
-    steps = (*steps, f"{parsed} AS {number}")
-    return Reading(_narrowed(field, number), _remedy(field, mark), field.blank, steps, cheap)
+        parsed = f"""CASE WHEN {bare} IS NULL THEN {parsed}
+            WHEN {matches(bare, _written_with(mark))} THEN try_cast(replace({ungrouped}, ',', '.') AS DOUBLE) END"""
+    if field.stored:
+        parsed = f"coalesce({field.stored}, {parsed})"
+    cheap = survey.unplain[mark] <= _CHEAP_SHARE * field.cells.rows
+    return Reading(
+        _narrowed(field, number), _remedy(field, mark), field.blank, (*steps, f"{parsed} AS {number}"), cheap
+    )

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from schemas.errors import UserError
+from tasks.ingest.decoding import PlainText
 from tasks.ingest.limits import HEADER_SEARCH_ROWS, MAX_COLUMNS
 
 
@@ -18,6 +19,15 @@ class Record(NamedTuple):
     """By position, the cells that the file holds as numbers, which no decimal mark can make ambiguous."""
     problem: str | None = None
 
+    @property
+    def filled(self) -> int:
+        return sum(bool(cell.strip()) for cell in self.cells)
+
+    @property
+    def last_row(self) -> int:
+        """In a text file, where a quoted value may hold line breaks."""
+        return self.row + self.raw.count("\n")
+
 
 @dataclass(frozen=True)
 class Page:
@@ -25,6 +35,7 @@ class Page:
 
     name: str
     records: Callable[[], Iterator[Record]]
+    text: PlainText | None = None
     separator: str | None = None
     sheet: str | None = None
     serial_zero: date = date(1899, 12, 30)

@@ -1,7 +1,7 @@
 """How one column's values are read, and how its values settle a choice between two readings."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import duckdb
@@ -11,12 +11,13 @@ from schemas.tables import Column
 from tasks.database import identifier
 from tasks.ingest.cells import Cells
 from tasks.ingest.request import Request, quoted
-from tasks.ingest.sql import one_of
+from tasks.ingest.sql import any_row, one_of, stored
 
 _NO_VALUE = ("null", "\\n")
 _MISSING = (*_NO_VALUE, "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "none", "-", "--", "–", "—", "(blank)")
 _ZERO_DATES = ("0000-00-00", "0000-00-00 00:00:00", "00000000", "00.00.0000", "00/00/0000")
 _STRAYS_PER_MAJORITY = 0.05
+_FEW_VALUES = 200_000
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,8 @@ class Field:
     cells: Cells
     column: Column
     request: Request
+    weight: str = "1"
+    """SQL for how many of the file's rows a row of the cells stands for."""
 
     @property
     def cell(self) -> str:
@@ -115,6 +118,11 @@ class Field:
             # pandas stores whole numbers as floats once one is missing, and the missing one as NaN.
             return f"nullif(nullif(regexp_replace({self.cell}::VARCHAR, '\\.0+$', ''), 'nan'), '-nan')"
         return self.cell if self.type == "VARCHAR" else f"{self.cell}::VARCHAR"
+
+    @property
+    def stored(self) -> str | None:
+        """SQL for the value, where a workbook holds it as a number."""
+        return identifier(f"stored_{self.column.name}") if self.column.name in self.cells.stored else None
 
     @property
     def title(self) -> str:
@@ -139,15 +147,38 @@ class Field:
         return identifier(f"{step} of {self.column.name}")
 
     def any(self, condition: str) -> bool:
-        return bool(self.db.sql(f"SELECT 1 FROM ({self.cells.sql}) WHERE {condition} LIMIT 1").fetchall())
+        return any_row(self.db, self.cells.sql, condition)
+
+    def distinct(self) -> "Field":
+        """A row for each different value, so that it is read once. The column itself if it has too many."""
+        [(count,)] = self.db.sql(f"SELECT approx_count_distinct({self.cell}) FROM ({self.cells.sql})").fetchall()
+        if count > _FEW_VALUES:
+            return self
+        values = self._stored(f"""
+            SELECT {self.cell}, count(*) AS _rows, arg_min(_file, _row) AS _file, min(_row) AS _row
+            FROM ({self.cells.sql}) GROUP BY {self.cell}""")
+        return replace(self, cells=replace(self.cells, sql=values), weight="_rows")
+
+    def looked_up(self, reading: Reading) -> Reading:
+        """A reading of the rows of `distinct`, as one of the column that they came from."""
+        if self.weight == "1":
+            return reading
+        key, value = self.named("key"), self.named("found")
+        values = self._stored(
+            f"SELECT {self.cell} AS {key}, {reading.value} AS {value} FROM ({reading.rows(self.cells.sql)})"
+        )
+        return Reading(value, reading.remedy, reading.blank, lookup=f"LEFT JOIN ({values}) ON {key} = {self.cell}")
+
+    def _stored(self, sql: str) -> str:
+        return stored(self.db, sql, self.request.scratch(".parquet"))
 
     def tally(self, form: str, steps: Iterable[str] = (), limit: int | None = None) -> dict[str, Sighting]:
         """The filled cells, grouped by the text that `form` gives. DuckDB visits the rows; Python sees the groups."""
         groups = self.db.sql(f"""
-            SELECT {form} AS _form, count(*), arg_min(_file, _row), min(_row), arg_min({self.text}, _row)
-            FROM ({layered(self.cells.sql, steps)}) WHERE {self.text} IS NOT NULL AND _form IS NOT NULL
+            SELECT {form} AS _form, sum({self.weight}), arg_min(_file, _row), min(_row), arg_min({self.text}, _row)
+            FROM ({layered(self.cells.sql, steps)}) WHERE {self.text} IS NOT NULL
             GROUP BY _form LIMIT {"NULL" if limit is None else limit}""").fetchall()
-        return {form: Sighting(*seen) for form, *seen in sorted(groups)}
+        return {form: Sighting(*seen) for form, *seen in sorted(group for group in groups if group[0] is not None)}
 
     def note(self, check: str, seen: Sighting, what: str) -> None:
         self.request.note(check, seen.rows, f"{seen.file}, {self.title}: {what}.")

@@ -52,14 +52,14 @@ def refuse_copies(files: list[InputFile], hashes: dict[str, str]) -> None:
 
 
 def _file_cells(db: duckdb.DuckDBPyConnection, file: InputFile, request: Request) -> Cells:
-    pages, text = open_pages(file, request)
+    pages = open_pages(file, request)
     partitions = partition_values(file)
     header = choose_header(file.name, pages, lambda cells: score_header([*cells, *partitions], request), request)
     own = header.record.cells
     extra = [key for key in partitions if key not in own]
     places = place_columns(header.page.name, [*own, *extra], request)
-    cells = page_cells(db, header, {name: at for name, at in places.items() if at < len(own)}, text, request)
-    if text and text.path != file.path:
+    cells = page_cells(db, header, {name: at for name, at in places.items() if at < len(own)}, request)
+    if (text := header.page.text) and text.path != file.path:
         text.path.unlink()
     folders = {name: extra[at - len(own)] for name, at in places.items() if at >= len(own)}
     constants = "".join(

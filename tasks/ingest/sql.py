@@ -4,12 +4,18 @@ import glob
 from collections.abc import Iterable
 from pathlib import Path
 
+import duckdb
+
 from tasks.database import literal
 
 _SPACE = r"[\p{Z}\p{Cc}]"
 _INVISIBLE = r"[\x{AD}\x{200B}\x{200E}\x{200F}\x{202A}-\x{202E}\x{2060}\x{FEFF}]"
 _NARROW = "".join(map(chr, range(0x21, 0x7F)))
 _FULL_WIDTH = "".join(chr(ord(character) + 0xFEE0) for character in _NARROW)
+
+
+def any_row(db: duckdb.DuckDBPyConnection, rows: str, condition: str) -> bool:
+    return bool(db.sql(f"SELECT 1 FROM ({rows}) WHERE {condition} LIMIT 1").fetchall())
 
 
 def matches(text: str, pattern: str) -> str:
@@ -27,6 +33,12 @@ def path_literal(path: Path) -> str:
 
 def scan_parquet(*paths: Path) -> str:
     return f"read_parquet([{', '.join(map(path_literal, paths))}], hive_partitioning = false)"
+
+
+def stored(db: duckdb.DuckDBPyConnection, rows: str, path: Path) -> str:
+    """Works `rows` out once, and gives a SELECT of the result."""
+    db.execute(f"COPY ({rows}) TO {literal(path)}")
+    return f"SELECT * FROM {scan_parquet(path)}"
 
 
 def is_tidy(text: str) -> str:

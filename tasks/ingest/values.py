@@ -9,7 +9,7 @@ from tasks.ingest.dates import read_dates
 from tasks.ingest.numbers import read_numbers
 from tasks.ingest.readings import Field, Reading
 from tasks.ingest.request import Request
-from tasks.ingest.sql import scan_parquet
+from tasks.ingest.sql import stored
 from tasks.ingest.words import read_flag, read_text
 
 SQL_TYPES = {
@@ -60,6 +60,4 @@ def _select(table: Table, read: list[tuple[Field, Reading]]) -> str:
     )
     if all(reading.cheap for _, reading in read):
         return select
-    target = request.scratch(".parquet")
-    db.execute(f"COPY ({select}) TO {literal(target)}")
-    return f"SELECT * FROM {scan_parquet(target)}"
+    return stored(db, select, request.scratch(".parquet"))

@@ -42,6 +42,7 @@ FORMS = {
     "bars": CLEAN.replace(",", "|"),
     "sep line": "sep=~\n" + CLEAN.replace(",", "~"),
     "spaces after separators": QUOTED.replace(",", ", "),
+    "values lined up with spaces": QUOTED.replace(",", ",   "),
     "separator ends every line": CLEAN.replace("\n", ",\n"),
     "separator ends the data lines": HEADER + BODY.replace("\n", ",\n"),
     "title": 'Claims; all, "2024"\n\nExported,2024-03-01\n' + CLEAN,
@@ -63,10 +64,45 @@ def test_every_form_gives_the_same_table(read, form):
     assert read(FORMS[form]).values == EXPECTED
 
 
-@pytest.mark.parametrize("form", ["clean", "crlf", "bom", "utf-16", "gzip", "title", "total", "semicolons"])
-def test_whole_rows_never_pass_through_python(read, monkeypatch, form):
-    monkeypatch.setattr(cells, "spool", None)
-    assert read(FORMS[form]).values == EXPECTED
+@pytest.fixture
+def through_python(monkeypatch):
+    """The numbers of the rows that Python splits."""
+    rows, sift = [], cells.sift
+    monkeypatch.setattr(cells, "sift", lambda *given: (rows.append(one.row) or one for one in sift(*given)))
+    return rows
+
+
+@pytest.mark.parametrize(
+    "form", ["clean", "crlf", "bom", "utf-16", "gzip", "title", "total", "semicolons", "separator ends the data lines"]
+)
+def test_whole_rows_never_pass_through_python(read, through_python, form):
+    assert (read(FORMS[form]).values, through_python) == (EXPECTED, [])
+
+
+def test_an_odd_line_in_a_long_file_passes_through_python_alone_and_shifts_no_row_number(read, through_python):
+    odd = {5: "", 201: 'X,2024-01-15,"two', 202: 'lines",1', 130_000: "X,2024-01-15", 140_000: 'X,2024-01-15,"x,1'}
+    lines = [odd.get(row, f"{row},2024-01-15,x,1") for row in range(2, 150_001)]
+    result = read(HEADER + "\n".join(lines))
+    assert through_python == [5, 201, 130_000, 140_000, 150_000]
+    assert [row["_row"] for row in result.rows if row["unit_id"] != str(row["_row"])] == [201, 130_000, 140_000]
+    assert result.table.rows == len(lines) - 2
+
+
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(st.lists(st.sampled_from(['"', '""', '"a,b"', "a", " ", ",", "\n"]), max_size=4).map("".join), max_size=4)
+)
+def test_duckdb_and_python_split_any_line_alike(read, monkeypatch, modes):
+    text = CLEAN + "".join(f"A,2024-01-15,{mode},1\n" for mode in modes) + BODY * 5
+    result = read(text)
+    with monkeypatch.context() as patch:
+        patch.setattr(cells, "_text_rows", _by_python_alone)
+        reference = read(text)
+    assert (result.values, result["_row"]) == (reference.values, reference["_row"])
+
+
+def _by_python_alone(db, text, header, shape, positions, request):
+    return cells.spool(db, cells.data_records(header), positions, request)
 
 
 @pytest.mark.parametrize("form", ["crlf", "utf-16", "cp1252", "mixed line ends"])
@@ -104,6 +140,50 @@ def test_a_broken_row_is_kept_and_spoils_no_other(read, line, problem):
     assert problem in result["_problem"][0]
     assert (result["_raw"][0], result["cost"][0]) == (line, None)
     assert result.values[1:] == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("columns", "good", "split"),
+    [
+        ("cost,", ["850,", "20,"], ["1,200"]),
+        ("cost,", ["850", "20"], ["1,200"]),
+        ("cost,,", ["850,,", "20,,"], ["12,5,"]),
+        ("cost,", [], ["1,200", "12,5"]),
+        ("cost,,note", ["850,,", "20,,"], ["1,200,"]),
+        ("cost,note,", ["850,,", "20,worn,"], ["1,200,leaks"]),
+        ("failure_mode,", ["Seal,", "Motor,"], ["Seal, inner"]),
+        ("cost,note", ["850,", "20,worn"], ["1,200", "$2,450.50"]),
+        ("cost,failure_mode", ["850,"], ["1,200"]),
+        ("cost,note", ["850,"], ["1,200,", "2,450,", "3,000,"]),
+        ("cost,note", [], ["1,200,", "2,450,"]),
+        ("usage,cost", ["850,"], ["1,200,", "12,5,"]),
+    ],
+)
+def test_a_value_split_at_its_comma_is_never_read_as_its_first_part(read, columns, good, split):
+    result = read(f"unit_id,failure_date,{columns}\n" + "".join(f"A,2024-01-15,{end}\n" for end in good + split))
+    assert result["_problem"][: len(good)] == [None] * len(good)
+    assert ["put quotes around" in problem for problem in result["_problem"][len(good) :]] == [True] * len(split)
+
+
+@pytest.mark.parametrize(
+    ("columns", "ends"),
+    [
+        ("quantity,dealer", ["1,200", "2,450"]),
+        ("quantity,dealer", ["1,200", "1,", "2,"]),
+        ("quantity,dealer", ["1,200", "90,", "80,17"]),
+        ("quantity,cost", ["1,200,", "2,450,"]),
+        ("quantity,", ["1,worn", "2,leaks"]),
+    ],
+)
+def test_neighbours_that_only_look_like_a_split_number_are_read(read, columns, ends):
+    result = read(f"unit_id,failure_date,{columns}\n" + "".join(f"A,2024-01-15,{end}\n" for end in ends))
+    assert result["quantity"] == [int(end.split(",")[0]) for end in ends]
+    assert not any(result["_problem"])
+
+
+def test_a_row_is_kept_as_written_whatever_was_trimmed_or_ignored(read):
+    lines = [" A ,2024-01-15,x,", 'B,2024-01-15,"y, z",1']
+    assert read("unit_id,failure_date,note,cost\n" + "\n".join(lines))["_raw"] == lines
 
 
 def test_two_stray_quotes_do_not_swallow_the_rows_between(read):
