@@ -52,3 +52,10 @@ def test_pivotal_draws_follow_the_published_formula():
     pivotal = published(weibull, weibull.pivotal(estimate, draw[None, :])[0])
     assert pivotal["mu"] == pytest.approx(hat["mu"] + (hat["mu"] - star["mu"]) * hat["sigma"] / star["sigma"])
     assert pivotal["sigma"] == pytest.approx(hat["sigma"] ** 2 / star["sigma"])
+
+
+def test_the_lognormal_hazard_keeps_its_digits_in_both_tails():
+    z = np.linspace(-37, 60, 971)
+    lognormal = DISTRIBUTIONS["lognormal"]
+    np.testing.assert_allclose(lognormal.standard_cumulative(z), -special.log_ndtr(-z), rtol=1e-12)
+    assert lognormal.standard_cumulative(np.float64(3)) == pytest.approx(-np.log(0.001349898))

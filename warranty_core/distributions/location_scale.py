@@ -12,6 +12,8 @@ MU = Parameter("mu", "linear")
 SIGMA = Parameter("sigma", "log")
 
 _LARGEST_Z = 200.0  # keeps exp(z), and sums of it, finite
+_FAR_NORMAL_Z = 2.0
+_LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 
 
 class LocationScale(Distribution):
@@ -27,8 +29,16 @@ class LocationScale(Distribution):
 
     @staticmethod
     @abstractmethod
-    def standard_log_hazard(z: Floats, cumulative: Floats, hazard: Floats) -> tuple[Floats, Floats]:
-        """The log hazard and its derivative in z."""
+    def standard_log_hazard(z: Floats, cumulative: Floats) -> Floats: ...
+
+    @staticmethod
+    @abstractmethod
+    def standard_log_hazard_slope(z: Floats, hazard: Floats) -> Floats: ...
+
+    @staticmethod
+    @abstractmethod
+    def standard_log_density(z: Floats) -> tuple[Floats, Floats, Floats]:
+        """With its first and second derivatives."""
 
     @staticmethod
     @abstractmethod
@@ -42,7 +52,8 @@ class LocationScale(Distribution):
         z = spread + theta[:, :1]
         cumulative = self.standard_cumulative(z)
         hazard = self.standard_hazard(z, cumulative)
-        log_hazard, slope = self.standard_log_hazard(z[:, :exact], cumulative[:, :exact], hazard[:, :exact])
+        log_hazard = self.standard_log_hazard(z[:, :exact], cumulative[:, :exact])
+        slope = self.standard_log_hazard_slope(z[:, :exact], hazard[:, :exact])
         return Terms(
             cumulative, [hazard, hazard * spread], log_hazard + theta[:, 1:2], [slope, slope * spread[:, :exact] + 1]
         )
@@ -75,8 +86,17 @@ class Weibull(LocationScale):
         return cumulative
 
     @staticmethod
-    def standard_log_hazard(z: Floats, cumulative: Floats, hazard: Floats) -> tuple[Floats, Floats]:
-        return np.minimum(z, _LARGEST_Z), np.ones_like(z)
+    def standard_log_hazard(z: Floats, cumulative: Floats) -> Floats:
+        return np.minimum(z, _LARGEST_Z)
+
+    @staticmethod
+    def standard_log_hazard_slope(z: Floats, hazard: Floats) -> Floats:
+        return np.ones(z.shape)
+
+    @staticmethod
+    def standard_log_density(z: Floats) -> tuple[Floats, Floats, Floats]:
+        bend = -Weibull.standard_cumulative(z)
+        return z + bend, 1 + bend, bend
 
     @staticmethod
     def standard_quantile(cumulative: float) -> float:
@@ -88,15 +108,28 @@ class Lognormal(LocationScale):
 
     @staticmethod
     def standard_cumulative(z: Floats) -> Floats:
-        return -special.log_ndtr(-z)
+        # log_ndtr takes twice as long, and only the far tail needs it.
+        if not (far := z > _FAR_NORMAL_Z).any():
+            return -np.log1p(-special.ndtr(z))
+        cumulative = np.asarray(-np.log1p(-special.ndtr(np.minimum(z, _FAR_NORMAL_Z))))
+        cumulative[far] = -special.log_ndtr(-z[far])
+        return cumulative
 
     @staticmethod
     def standard_hazard(z: Floats, cumulative: Floats) -> Floats:
-        return np.exp(cumulative - z * z / 2) / np.sqrt(2 * np.pi)
+        return np.exp(Lognormal.standard_log_hazard(z, cumulative))
 
     @staticmethod
-    def standard_log_hazard(z: Floats, cumulative: Floats, hazard: Floats) -> tuple[Floats, Floats]:
-        return cumulative - z * z / 2 - np.log(2 * np.pi) / 2, hazard - z
+    def standard_log_hazard(z: Floats, cumulative: Floats) -> Floats:
+        return cumulative - 0.5 * z * z - _LOG_ROOT_TWO_PI
+
+    @staticmethod
+    def standard_log_hazard_slope(z: Floats, hazard: Floats) -> Floats:
+        return hazard - z
+
+    @staticmethod
+    def standard_log_density(z: Floats) -> tuple[Floats, Floats, Floats]:
+        return -0.5 * z * z - _LOG_ROOT_TWO_PI, -z, np.full(z.shape, -1.0)
 
     @staticmethod
     def standard_quantile(cumulative: float) -> float:
@@ -115,8 +148,18 @@ class Loglogistic(LocationScale):
         return np.exp(z - cumulative)
 
     @staticmethod
-    def standard_log_hazard(z: Floats, cumulative: Floats, hazard: Floats) -> tuple[Floats, Floats]:
-        return z - cumulative, 1 - hazard
+    def standard_log_hazard(z: Floats, cumulative: Floats) -> Floats:
+        return z - cumulative
+
+    @staticmethod
+    def standard_log_hazard_slope(z: Floats, hazard: Floats) -> Floats:
+        return 1 - hazard
+
+    @staticmethod
+    def standard_log_density(z: Floats) -> tuple[Floats, Floats, Floats]:
+        cumulative = Loglogistic.standard_cumulative(z)
+        hazard = Loglogistic.standard_hazard(z, cumulative)
+        return z - 2 * cumulative, 1 - 2 * hazard, 2 * hazard * (hazard - 1)
 
     @staticmethod
     def standard_quantile(cumulative: float) -> float:

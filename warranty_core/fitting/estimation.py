@@ -7,6 +7,8 @@ import numpy as np
 
 from warranty_core.arrays import Floats, Ints, slices
 from warranty_core.errors import FitError, NoFiniteMaximumError
+from warranty_core.fitting.life_table import LifeLikelihood
+from warranty_core.fitting.newton import Newton
 from warranty_core.fitting.observations import Likelihood, Sample
 from warranty_core.fitting.optimizer import Objective, climb, information, maximize, safe_inverse
 from warranty_core.fitting.priors import Prior
@@ -28,6 +30,10 @@ class Problem:
     binned: Likelihood
     """Of `sample.binned`."""
     priors: Sequence[Prior] = ()
+
+    def newton(self, likelihood: Likelihood) -> Newton | None:
+        """`exact` or `binned` in the form that Newton's method takes, if the problem is that plain."""
+        return likelihood.newton() if isinstance(likelihood, LifeLikelihood) and not self.priors else None
 
     def exact_objective(self) -> Objective:
         observations = self.sample.observations
@@ -74,8 +80,24 @@ class Estimate:
         return 2 * len(self.theta) - 2 * self.log_likelihood
 
 
+def newton_estimate(newton: Newton) -> Estimate | None:
+    """None unless Newton's method reaches a clear maximum."""
+    peak = newton.peak()
+    if peak is None or _is_flat(peak.curvature) or newton.at_edge(peak.theta):
+        return None
+    return Estimate(peak.theta, np.linalg.inv(peak.curvature), peak.log_likelihood)
+
+
+def _is_flat(curvature: Floats) -> bool:
+    return bool(np.linalg.eigvalsh(curvature)[0] < _LARGEST_STD_ERROR**-2)
+
+
 def estimate(problem: Problem, starts: Floats) -> Estimate:
+    """By Newton's method where that applies and converges, and else by a search from each of `starts`."""
     observations = problem.sample.observations
+    newton = problem.newton(problem.exact)
+    if newton and observations.mixture is None and (quick := newton_estimate(newton)):
+        return quick
     binned, exact = problem.binned_objective(problem.sample.binned.count), problem.exact_objective()
     search = climb(binned, starts, 1e-6)
     best = search.theta[[np.argmax(search.value)]]
@@ -85,7 +107,7 @@ def estimate(problem: Problem, starts: Floats) -> Estimate:
     else:
         found = climb(exact, best)
         curvature = information(exact, found.theta)[0]
-    if np.linalg.eigvalsh(curvature)[0] < _LARGEST_STD_ERROR**-2:
+    if _is_flat(curvature) or (newton and newton.at_edge(found.theta[0])):
         raise NoFiniteMaximumError("the data do not pin down every parameter")
     if not found.converged[0]:
         raise FitError("The search for the maximum did not converge. Try a simpler distribution.")

@@ -6,8 +6,9 @@ import numpy as np
 
 from warranty_core.arrays import Floats, Ints, log_or_floor
 from warranty_core.binning import combine, cut_within, log_scale
-from warranty_core.distributions import Distribution
+from warranty_core.distributions import Distribution, Exponential, LocationScale
 from warranty_core.errors import NoFiniteMaximumError
+from warranty_core.fitting.newton import Newton
 from warranty_core.fitting.observations import Pullback
 from warranty_core.fleet import Fleet
 
@@ -19,7 +20,7 @@ class LifeLikelihood:
 
     def __init__(self, distribution: Distribution, rows: Fleet, mode: int) -> None:
         own, interval = rows.mode == mode, ~np.isnan(rows.age_upper)
-        self._distribution = distribution
+        self._distribution, self._rows, self._own = distribution, rows, own
         self._exact = np.flatnonzero(own & ~interval)
         self._interval = np.flatnonzero(own & interval)
         self._truncated = np.flatnonzero(rows.entry > 0)
@@ -29,6 +30,14 @@ class LifeLikelihood:
         self._log_ages = log_or_floor(
             np.concatenate([exits, rows.age_upper[self._interval], rows.entry[self._truncated]])
         )
+
+    def newton(self) -> Newton | None:
+        """The same likelihood with second derivatives, for the families that have them."""
+        if not isinstance(self._distribution, LocationScale | Exponential):
+            return None
+        rows, own = self._rows, self._own
+        ages = np.where(own, rows.age, rows.exit_age)
+        return Newton.of(self._distribution, ages, own, rows.count, rows.entry, rows.age_upper)
 
     def __call__(self, theta: Floats) -> tuple[Floats, Pullback]:
         rows, exact, intervals = len(self._order), len(self._exact), len(self._interval)

@@ -114,14 +114,11 @@ class Sample:
         labels = bins(observations.rows)
         return cls(observations, bins, labels, merge(observations.rows, labels, geometric=True))
 
-    def resampling(self, terms: Floats) -> tuple[Floats, sparse.csr_array | None]:
+    def resampling(self, mixture: Mixture, terms: Floats) -> tuple[Floats, sparse.csr_array]:
         """The sizes of the cells that each get one random weight, and how a cell's weight falls on `binned`.
 
         A unit has one weight for all of its terms, so a cell of unknown age is weighted before it is spread.
         """
-        mixture = self.observations.mixture
-        if mixture is None:
-            return self.binned.count, None
         size = len(self.binned)
         cells = combine(self.bins(mixture.cells), mixture.cells.dated)
         sizes = np.bincount(cells, mixture.cells.count)

@@ -30,6 +30,11 @@ class ParameterEstimate:
     weight: float
 
 
+def published(parameters: Sequence[Parameter], reported: Floats) -> dict[str, Floats]:
+    """Draws × parameters, each on its own scale → the values that users read, by name."""
+    return {name: _BACK[scale][0](values) for (name, scale), values in zip(parameters, reported.T, strict=True)}
+
+
 def describe(
     parameters: Sequence[Parameter],
     report: Callable[[Floats], Floats],

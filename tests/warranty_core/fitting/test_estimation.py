@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from tests.support.fleets import errors, estimates, fitted, plain_log_likelihoods, simulated, table, weibull
-from warranty_core.fitting import bootstrap as bootstrap_module
+from warranty_core.fitting.bootstrap import Refitter
 from warranty_core.fitting.kaplan_meier import kaplan_meier
 from warranty_core.fitting.observations import Observations
 from warranty_core.fitting.optimizer import climb
@@ -97,14 +97,14 @@ def test_left_truncation_with_heavy_censoring_reaches_the_maximum():
 
 
 def test_refits_that_do_not_converge_are_counted_and_replaced(monkeypatch):
-    real = bootstrap_module.maximize
+    real = Refitter.shifts
 
     def every_tenth_fails(*arguments):
-        found = real(*arguments)
-        found.converged[9::10], found.theta[9::10] = False, np.nan
-        return found
+        shifts, converged = real(*arguments)
+        converged[9::10], shifts[9::10] = False, np.nan
+        return shifts, converged
 
-    monkeypatch.setattr(bootstrap_module, "maximize", every_tenth_fails)
+    monkeypatch.setattr(Refitter, "shifts", every_tenth_fails)
     fit = fitted(simulated().fleet(), replicates=300)
     assert (fit.fitted.candidates[0].replicates, fit.fitted.candidates[0].replicates_failed) == (300, 30)
     assert np.isfinite(fit.members[0].draws).all()

@@ -1,0 +1,162 @@
+"""One distribution fitted to one life table, straight from its columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from warranty_core.arrays import Flags, Floats
+from warranty_core.distributions import DISTRIBUTIONS, Distribution, Exponential, LocationScale
+from warranty_core.fitting.bootstrap import bootstrap
+from warranty_core.fitting.estimation import Problem, estimate, newton_estimate
+from warranty_core.fitting.life_table import (
+    LifeLikelihood,
+    life_bins,
+    require_failures,
+    rough_level,
+    with_early_failures,
+)
+from warranty_core.fitting.newton import Newton
+from warranty_core.fitting.observations import Observations, Sample
+from warranty_core.fitting.parameters import describe, published
+from warranty_core.fleet import SURVIVED, Fleet
+
+_FAMILIES = {name: own for name, own in DISTRIBUTIONS.items() if issubclass(own, LocationScale | Exponential)}
+
+
+@dataclass(frozen=True, eq=False)
+class LifeFit:
+    """The mappings are by parameter: `mu` and `sigma`, the location and scale of log life."""
+
+    distribution: str
+    estimates: Mapping[str, float]
+    std_errors: Mapping[str, float]
+    log_likelihood: float
+    refits: Mapping[str, Floats]
+    """A value per replicate of the random-weight bootstrap."""
+
+
+def fit_life(
+    time: ArrayLike,
+    failed: ArrayLike,
+    distribution: str = "weibull",
+    *,
+    count: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    time_upper: ArrayLike | None = None,
+    replicates: int = 0,
+    seed: int = 0,
+) -> LifeFit:
+    """The maximum-likelihood fit of a `weibull`, `lognormal`, `loglogistic` or `exponential` life.
+
+    Each row stands for `count` units that were watched from age `entry` and failed at `time`, or were still working
+    then. A failure with a `time_upper` (NaN for the others) lies somewhere in (time, time_upper].
+
+    Raises ValueError for columns that are no life table, and NoFiniteMaximumError where the data cannot fix the fit.
+    """
+    if distribution not in _FAMILIES:
+        raise ValueError(f"distribution is {distribution!r}; choose from {', '.join(_FAMILIES)}, or use fit_fleet")
+    if replicates < 0:
+        raise ValueError(f"replicates is {replicates}; it cannot be negative")
+    family, table = _FAMILIES[distribution], _Table.of(time, failed, count, entry, time_upper)
+    if table.entry is not None:  # truncation can leave a local maximum where there is no global one
+        require_failures(table.fleet(), 0, free_shape=len(family.parameters) > 1)
+    plain = family(float(np.log(table.time.sum() / len(table.time) or 1.0)))
+    law: Distribution = plain
+    found = newton_estimate(Newton.of(plain, *table))
+    theta = np.empty((0, len(law.parameters)))
+    if replicates or not found:
+        # Only refits and hard data are worth the time that it takes to set up the general problem.
+        law, problem, starts = life_problem(table.fleet(), family)
+        found = estimate(problem, starts)
+        theta = bootstrap(problem, found, np.empty((replicates, 0)), np.random.default_rng(seed)).theta
+    rows = describe(law.parameters, law.report, found.theta, found.covariance, failure_mode="", distribution=law.name)
+    return LifeFit(
+        distribution,
+        {row.parameter: row.estimate for row in rows},
+        {row.parameter: row.std_error for row in rows},
+        found.log_likelihood,
+        published(law.parameters, law.report(theta)),
+    )
+
+
+def life_problem(rows: Fleet, family: type[Distribution]) -> tuple[Distribution, Problem, Floats]:
+    """The distribution, problem and starting values for rows with one failure mode."""
+    require_failures(rows, 0, free_shape=len(family.parameters) > 1)
+    sample = Sample.of(Observations(rows, rows.count, None), lambda own: life_bins(own, own.failed.astype(np.intp)))
+    centre, hazard = rough_level(sample.binned, 0)
+    distribution = family(centre)
+    exact, binned = (LifeLikelihood(distribution, own, 0) for own in (rows, sample.binned))
+    return distribution, Problem(sample, exact, binned), distribution.starts(hazard)
+
+
+class _Table(NamedTuple):
+    time: Floats
+    failed: Flags
+    count: Floats  # type: ignore[assignment]
+    entry: Floats | None
+    time_upper: Floats | None
+
+    @classmethod
+    def of(
+        cls,
+        time: ArrayLike,
+        failed: ArrayLike,
+        count: ArrayLike | None,
+        entry: ArrayLike | None,
+        time_upper: ArrayLike | None,
+    ) -> _Table:
+        times = _column("time", time)
+        flags = np.asarray(failed)
+        if flags.dtype != bool or flags.shape != times.shape:
+            flags = _column("failed", flags, len(times))
+            _refuse("failed", flags, (flags != 0) & (flags != 1), "it must be true or false, 1 or 0")
+            flags = flags == 1
+        counts = np.ones(len(times)) if count is None else _column("count", count, len(times))
+        entries = uppers = None
+        if entry is not None:
+            entries = _column("entry", entry, len(times))
+            _refuse("entry", entries, entries > times, "a unit is watched from `entry` until `time`")
+        if time_upper is not None:
+            uppers = _column("time_upper", time_upper, len(times), blanks=True)
+            _refuse("time_upper", uppers, uppers < times, "it cannot be below `time`")
+            _refuse("time_upper", uppers, (uppers > times) & ~flags, "it must be NaN for a unit that has not failed")
+            uppers = np.where(uppers > times, uppers, np.nan)
+        table = cls(times, flags, counts, entries, uppers)
+        if count is not None and not counts.all():
+            table = cls(*(None if column is None else column[counts > 0] for column in table))  # type: ignore[arg-type]
+            if not len(table.time):
+                raise ValueError("every count is 0")
+        return table if times.all() else table._replace(time_upper=with_early_failures(table.fleet()).age_upper)
+
+    def fleet(self) -> Fleet:
+        columns = {"count": self.count, "entry": self.entry, "age_upper": self.time_upper}
+        given = {name: column for name, column in columns.items() if column is not None}
+        return Fleet.of(self.time, np.where(self.failed, 0, SURVIVED), ("all",), **given)
+
+
+def _column(name: str, values: ArrayLike, rows: int | None = None, blanks: bool = False) -> Floats:
+    given = np.asarray(values)
+    if given.dtype.kind in "mMc":  # NumPy would turn dates and durations into numbers of an unstated unit
+        raise ValueError(f"{name} holds {given.dtype}; give plain numbers, in one unit of time")
+    try:
+        column = given.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers: {error}") from None
+    if column.ndim != 1 or not len(column) or rows not in (None, len(column)):
+        wanted = "one or more values" if rows is None else f"as many values as time has ({rows})"
+        raise ValueError(f"{name} has shape {column.shape}; it must be one column of {wanted}")
+    if not 0 <= column.min() <= column.max() < np.inf:
+        bad = (column < 0) | (np.isinf(column) if blanks else ~np.isfinite(column))
+        _refuse(name, column, bad, "it must be a finite number, 0 or more")
+    return column
+
+
+def _refuse(name: str, column: Floats, bad: Flags, rule: str) -> None:
+    if bad.any():
+        row = int(bad.argmax())
+        raise ValueError(f"{name}[{row}] is {column[row]:g}; {rule}")
