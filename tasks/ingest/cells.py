@@ -10,7 +10,7 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tasks.database import identifier, literal
+from tasks.database import identifier, literal, read_parquet
 from tasks.ingest.decoding import PlainText
 from tasks.ingest.delimited import Shape, sift
 from tasks.ingest.headers import Header
@@ -18,7 +18,7 @@ from tasks.ingest.pages import Page, Record
 from tasks.ingest.ragged import judged, row_shape, split_number_problem
 from tasks.ingest.request import Request
 from tasks.ingest.skipping import without_skipped
-from tasks.ingest.sql import joined_row, scan_parquet, stored, trimmed
+from tasks.ingest.sql import joined_row, stored, trimmed
 
 _BATCH_ROWS = 10_000
 
@@ -106,7 +106,7 @@ def _text_rows(
         return int(count)
 
     whole = f"""SELECT {", ".join(f"tidy_{cell} AS {cell}" for cell in wanted)}, file_row_number + {above + 1} AS _row,
-        coalesce(whole, {raw}) AS _raw, NULL::VARCHAR AS _problem FROM {scan_parquet(target)}"""
+        coalesce(whole, {raw}) AS _raw, NULL::VARCHAR AS _problem FROM {read_parquet(target)}"""
     with suppress(duckdb.InvalidInputException):
         if store(shape.checked_sql(text.path, above, positions)) == text.lines - above:
             return whole
@@ -135,4 +135,4 @@ def spool(db: duckdb.DuckDBPyConnection, records: Iterable[Record], positions: l
             numbers = [[row.get(at) if row else None for row in held] for at in positions]
             writer.write_table(pa.table([*texts, *numbers, rows, raws, problems], schema=schema))
     tidied = ", ".join(f"{trimmed(f'c{at}')} AS c{at}" for at in positions)
-    return stored(db, f"SELECT * REPLACE ({tidied}) FROM {scan_parquet(written)}", request.scratch(".parquet"))
+    return stored(db, f"SELECT * REPLACE ({tidied}) FROM {read_parquet(written)}", request.scratch(".parquet"))

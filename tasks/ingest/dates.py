@@ -7,13 +7,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from schemas.errors import UserError
-from tasks.database import literal
+from tasks.database import literal, read_parquet
 from tasks.ingest import clocks
 from tasks.ingest.days import DAY_FIRST, FIRST_YEAR, MONTH_FIRST, SERIALS, YEAR_FIRST, Day, meanings, order_of
 from tasks.ingest.limits import MAX_DATE_SPELLINGS
 from tasks.ingest.readings import Field, Reading, Sighting, Votes, combined, layered, unanimous
 from tasks.ingest.request import Request
-from tasks.ingest.sql import any_row, matches, scan_parquet
+from tasks.ingest.sql import any_row, matches
 
 _TELLING_COUNT = 4
 _NOT_A_DATE = "is not a date; write it as 2024-01-31"
@@ -167,7 +167,7 @@ def _day_lookup(survey: _Survey, order: str) -> str:
     pq.write_table(pa.table([pa.array(days, pa.string()), pa.array(dates, pa.date32())], ["text", "date"]), path)
     return (
         f"LEFT JOIN (SELECT text AS {field.named('spelling')}, date AS {field.named('date')} "
-        f"FROM {scan_parquet(path)}) "
+        f"FROM {read_parquet(path)}) "
         f"ON {field.named('spelling')} = {field.named('day')}"
     )
 

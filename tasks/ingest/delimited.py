@@ -10,11 +10,10 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
 
-from tasks.database import literal
+from tasks.database import literal, path_literal
 from tasks.ingest.decoding import PlainText
 from tasks.ingest.limits import MAX_LINE_BYTES, MAX_LINES_PER_CELL
 from tasks.ingest.pages import Page, Record
-from tasks.ingest.sql import path_literal
 
 _SEPARATORS = ",;\t|"
 _BLOCK_LINES = 200

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from schemas.errors import UserError
 from schemas.inputs import RETURNS, SHIPMENTS
 from schemas.tables import Table
-from tasks.database import literal
+from tasks.database import literal, read_parquet
 from tasks.ingest.cells import Cells, spool
 from tasks.ingest.chart import CHART, Chart, cell_of, next_month, read_chart
 from tasks.ingest.files import find_files
@@ -19,7 +19,7 @@ from tasks.ingest.headers import check_mapping
 from tasks.ingest.pages import Record
 from tasks.ingest.request import Request, quoted
 from tasks.ingest.rows import refuse_copies
-from tasks.ingest.sql import scan_parquet, trimmed
+from tasks.ingest.sql import trimmed
 from tasks.ingest.typed import Ingested, TypedTable
 from tasks.ingest.values import typed_sql
 
@@ -164,5 +164,5 @@ def _typed(table: Table, rows: list[_Row], headers: dict[str, str], request: Req
     provenance = [("_file", pa.string()), ("_row", pa.int64()), ("_raw", pa.string()), ("_problem", pa.string())]
     path = request.scratch(".parquet")
     pq.write_table(pa.Table.from_pylist(rows, pa.schema([*table.arrow_schema(), *provenance])), path)
-    sql = f"SELECT * REPLACE ({trimmed('product')} AS product) FROM {scan_parquet(path)}"
+    sql = f"SELECT * REPLACE ({trimmed('product')} AS product) FROM {read_parquet(path)}"
     return TypedTable(sql, len(rows), frozenset(headers), headers, {})

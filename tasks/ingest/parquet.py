@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from schemas.errors import UserError
-from tasks.database import identifier, literal
+from tasks.database import identifier, literal, read_parquet
 from tasks.ingest.cells import Cells
 from tasks.ingest.files import InputFile
 from tasks.ingest.headers import place_columns
 from tasks.ingest.pages import Page, Record, check_width, record_of_values
 from tasks.ingest.request import Request, quoted
-from tasks.ingest.sql import is_tidy, joined_row, scan_parquet, trimmed
+from tasks.ingest.sql import is_tidy, joined_row, trimmed
 
 
 def parquet_cells(db: duckdb.DuckDBPyConnection, files: list[InputFile], request: Request) -> list[Cells]:
@@ -72,7 +72,7 @@ def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFil
         return literal(values[0]) if len(files) == 1 else f"[{', '.join(map(literal, values))}][file_index::INT + 1]"
 
     cells = [f"c{position}" for position in range(len(schema))]
-    scan = f"{scan_parquet(*(file.path for file in files))} AS source({', '.join(cells)})"
+    scan = f"{read_parquet(*(file.path for file in files))} AS source({', '.join(cells)})"
     partitions = [key for key in partition_values(files[0]) if key not in schema.names]
     headers = [*schema.names, *partitions]
     sources = cells + [per_file([partition_values(file)[key] for file in files]) for key in partitions]

@@ -1,12 +1,11 @@
 """Pieces of SQL that the readers share."""
 
-import glob
 from collections.abc import Iterable
 from pathlib import Path
 
 import duckdb
 
-from tasks.database import literal
+from tasks.database import literal, read_parquet, write_parquet
 
 _SPACE = r"[\p{Z}\p{Cc}]"
 _INVISIBLE = r"[\x{AD}\x{200B}\x{200E}\x{200F}\x{202A}-\x{202E}\x{2060}\x{FEFF}]"
@@ -26,19 +25,9 @@ def one_of(text: str, values: Iterable[str]) -> str:
     return f"{text} IN ({', '.join(map(literal, values))})"
 
 
-def path_literal(path: Path) -> str:
-    """DuckDB reads a path as a glob."""
-    return literal(glob.escape(str(path)))
-
-
-def scan_parquet(*paths: Path) -> str:
-    return f"read_parquet([{', '.join(map(path_literal, paths))}], hive_partitioning = false)"
-
-
 def stored(db: duckdb.DuckDBPyConnection, rows: str, path: Path) -> str:
     """Works `rows` out once, and gives a SELECT of the result."""
-    db.execute(f"COPY ({rows}) TO {literal(path)}")
-    return f"SELECT * FROM {scan_parquet(path)}"
+    return f"SELECT * FROM {read_parquet(write_parquet(db, rows, path))}"
 
 
 def is_tidy(text: str) -> str:
