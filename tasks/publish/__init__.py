@@ -1,6 +1,6 @@
 """Publishing: from the rows that stages left in the work folder to a complete freeze in the output."""
 
-from tasks.publish.catalog import Published, latest_before, read_tables
+from tasks.publish.catalog import Earlier, Published, latest_before, read_earlier, read_tables
 from tasks.publish.layout import BACKTEST, REFRESH, TEST_PLAN, Owner
 from tasks.publish.publishing import AlreadyPublished, find_published, publish
 from tasks.publish.record import Identity, Provenance, identify
@@ -10,6 +10,7 @@ __all__ = [
     "REFRESH",
     "TEST_PLAN",
     "AlreadyPublished",
+    "Earlier",
     "Identity",
     "Owner",
     "Provenance",
@@ -18,5 +19,6 @@ __all__ = [
     "identify",
     "latest_before",
     "publish",
+    "read_earlier",
     "read_tables",
 ]

@@ -11,7 +11,8 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from tasks.publish.layout import STAGING
+from schemas.outputs.runs import FORMAT_VERSION
+from tasks.publish.layout import STAGING, check_format
 from tasks.publish.locks import Confirm
 from tasks.publish.store import Store
 
@@ -27,7 +28,7 @@ def commit(store: Store, confirm: Confirm, files: dict[str, Path], mark: str, ob
     # Staged names have no extension, so that no reader's glob matches them.
     moves = {f"{folder}/{number}": path for number, path in enumerate(order)}
     journal = files[mark].with_name(_JOURNAL)
-    journal.write_text(json.dumps({"moves": moves, "obsolete": obsolete}))
+    journal.write_text(json.dumps({"format_version": FORMAT_VERSION, "moves": moves, "obsolete": obsolete}))
     try:
         for staged, path in moves.items():
             store.put(files[path], staged)
@@ -56,6 +57,7 @@ def recover(store: Store, confirm: Confirm) -> None:
 
 def _replay(store: Store, confirm: Confirm, folder: str) -> None:
     journal = json.loads(store.read(f"{folder}/{_JOURNAL}"))
+    check_format(journal["format_version"], f"{folder}/{_JOURNAL} in the output")
     waiting = set(store.files(folder))
     *_, (staged_mark, mark) = journal["moves"].items()
     if staged_mark not in waiting:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from datetime import date
 
+from schemas.errors import UserError
 from schemas.outputs import OUTPUT_TABLES
 from schemas.outputs.plans import PLAN_TABLES
-from schemas.outputs.runs import RUNS
+from schemas.outputs.runs import FORMAT_VERSION, RUNS
 
 STAGING = "_publishing/staged"
 LEASES = "_publishing/leases"
@@ -29,6 +30,14 @@ _NOT_REFRESHED = {RUNS.name, *BACKTEST.tables, *TEST_PLAN.tables}
 REFRESH = Owner(
     "refresh", tuple(name for name in OUTPUT_TABLES if name not in _NOT_REFRESHED), reports=("data_docs", "report.html")
 )
+
+
+def check_format(version: int, where: str) -> None:
+    if version > FORMAT_VERSION:
+        raise UserError(
+            f"{where} has format version {version}, and this program knows {FORMAT_VERSION}. "
+            "Upgrade it, or choose another `output`."
+        )
 
 
 def table_path(table: str, freeze: date) -> str:

@@ -25,7 +25,7 @@ Confirm = Callable[[], None]
 
 @contextmanager
 def file_lock(path: Path) -> Iterator[Confirm]:
-    """The system frees it when its process dies, and never before."""
+    """It is freed when its process dies, and never before."""
     lock = FileLock(path)
     try:
         lock.acquire(blocking=False)
@@ -70,7 +70,10 @@ def _acquire(filesystem: AbstractFileSystem, folder: str) -> str:
         mine = f"{folder}/{int(held.rpartition('/')[2]) + 1 if held else 1:012d}"
         try:
             filesystem.pipe_file(mine, uuid.uuid4().bytes, mode="create")
-        except FileExistsError:
+        except OSError:
+            # s3fs raises FileExistsError only for Amazon's wording of a lost race, so look at who holds the number.
+            if (_highest(filesystem, folder) or "") < mine:
+                raise
             continue
         *older, highest = sorted(filesystem.find(folder))
         if highest == mine:  # otherwise this number was used and cleared while we looked

@@ -1,6 +1,7 @@
 """Decides whether a run may publish, and publishes it."""
 
 import uuid
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from schemas.errors import UserError
 from schemas.outputs import OUTPUT_TABLES
 from schemas.outputs.runs import RUNS
 from tasks.database import connect
-from tasks.publish.catalog import Published, lookup
+from tasks.publish.catalog import Published, check_formats, lookup, still_there
 from tasks.publish.collect import collect, published_schema
 from tasks.publish.commit import commit, recover
 from tasks.publish.layout import STAGING, Owner, mark_path, report_path, table_path
@@ -32,6 +33,7 @@ def find_published(output: str, owner: Owner, freeze: date, identity: Identity, 
     """What an identical run has published, or None if there is work to do. First clears up after a killed run."""
     with open_store(output) as store:
         store.check_writable()
+        check_formats(store, output, freeze)
         if store.files(STAGING):
             with store.lock() as confirm:
                 recover(store, confirm)
@@ -56,16 +58,18 @@ def publish(
     pq.write_table(pa.Table.from_pylist([row], published_schema(RUNS)), files[mark])
 
     with open_store(output) as store, store.lock() as confirm:
+        # Asked again, because another run may have published while ours was computing.
+        check_formats(store, output, run.freeze)
         recover(store, confirm)
-        # Asked again, because another run may have published this freeze while ours was computing.
         if not replace and (published := _identical(store, output, owner, run.freeze, identity)):
             return published
-        earlier = (path for name in owner.reports for path in store.files(report_path(name, run.freeze)))
-        commit(store, confirm, files, mark, obsolete=[path for path in earlier if path not in files])
+        obsolete = [path for path in _earlier_files(store, output, owner, run.freeze) if path not in files]
+        commit(store, confirm, files, mark, obsolete)
     return Published(output, owner, run.freeze, run_id, identity, table_rows, tuple(sorted(provenance.failed_products)))
 
 
 def _identical(store: Store, output: str, owner: Owner, freeze: date, identity: Identity) -> Published | None:
+    """None also where the same run has lost a table since, so that it is published again."""
     published = lookup(store, output, owner, freeze)
     if published and (differences := identity.differences(published.identity)):
         raise AlreadyPublished(
@@ -73,7 +77,16 @@ def _identical(store: Store, output: str, owner: Owner, freeze: date, identity: 
             "Add --replace to publish over it, or choose another --freeze-date or --output.",
             published,
         )
-    return published
+    return published if published and still_there(store, published, published.table_rows) else None
+
+
+def _earlier_files(store: Store, output: str, owner: Owner, freeze: date) -> list[str]:
+    """Of the run that is being replaced. A later release may have published tables that this one does not know."""
+    files = [path for name in owner.reports for path in store.files(report_path(name, freeze))]
+    with suppress(UserError):  # a damaged mark
+        if earlier := lookup(store, output, owner, freeze):
+            files += [table_path(name, freeze) for name in earlier.table_rows if name.isidentifier()]
+    return files
 
 
 def _reports(run: Run, owner: Owner) -> dict[str, Path]:

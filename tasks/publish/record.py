@@ -54,7 +54,12 @@ class Provenance:
 
 def identify(config: Config, files: Mapping[str, Mapping[str, str]], arguments: dict[str, Any]) -> Identity:
     """Defaults are left out of the settings, so that a release with a new key does not make every rerun differ."""
-    places: dict[str, Any] = {"output": True, "cluster": True, "inputs": {name: {"path"} for name, _ in config.inputs}}
+    places: dict[str, Any] = {
+        "output": True,
+        "cluster": True,
+        "inputs": {name: {"path"} for name, _ in config.inputs},
+        "validation": {"suites"},
+    }
     settings = config.model_dump(mode="json", exclude=places, exclude_defaults=True)
     # Under a product, restating a default overrides the general setting.
     settings["products"] = {

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Protocol
 
 import fsspec
-from fsspec.implementations.local import LocalFileSystem
 
 from schemas.errors import UserError
 from tasks.publish.layout import LEASES, LOCK_FILE
 from tasks.publish.locks import Confirm, file_lock, lease
+
+_OBJECT_STORES = ("s3", "s3a", "gs", "gcs", "abfs", "az", "memory")
+"""Where a file appears whole and can be created conditionally. Over SFTP, FTP or HTTP neither holds."""
 
 
 class Store(Protocol):
@@ -40,20 +42,20 @@ class Store(Protocol):
 
 @contextmanager
 def open_store(output: str) -> Iterator[Store]:
-    if "://" not in output:
-        yield LocalStore(Path(output))
+    protocol, path = fsspec.core.split_protocol(output)
+    if protocol in (None, "file", "local"):
+        yield LocalStore(Path(path).expanduser().absolute())
         return
+    if protocol not in _OBJECT_STORES:
+        raise UserError(f"output {output}: cannot publish safely over {protocol}://. Use a folder or an s3:// URL.")
     try:
         # Another run may write at any time, so no listing may come from a cache.
         filesystem, root = fsspec.core.url_to_fs(output, use_listings_cache=False)
     except ImportError as error:
-        remedy = "Install the extra: pip install 'warranty-forecast[s3]'" if output.startswith("s3") else error
+        remedy = "Install the extra: pip install 'warranty-forecast[s3]'" if protocol.startswith("s3") else error
         raise UserError(f"output {output}: its storage driver is not installed. {remedy}.") from None
     except ValueError as error:
         raise UserError(f"output {output}: {error}. Use a folder or an s3:// URL.") from None
-    if isinstance(filesystem, LocalFileSystem):
-        yield LocalStore(Path(root))
-        return
     try:
         yield ObjectStore(filesystem, root.rstrip("/"))
     except Exception as error:

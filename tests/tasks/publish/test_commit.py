@@ -1,5 +1,6 @@
 """Kills, full disks and rival runs, on a disk and on S3."""
 
+import errno
 import io
 import itertools
 import signal
@@ -11,6 +12,7 @@ import pytest
 
 from schemas.errors import UserError
 from tasks.publish import find_published, locks
+from tasks.publish.layout import LEASES
 from tasks.publish.store import open_store
 from tests.support.publishing import (
     JUNE,
@@ -138,6 +140,24 @@ def test_a_stalled_run_finds_its_lease_taken(new_bucket, monkeypatch):
             successor()
             with pytest.raises(TimeoutError, match="taken over"):
                 stalled()
+
+
+def test_a_lost_race_for_the_lease_is_a_wait_in_whatever_words_the_store_says_it(new_bucket, monkeypatch):
+    with open_store(f"{new_bucket()}/out") as store:
+        write, refusals = store.filesystem.pipe_file, [b"released", None]
+
+        def refuse(path, data, mode="overwrite"):
+            if not refusals:
+                return write(path, data, mode=mode)
+            if rivals := refusals.pop():
+                write(path, rivals)
+            raise OSError(errno.EIO, "At least one of the pre-conditions you specified did not hold")
+
+        monkeypatch.setattr(store.filesystem, "pipe_file", refuse)
+        with pytest.raises(OSError, match="pre-conditions"), store.lock():  # with no rival it is a fault
+            pass
+        with store.lock():
+            assert store.files(LEASES) == [f"{LEASES}/{2:012d}"]
 
 
 def test_a_missing_bucket_is_the_users_to_fix(new_bucket):

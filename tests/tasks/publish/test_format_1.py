@@ -1,6 +1,7 @@
 """`format_1/` is output of format version 1, from simulated exports. Never write it again: releases must read it."""
 
 import shutil
+import tomllib
 from datetime import date
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from schemas.config import Config
 from schemas.outputs import OUTPUT_TABLES
-from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, latest_before, read_tables
+from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, identify, latest_before, read_tables
 from tasks.publish.collect import published_schema
 from tests.support.frailty import write_generations
 from tests.support.pipeline import warranty
@@ -19,13 +21,20 @@ SAMPLE = Path(__file__).with_name("format_1")
 FILES = sorted(SAMPLE.glob("*/*/*.parquet"))
 
 
-def test_todays_tables_keep_every_stored_column_and_type():
-    assert len({path.parents[1] for path in FILES}) >= 20
+def test_a_stored_table_keeps_exactly_its_columns():
+    """Both readers take their columns from one freeze's file: pandas hides an added one, and DuckDB can fail on it.
+
+    So a later release puts what it adds in a table of its own, and stores a sample of that here.
+    """
+    assert {path.parents[1].name for path in FILES} == OUTPUT_TABLES.keys()
     for path in FILES:
-        today = published_schema(OUTPUT_TABLES[path.parents[1].name])
-        assert {field.name: today.field(field.name).type for field in pq.read_schema(path)} == {
-            field.name: field.type for field in pq.read_schema(path)
-        }
+        assert published_schema(OUTPUT_TABLES[path.parents[1].name]) == pq.read_schema(path), path
+
+
+def test_the_same_settings_keep_their_hash():
+    """Otherwise an upgrade would turn every rerun into a refusal."""
+    config = Config.model_validate(tomllib.loads(SAMPLE.with_suffix(".toml").read_text()))
+    assert identify(config, {}, {}).config_hash == "6ff1b52f7781ece94f401496d5bf4d8c40f2d05f892d5a155d7159c928746bb5"
 
 
 @pytest.mark.parametrize("owner", [REFRESH, BACKTEST, TEST_PLAN], ids=lambda owner: owner.flow)

@@ -25,6 +25,7 @@ from tasks.publish import (
     identify,
     latest_before,
     publish,
+    read_earlier,
     read_tables,
 )
 from tasks.run import Run
@@ -126,10 +127,22 @@ def test_one_flow_never_blocks_or_touches_another(tmp_path):
     assert sorted(pd.read_parquet(tmp_path / "runs").flow) == ["backtest", "refresh"]
 
 
-def test_a_freeze_with_a_deleted_table_is_published_again(tmp_path):
-    publish_edition(tmp_path, JUNE, 1)
+def test_a_deleted_table_is_published_again_by_the_same_run_and_opens_no_door_to_another(tmp_path):
+    published = publish_edition(tmp_path, JUNE, 1)
     next((tmp_path / "alerts").rglob("*.parquet")).unlink()
     assert find_published(str(tmp_path), OWNER, JUNE, identity(1), replace=False) is None
+    with pytest.raises(AlreadyPublished):
+        publish_edition(tmp_path, JUNE, 2)
+    assert read_earlier(str(tmp_path), OWNER, date.max, ["forecast"]).freeze == JUNE
+    assert read_earlier(str(tmp_path), OWNER, date.max, ["alerts"]) is None
+    with pytest.raises(UserError, match=r"alerts/.* is missing.*--replace"):
+        read_tables(published, ["alerts"])
+
+
+def test_replacing_a_later_releases_freeze_removes_the_tables_that_this_one_lacks(tmp_path):
+    publish_edition(tmp_path, JUNE, 1)
+    publish_edition(tmp_path, JUNE, 2, replace=True, owner=replace(OWNER, tables=("forecast",)))
+    assert not list((tmp_path / "alerts").rglob("*.parquet"))
 
 
 def test_the_previous_freeze_is_the_latest_complete_one_of_that_flow(tmp_path):
@@ -154,12 +167,30 @@ def test_reading_notices_a_freeze_replaced_meanwhile(tmp_path):
         read_tables(first, ["forecast"])
 
 
-def test_a_newer_format_and_a_damaged_mark_are_refused(tmp_path):
+@pytest.mark.parametrize("freeze", [date(2024, 4, 30), MAY, JUNE])
+def test_nothing_is_written_to_an_output_of_a_newer_format(tmp_path, freeze):
+    publish_edition(tmp_path, MAY, 1, owner=BACKTEST)
+    pd.DataFrame({"format_version": [2, 2]}).to_parquet(next((tmp_path / "runs").rglob("*.parquet")))
+    before = snapshot(tmp_path / "runs")
+    with pytest.raises(UserError, match=r"format version 2.*Upgrade"):
+        find_published(str(tmp_path), OWNER, freeze, identity(1), replace=True)
+    with pytest.raises(UserError, match="format version 2"):
+        publish_edition(tmp_path, freeze, 1, replace=True)
+    assert snapshot(tmp_path / "runs") == before
+
+
+def test_a_newer_formats_journal_is_neither_replayed_nor_discarded(tmp_path):
+    journal = tmp_path / "_publishing/staged/killed/journal.json"
+    journal.parent.mkdir(parents=True)
+    journal.write_text('{"format_version": 2}')
+    with pytest.raises(UserError, match="format version 2"):
+        find_published(str(tmp_path), OWNER, JUNE, identity(1), replace=False)
+    assert journal.exists()
+
+
+def test_a_damaged_mark_is_refused_until_it_is_replaced(tmp_path):
     publish_edition(tmp_path, JUNE, 1)
     mark = next((tmp_path / "runs").rglob("*.parquet"))
-    pq.ParquetFile(mark).read().to_pandas().assign(format_version=99).to_parquet(mark)
-    with pytest.raises(UserError, match="format version 99"):
-        find_published(str(tmp_path), OWNER, JUNE, identity(1), replace=False)
     mark.write_text("not Parquet")
     with pytest.raises(UserError, match=r"damaged.*--replace"):
         find_published(str(tmp_path), OWNER, JUNE, identity(1), replace=False)
@@ -167,7 +198,9 @@ def test_a_newer_format_and_a_damaged_mark_are_refused(tmp_path):
     assert find_published(str(tmp_path), OWNER, JUNE, identity(1), replace=False)
 
 
-@pytest.mark.parametrize(("output", "message"), [("{}/file/out", "not a folder"), ("nosuch://a/b", "Use a folder or")])
+@pytest.mark.parametrize(
+    ("output", "message"), [("{}/file/out", "not a folder"), ("nosuch://a/b", "Use a folder or"), ("zip://a", "safely")]
+)
 def test_an_impossible_output_is_refused_before_the_work(tmp_path, output, message):
     (tmp_path / "file").touch()
     with pytest.raises(UserError, match=message):
@@ -193,3 +226,13 @@ def test_identity_follows_contents_and_settings_but_not_places():
         for own in ({}, {"model": {"distribution": "auto"}})
     }
     assert len(hashes) == 2
+
+
+def test_a_suite_counts_by_its_contents(tmp_path):
+    def with_suite(name, text):
+        (tmp_path / name).write_text(text)
+        document = CONFIG.model_dump(exclude_unset=True) | {"validation": {"suites": {"returns": str(tmp_path / name)}}}
+        return identify(Config.model_validate(document), {}, {})
+
+    assert with_suite("a.json", "1").differences(with_suite("moved.json", "1")) == []
+    assert with_suite("a.json", "1").differences(with_suite("a.json", "2")) == ["returns suite files"]
