@@ -5,12 +5,12 @@ from functools import partial
 
 import pandas as pd
 
-from flows.publishing import publish_once
+from flows.publishing import Edition
 from flows.request import Outcome, Request
 from flows.runner import Runner
 from tasks.alt_plan import Brief, Briefs, brief_products, plan_product, read_previous_plans, require_plans
 from tasks.ingest import Ingested, ingest
-from tasks.publish import TEST_PLAN, AlreadyPublished
+from tasks.publish import TEST_PLAN
 from tasks.risk_sets import build_risk_sets
 from tasks.run import Run
 from tasks.validate import check_rows, run_gate
@@ -23,38 +23,31 @@ def alt_plan(runner: Runner, request: Request) -> Outcome:
     require_plans(request.config)
     runner.warm_up(__name__)
     ingested = runner.run(ingest, request.config, runner.work)
-    return publish_once(runner, request, TEST_PLAN, ingested, _stages)
+    plans = Edition(runner, request, TEST_PLAN, ingested)
+    if plans.is_due:
+        prepare_plans(runner, ingested, plans)
+    return plans.publish()
 
 
-def plan_after_refresh(
-    runner: Runner, request: Request, ingested: Ingested, failed: list[str] | None = None
-) -> Outcome:
-    """`failed` is what `stage_plans` gave, if the refresh has called it. Other plans for this freeze are kept."""
-    try:
-        return publish_once(runner, request, TEST_PLAN, ingested, _stages if failed is None else lambda *_: failed)
-    except AlreadyPublished as refusal:
-        logger.warning("The test plan was not refreshed: %s", refusal)
-        return Outcome(refusal.published, changed=False)
+def prepare_plans(runner: Runner, ingested: Ingested, plans: Edition) -> None:
+    checked = runner.run(check_rows, plans.run, ingested)
+    risk_sets = runner.run(build_risk_sets, plans.run, checked)
+    with runner.alongside(run_gate, plans.run, checked):
+        briefs = runner.run(brief_products, plans.run, risk_sets)
+    plan_products(runner, briefs, plans)
 
 
-def _stages(runner: Runner, run: Run, ingested: Ingested, output: str) -> list[str]:
-    checked = runner.run(check_rows, run, ingested)
-    with runner.alongside(run_gate, run, checked):
-        briefs = runner.run(brief_products, run, runner.run(build_risk_sets, run, checked))
-    return stage_plans(runner, run, briefs, output)
+def plan_products(runner: Runner, briefs: Briefs, plans: Edition) -> None:
+    previous = runner.run(read_previous_plans, plans.output, plans.run.freeze)
+    failures = runner.each("test plans", partial(_plan, runner, plans.run, previous), briefs.ready)
+    plans.failed_products = [*briefs.failed, *(product for product in failures if product is not None)]
 
 
-def stage_plans(runner: Runner, run: Run, briefs: Briefs, output: str) -> list[str]:
-    """Gives the products that could not be planned for."""
-    previous = runner.run(read_previous_plans, output, run.freeze)
-    planned = runner.each("test plans", partial(_product, runner, run, previous), briefs.ready)
-    return [*briefs.failed, *(brief.product for brief, done in zip(briefs.ready, planned, strict=True) if not done)]
-
-
-def _product(runner: Runner, run: Run, previous: pd.DataFrame, brief: Brief) -> bool:
+def _plan(runner: Runner, run: Run, previous: pd.DataFrame, brief: Brief) -> str | None:
+    """Gives the product if it could not be planned for."""
     try:
         runner.send(plan_product, run, brief, previous, about=f"{brief.product} at {run.freeze}")
     except FitError as error:
         logger.warning("%s gets no test plan: %s", brief.product, error)
-        return False
-    return True
+        return brief.product
+    return None

@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from flows.publishing import publish_once
+from flows.publishing import Edition
 from flows.request import Outcome, Request
 from flows.runner import Runner
 from schemas.errors import UserError
@@ -30,12 +30,13 @@ def backtest(runner: Runner, request: Request, origins: int, step: int, horizon:
         raise UserError("origins, step and horizon must each be at least 1.")
     runner.warm_up(__name__)
     ingested = runner.run(ingest, request.config, runner.work)
-    return publish_once(runner, request, BACKTEST, ingested, _stages, origins=origins, step=step, horizon=horizon)
+    scores = Edition(runner, request, BACKTEST, ingested, origins=origins, step=step, horizon=horizon)
+    if scores.is_due:
+        _prepare(runner, ingested, scores.run, origins, step, horizon)
+    return scores.publish()
 
 
-def _stages(
-    runner: Runner, run: Run, ingested: Ingested, output: str, origins: int, step: int, horizon: int
-) -> list[str]:
+def _prepare(runner: Runner, ingested: Ingested, run: Run, origins: int, step: int, horizon: int) -> None:
     final = runner.run(build_risk_sets, run, runner.run(check_rows, run, ingested))
     dates = _since_first_shipment(run, origin_dates(run.freeze, run.config.forecast.period, origins, step))
     known = [origin for origin in runner.each("origins", partial(_origin, runner, run, ingested), dates) if origin]
@@ -46,7 +47,6 @@ def _stages(
     jobs = [(origin, product) for origin in known for product in origin[1].products]
     frames = runner.each("forecasts", lambda job: _product(runner, *job, final, horizon), jobs)
     runner.run(stage_backtest, run, [frame for frame in frames if frame is not None])
-    return []
 
 
 def _since_first_shipment(run: Run, dates: list[date]) -> list[date]:

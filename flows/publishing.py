@@ -2,38 +2,66 @@
 
 import shutil
 from collections.abc import Callable, Sequence
-from datetime import date
-from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from flows.request import Outcome, Request
 from flows.runner import Runner
-from schemas.config import Config
 from tasks.ingest import Ingested
-from tasks.publish import Owner, find_published, identify, publish
+from tasks.publish import AlreadyPublished, Owner, Published, find_published, identify, publish
 from tasks.run import Run
 
-Stages = Callable[..., Sequence[str]]
-"""Takes the runner, the run, the inputs, the output and the flow's arguments; gives the products that failed."""
+Found = TypeVar("Found")
 
 
-def run_of(runner: Runner, owner: Owner, config: Config, freeze: date) -> Run:
-    return Run(config, freeze, runner.work / f"{owner.flow}-{freeze}")
+class Edition:
+    """One flow's tables for one freeze. If it `is_due`, stages leave them in `run`; either way, `publish` ends it.
 
+    Where the freeze is published from other inputs or settings, making one raises `AlreadyPublished`, unless the
+    request replaces that or `keep_other` lets it stand.
+    """
 
-def publish_once(
-    runner: Runner, request: Request, owner: Owner, ingested: Ingested, stages: Stages, **arguments: Any
-) -> Outcome:
-    """Runs the stages and publishes their tables, unless an identical run already has."""
-    identity = identify(request.config, {name: table.files for name, table in ingested.tables.items()}, arguments)
-    about_freeze = partial(runner.run, about=str(request.freeze))
-    published = about_freeze(find_published, request.output, owner, request.freeze, identity, request.replace)
-    changed = published is None
-    if published is None:
-        run = run_of(runner, owner, request.config, request.freeze)
-        failed = stages(runner, run, ingested, request.output, **arguments)
-        provenance = runner.provenance(failed)
-        published = about_freeze(publish, run, request.output, owner, identity, provenance, request.replace)
-        shutil.rmtree(run.work, ignore_errors=True)
-    runner.announce(published, changed)
-    return Outcome(published, changed)
+    def __init__(
+        self,
+        runner: Runner,
+        request: Request,
+        owner: Owner,
+        ingested: Ingested,
+        *,
+        keep_other: bool = False,
+        **arguments: Any,
+    ) -> None:
+        self.run = Run(request.config, request.freeze, runner.work / f"{owner.flow}-{request.freeze}")
+        self.output = request.output
+        self.failed_products: Sequence[str] = ()
+        self.refusal: AlreadyPublished | None = None
+        """Why another edition was kept, if one was."""
+        self._runner, self._owner, self._replace, self._keep_other = runner, owner, request.replace, keep_other
+        files = {name: table.files for name, table in ingested.tables.items()}
+        self._identity = identify(request.config, files, arguments)
+        self._found = self._ask(find_published, self.output, owner, request.freeze, self._identity, self._replace)
+
+    @property
+    def is_due(self) -> bool:
+        return self._found is None
+
+    def publish(self) -> Outcome:
+        published = self._found
+        if published is None:
+            provenance = self._runner.provenance(self.failed_products)
+            published = self._ask(
+                publish, self.run, self.output, self._owner, self._identity, provenance, self._replace
+            )
+            shutil.rmtree(self.run.work, ignore_errors=True)
+        changed = self.is_due and not self.refusal
+        if not self.refusal:
+            self._runner.announce(published, changed)
+        return Outcome(published, changed)
+
+    def _ask(self, stage: Callable[..., Found], *arguments: Any) -> Found | Published:
+        try:
+            return self._runner.run(stage, *arguments, about=str(self.run.freeze))
+        except AlreadyPublished as refusal:
+            if not self._keep_other:
+                raise
+            self.refusal = refusal
+            return refusal.published

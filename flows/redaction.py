@@ -20,9 +20,11 @@ def redact(text: str) -> str:
 
 
 def redact_error(error: Exception) -> Exception:
-    """The error itself if it is clean; otherwise one that says the same, of the nearest kind that can."""
+    """The error itself, cleaned if it is ours; otherwise, where it holds a secret, a plain one that says the same."""
     if redact(f"{error} {error!r}") == f"{error} {error!r}":
         return error
-    plain = (kind for kind in type(error).__mro__ if kind.__module__.startswith(("schemas", "warranty_core", "tasks")))
-    kind = next(plain, OSError if isinstance(error, OSError) else RuntimeError)
+    if type(error).__module__.startswith(("schemas", "warranty_core", "tasks")):
+        error.args = (redact(str(error)),)
+        return error
+    kind = next((kind for kind in (ConnectionError, TimeoutError, OSError) if isinstance(error, kind)), RuntimeError)
     return kind(redact(str(error))).with_traceback(error.__traceback__)

@@ -62,6 +62,10 @@ class Outcome:
     changed: bool
     """False where the freeze was there already."""
 
+    @property
+    def failed_products(self) -> set[str]:
+        return set(self.published.failed_products)
+
 
 def last_month_end(moment: datetime, timezone: str) -> date:
     return moment.astimezone(ZoneInfo(timezone)).date().replace(day=1) - timedelta(days=1)

@@ -15,6 +15,7 @@ from flows.scratch import scratch_folder
 from flows.workers import Workers, default_workers, pin_blas
 from schemas.config import Config
 from tasks.publish import Provenance, Published
+from tasks.run import scratch_root
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -38,9 +39,8 @@ class Runner:
         self._started_at = datetime.now(UTC)
 
     def __enter__(self) -> Self:
-        scratch = self.config.cluster.scratch
         with ExitStack() as self._cleanup:
-            self.work = self._cleanup.enter_context(scratch_folder(scratch and self.config.locate(scratch)))
+            self.work = self._cleanup.enter_context(scratch_folder(scratch_root(self.config)))
             pin_blas()
             self._start_workers()
             self._cleanup = self._cleanup.pop_all()

@@ -7,7 +7,7 @@ from flows.request import Request
 from flows.runner import Runner
 from tasks.alt_plan import brief_products
 from tasks.ingest import ingest
-from tasks.publish import REFRESH, latest_before, read_tables
+from tasks.publish import REFRESH, read_earlier
 from tasks.risk_sets import build_risk_sets
 from tasks.run import Run
 from tasks.validate import Checked, Finding, check_rows, compare_with_previous, run_gate, worst_first
@@ -28,19 +28,17 @@ class Verdict:
 def validate(runner: Runner, request: Request) -> Verdict:
     run = Run(request.config, request.freeze, runner.work)
     checked = runner.run(check_rows, run, runner.run(ingest, request.config, runner.work))
-    gate = runner.run(run_gate, run, checked)
+    unmet = runner.run(run_gate, run, checked)
     risk_sets = runner.run(build_risk_sets, run, checked)
     if run.config.wants_plans:
         runner.run(brief_products, run, risk_sets)
     shrunk = runner.run(compare_with_published, run, checked, request.output)
-    findings = worst_first([*checked.findings, *gate.findings, *risk_sets.findings, *shrunk])
+    findings = worst_first([*checked.findings, *unmet, *risk_sets.findings, *shrunk])
     rows = {name: (table.rows, table.known) for name, table in checked.tables.items()}
     return Verdict(run.freeze, rows, risk_sets.products, findings)
 
 
 def compare_with_published(run: Run, checked: Checked, output: str) -> tuple[Finding, ...]:
     """Warns of inputs that have shrunk since the latest earlier freeze."""
-    published = latest_before(output, REFRESH, run.freeze)
-    if published is None:
-        return ()
-    return compare_with_previous(run, checked, read_tables(published, ["data_quality"])["data_quality"])
+    earlier = read_earlier(output, REFRESH, run.freeze, ["data_quality"])
+    return compare_with_previous(run, checked, earlier.tables["data_quality"]) if earlier else ()

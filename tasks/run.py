@@ -25,6 +25,11 @@ class Run:
         return [self.config.seed, *(int(digest(label), 16) for label in labels)]
 
 
+def scratch_root(config: Config) -> str | None:
+    """Where runs make their folders; None stands for the system's temporary folder."""
+    return config.locate(config.cluster.scratch) if config.cluster.scratch else None
+
+
 def digest(text: str) -> str:
     """A short stand-in for a user's text, safe in a file name."""
     return hashlib.sha256(text.encode()).hexdigest()[:16]

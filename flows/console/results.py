@@ -1,13 +1,12 @@
 """What the publishing commands print when they are done."""
 
-from flows import summary
 from flows.console.tables import show_facts, show_frame
 from flows.console.terminal import show
-from flows.plan_summary import summarize_plans
 from flows.refresh import Refreshed
 from flows.request import Outcome
 from tasks.publish import read_tables
-from tasks.report import find_report
+from tasks.report import find_report, summary
+from tasks.report.plan_summary import summarize_plans
 
 
 def show_refresh(outcome: Refreshed) -> None:

@@ -10,3 +10,10 @@ for _name, _value in {
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }.items():
     os.environ.setdefault(_name, _value)
+
+LOOPBACK = "127.0.0.1"
+
+# Prefect's client would send even this machine's traffic to HTTP_PROXY.
+_unproxied = os.environ.get("no_proxy", os.environ.get("NO_PROXY", ""))
+if _unproxied != "*" and LOOPBACK not in _unproxied.split(","):
+    os.environ["no_proxy"] = f"{_unproxied},{LOOPBACK}".lstrip(",")

@@ -8,10 +8,12 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
-from flows import summary
-from flows.plan_summary import summarize_plans
 from flows.redaction import redact
 from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Published, read_tables
+from tasks.report import summary
+from tasks.report.plan_summary import summarize_plans
+from tasks.report.sources import Tables, rows_of
+from tasks.report.wording import number
 from tasks.run import digest
 
 ALERTS_EVENT = "warranty.alerts"
@@ -45,16 +47,14 @@ def _refresh_pages(published: Published) -> dict[str, str]:
     }
 
 
-def _forecast(product: str, tables: summary.Tables) -> str:
+def _forecast(product: str, tables: Tables) -> str:
     from tasks.plots.forecast import as_png, forecast_figure  # late: Matplotlib is slow to import
 
-    own = summary.rows_of(tables, product)
+    own = rows_of(tables, product)
     rows = own["forecast"]
 
     def interval(prefix: str, suffix: str = "") -> pd.Series:
-        mean, lower, upper = (
-            rows[prefix + name + suffix].map(summary.amount) for name in ("expected", "lower", "upper")
-        )
+        mean, lower, upper = (rows[prefix + name + suffix].map(number) for name in ("expected", "lower", "upper"))
         return mean + " (" + lower + " to " + upper + ")"
 
     shown = pd.DataFrame(

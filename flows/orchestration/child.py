@@ -6,6 +6,8 @@ import signal
 import sys
 import threading
 
+from flows.orchestration import LOOPBACK
+
 
 def _stop_with_parent() -> None:
     os.read(0, 1)  # the parent holds the other end of this pipe and never writes
@@ -17,7 +19,7 @@ def _serve(port: int, embedded: bool) -> None:
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=embedded, final=True)
-    uvicorn.run(app, host="127.0.0.1", port=port, log_level="warning", timeout_graceful_shutdown=2)
+    uvicorn.run(app, host=LOOPBACK, port=port, log_level="warning", timeout_graceful_shutdown=2)
 
 
 if __name__ == "__main__":

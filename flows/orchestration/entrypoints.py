@@ -8,6 +8,7 @@ from prefect import flow, get_client
 from prefect.runtime import flow_run
 
 import flows.alt_plan
+import flows.backfill
 import flows.backtest
 import flows.refresh
 import flows.validate
@@ -40,7 +41,7 @@ def backfill(
     config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False, *, first: date
 ) -> Sequence[Outcome]:
     """Refreshes each month end from `first` to the freeze, oldest first."""
-    outcomes = _run(flows.refresh.backfill, config, freeze_date, output, replace, first=first)
+    outcomes = _run(flows.backfill.backfill, config, freeze_date, output, replace, first=first)
     _require_all_products({product for outcome in outcomes for product in outcome.failed_products}, outcomes)
     return outcomes
 
@@ -64,7 +65,7 @@ def backtest(
 def alt_plan(config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False) -> Outcome:
     """Plans the next generation's accelerated life test. A refresh does that too."""
     outcome = _run(flows.alt_plan.alt_plan, config, freeze_date, output, replace)
-    _require_all_products(outcome.published.failed_products, outcome)
+    _require_all_products(outcome.failed_products, outcome)
     return outcome
 
 

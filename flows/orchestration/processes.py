@@ -14,7 +14,7 @@ from pathlib import Path
 from filelock import FileLock
 from prefect.settings import get_current_settings
 
-LOOPBACK = "127.0.0.1"
+from flows.orchestration import LOOPBACK
 
 PYTHON = (sys.executable, "-P")
 """-P keeps a `tasks.py` in the user's folder from hiding our package."""
@@ -46,7 +46,7 @@ class Child:
 @contextmanager
 def child(name: str, arguments: list[str], environment: dict[str, str]) -> Iterator[Child]:
     """It has its own process group, so that Ctrl-C reaches only us and we can stop things in order."""
-    log = _home() / f"warranty-{name.replace(' ', '-')}.log"
+    log = prefect_home() / f"warranty-{name.replace(' ', '-')}.log"
     with log.open("wb") as output:
         process = subprocess.Popen(
             [*PYTHON, "-m", "flows.orchestration.child", *arguments],
@@ -66,20 +66,31 @@ def child(name: str, arguments: list[str], environment: dict[str, str]) -> Itera
 @contextmanager
 def server(port: int, embedded: bool, meanwhile: Callable[[], object] = lambda: None) -> Iterator[Child]:
     """On Prefect's usual database. An embedded server has no UI and no scheduler."""
-    environment = {"PREFECT_API_URL": api_url(port), "PREFECT_SERVER_UI_API_URL": "/api"}
-    if embedded:
-        environment["PREFECT_API_BLOCKS_REGISTER_ON_START"] = "false"
-    else:
-        # The UI is copied to where it is served from, and the installed package may be read-only.
-        static = get_current_settings().server.ui.static_directory
-        environment["PREFECT_UI_STATIC_DIRECTORY"] = static or str(_home() / "ui")
     name, role = ("embedded server", "embedded") if embedded else ("server", "server")
-    starting = FileLock(_home() / "warranty-start.lock")  # two servers must not migrate one database at once
-    with starting, child(name, [role, str(port)], environment) as started:
+    starting = FileLock(prefect_home() / "warranty-start.lock")  # two servers must not migrate one database at once
+    with starting, child(name, [role, str(port)], server_settings(port, embedded)) as started:
         meanwhile()
         started.wait_until(lambda: _listening(port))
         starting.release()
         yield started
+
+
+def server_settings(port: int, embedded: bool) -> dict[str, str]:
+    settings = {
+        "PREFECT_API_URL": api_url(port),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        # By default any page in the user's browser may call the API, which has no login and runs commands.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port}",
+    }
+    if embedded:
+        # Without the second, Prefect notes the skipped blocks as registered, and a later `serve` offers none.
+        return settings | {
+            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+            "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+        }
+    # The UI is copied to where it is served from, and the installed package may be read-only.
+    static = get_current_settings().server.ui.static_directory
+    return settings | {"PREFECT_SERVER_UI_STATIC_DIRECTORY": static or str(prefect_home() / "ui")}
 
 
 def api_url(port: int) -> str:
@@ -113,7 +124,7 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
         process.kill()
 
 
-def _home() -> Path:
+def prefect_home() -> Path:
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
     return home

@@ -3,7 +3,8 @@
 import errno
 import functools
 from collections.abc import Callable
-from typing import Any
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 from uuid import UUID
 
 from prefect import Task
@@ -11,24 +12,26 @@ from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run, task_run
 from prefect.states import State
-from prefect.task_runners import TaskRunner
 
 from flows.orchestration.announce import announce
-from flows.orchestration.dask import connect_to_dask
 from flows.orchestration.logs import forward_logs
 from flows.redaction import redact_error
 from flows.request import Request
 from flows.runner import Result, Runner, stage_label
 from flows.workers import pin_blas
+from schemas.errors import UserError
 from tasks.publish import Published
+
+if TYPE_CHECKING:
+    from flows.orchestration.dask import Cluster
 
 RETRY_DELAYS = [2.0, 10.0, 60.0]
 
 STARTED_TASK_RUNS: set[UUID] = set()
 """By this process; an embedded server is kept until it has recorded the end of each."""
 
-_PASSING_FAULTS = {None, errno.EIO, errno.ESTALE, errno.EBUSY, errno.ENETDOWN, errno.ENETUNREACH, errno.EHOSTUNREACH}
-"""None is how the storage drivers report a failed transfer."""
+_PASSING_FAULTS = {None, "EIO", "EREMOTEIO", "ESTALE", "EBUSY", "ENETDOWN", "ENETUNREACH", "EHOSTUNREACH"}
+"""None is how the storage drivers report a failed transfer; s3fs gives EREMOTEIO for a 500 and EBUSY for a 503."""
 
 _DASK_TASKS_AT_ONCE = 256
 
@@ -38,13 +41,17 @@ class PrefectRunner(Runner):
         super().__init__(request.config)
         self.request = request
         self.prefect_flow_run_id = flow_run.id
-        self._dask: TaskRunner[Any] | None = None
+        self._dask: Cluster | None = None
 
     def announce(self, published: Published, changed: bool) -> None:
         self.run(announce, published, self.request.name, changed, about=str(published.freeze))
 
     def _start_workers(self) -> None:
         if address := self.config.cluster.address:
+            if not find_spec("prefect_dask"):
+                raise UserError("`cluster.address` needs Dask: pip install 'warranty-forecast[dask]'")
+            from flows.orchestration.dask import connect_to_dask
+
             self._dask = self._cleanup.enter_context(connect_to_dask(address, self.work))
             self.at_once = _DASK_TASKS_AT_ONCE
         else:
@@ -52,7 +59,7 @@ class PrefectRunner(Runner):
 
     def _stop_workers(self) -> None:
         if self._dask:
-            self._dask.client.close()  # type: ignore[attr-defined]
+            self._dask.stop()
         super()._stop_workers()
 
     def _run_here(self, stage: Callable[..., Result], arguments: tuple[Any, ...], about: str) -> Result:
@@ -62,9 +69,8 @@ class PrefectRunner(Runner):
         if self._dask is None:
             # The task stays here and only its arithmetic is sent, so local workers need not import Prefect.
             return _as_task(stage, about, functools.partial(super()._run_on_worker, stage, arguments, about))()
-        future = self._dask.submit(_as_task(stage, about, functools.partial(stage, *arguments)), {})
-        result = future.result(raise_on_failure=False)
-        STARTED_TASK_RUNS.add(future.task_run_id)
+        task_run_id, result = self._dask.call(_as_task(stage, about, functools.partial(stage, *arguments)))
+        STARTED_TASK_RUNS.add(task_run_id)
         if isinstance(result, BaseException):
             raise result
         return result
@@ -114,4 +120,4 @@ def _may_pass(task: object, run: object, state: State[Any]) -> bool:
     error = state.data
     if isinstance(error, ConnectionError | TimeoutError | BlockingIOError):
         return True
-    return type(error) is OSError and error.errno in _PASSING_FAULTS
+    return type(error) is OSError and (error.errno and errno.errorcode.get(error.errno, "")) in _PASSING_FAULTS

@@ -5,18 +5,26 @@ import re
 import subprocess
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from importlib import resources
 
+from filelock import FileLock, Timeout
 from prefect import get_client
+from prefect.client.schemas.filters import FlowRunFilter, WorkPoolFilter
+from prefect.client.schemas.objects import StateType
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.states import AwaitingRetry, Cancelled, Crashed
 
-from flows.orchestration.processes import LOOPBACK, PYTHON, api_url, child, free_port, server
+from flows.orchestration import LOOPBACK
+from flows.orchestration.processes import PYTHON, api_url, child, free_port, prefect_home, server
 from flows.request import Request
 from schemas.errors import UserError
 from tasks.run import digest
 
 _USUAL_PORT = 4200
+_MOST_ATTEMPTS = 3
+"""A run that itself brings the machine down must not do so for ever."""
 
 
 def serve(request: Request, port: int | None, run_now: bool, tell: Callable[[str], None]) -> None:
@@ -24,8 +32,7 @@ def serve(request: Request, port: int | None, run_now: bool, tell: Callable[[str
     chosen = free_port(port) if port else free_port(_USUAL_PORT) or free_port()
     if chosen is None:
         raise UserError(f"port {port} is in use or not allowed. Choose another with --port.")
-    # A pool per output, worked by one worker that takes one run at a time.
-    name = f"{re.sub(r'[^a-z0-9]+', '-', request.name.lower()).strip('-') or 'warranty'}-{digest(request.output)[:6]}"
+    name = pool_name(request)
     environment = {
         "PREFECT_API_URL": api_url(chosen),
         "WARRANTY_NAME": name,
@@ -34,12 +41,18 @@ def serve(request: Request, port: int | None, run_now: bool, tell: Callable[[str
         "WARRANTY_TIMEZONE": request.config.timezone,
     }
     start_worker = ["prefect", "worker", "start", "--pool", name, "--type", "process", "--limit", "1"]
+    start_worker += ["--install-policy", "never"]
     tell("Starting the Prefect server and a worker")
-    with (
-        server(chosen, embedded=False) as api,
-        child("worker", [*start_worker, "--install-policy", "never"], environment) as worker,
-        temporary_settings({PREFECT_API_URL: api_url(chosen)}),
-    ):
+    with ExitStack() as running:
+        try:
+            running.enter_context(FileLock(prefect_home() / f"warranty-{name}.lock", blocking=False))
+        except Timeout:
+            raise UserError(f"another `warranty serve` already publishes to {request.output}. Stop it first.") from None
+        api = running.enter_context(server(chosen, embedded=False))
+        running.enter_context(temporary_settings({PREFECT_API_URL: api_url(chosen)}))
+        for run in _resume_cut_off_runs(name):
+            tell(f"Starting again: {run}, which was cut off")
+        worker = running.enter_context(child(f"worker {name}", start_worker, environment))
         # The worker makes its own pool: `prefect work-pool create` would have the server call GitHub.
         worker.wait_until(lambda: _pool_exists(name))
         _deploy(environment)
@@ -52,6 +65,35 @@ def serve(request: Request, port: int | None, run_now: bool, tell: Callable[[str
             api.check_alive()
             worker.check_alive()
             time.sleep(1)
+
+
+def pool_name(request: Request) -> str:
+    """A pool per output, worked by one worker that takes one run at a time."""
+    name = re.sub(r"[^a-z0-9]+", "-", request.name.lower()).strip("-")
+    if not name or name.startswith("prefect"):  # Prefect keeps such names for itself
+        name = f"warranty-{name}".rstrip("-")
+    return f"{name}-{digest(request.output)[:6]}"
+
+
+def _resume_cut_off_runs(pool: str) -> list[str]:
+    """Ends the runs that the pool's last worker left unfinished, and names those that it has queued again.
+
+    Such a run would hold its deployment's one slot for ever: Prefect counts slots in its database, but keeps the
+    leases that free them in the server's memory.
+    """
+    unfinished = FlowRunFilter.model_validate({"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}})
+    of_pool = WorkPoolFilter.model_validate({"name": {"any_": [pool]}})
+    resumed = []
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=unfinished, work_pool_filter=of_pool):
+            if run.state_type == StateType.CANCELLING:
+                client.set_flow_run_state(run.id, Cancelled())
+                continue
+            client.set_flow_run_state(run.id, Crashed(message="`warranty serve` stopped during this run."))
+            if run.run_count < _MOST_ATTEMPTS:
+                client.set_flow_run_state(run.id, AwaitingRetry(scheduled_time=run.expected_start_time))
+                resumed.append(run.name)
+    return resumed
 
 
 def _pool_exists(name: str) -> bool:

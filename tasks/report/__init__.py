@@ -1,4 +1,4 @@
-"""The HTML report of a freeze."""
+"""A freeze as people read it: the HTML report, and the summaries for the terminal and the Prefect UI."""
 
 from tasks.report.stage import find_report, write_report
 

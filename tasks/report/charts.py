@@ -7,7 +7,7 @@ from typing import Any
 
 from tasks.plots.style import as_svg
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 def chart(draw: Callable[..., None], *arguments: Any) -> str | None:
@@ -15,6 +15,6 @@ def chart(draw: Callable[..., None], *arguments: Any) -> str | None:
     try:
         svg = as_svg(lambda axes: draw(axes, *arguments))
     except Exception:
-        log.warning("The report leaves out a plot: %s failed", draw.__name__, exc_info=True)
+        logger.warning("The report leaves out a plot: %s failed", draw.__name__, exc_info=True)
         return None
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()

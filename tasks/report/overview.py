@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import get_args
 
 import pandas as pd
 
 from tasks.plots.forecast import draw_fan
 from tasks.report.charts import chart
 from tasks.report.sources import Sources
-from tasks.validate.findings import Outcome
+from tasks.report.summary import findings_in
+from tasks.validate import Finding
 from warranty_core.fleet import PLANNED
 from warranty_core.models.young import ADVISED_FAILURES
 
@@ -100,11 +100,8 @@ class Overview:
         return self._tables["alerts"].sort_values(["p_value", "product", "subject"])
 
     @cached_property
-    def findings(self) -> pd.DataFrame:
-        """The checks that did not pass, worst first."""
-        checks = self._tables["data_quality"]
-        rows = checks.assign(rank=checks.outcome.map(get_args(Outcome).index))[checks.outcome != "passed"]
-        return rows.sort_values(["rank", "rows_failed", "table", "check"], ascending=[True, False, True, True])
+    def findings(self) -> tuple[Finding, ...]:
+        return findings_in(self._tables["data_quality"])
 
     def fan(self) -> str | None:
         history = self._tables["history"].groupby("month", as_index=False).actual.sum()

@@ -11,21 +11,13 @@ from tasks.plots.life import draw_probability_plot, draw_surface, draw_use_rates
 from tasks.plots.plan import draw_plan_contour
 from tasks.plots.style import SERIES
 from tasks.report.charts import chart
-from tasks.report.sources import Sources
-from tasks.report.wording import share
-
-_WORTH_NAMING = 0.05
-_SCENARIOS = {
-    "current_limits": "Current limits",
-    "no_warranty_limit": "No warranty limit",
-    "time_only": "A model of age alone",
-    "usage_only": "A model of usage alone",
-}
+from tasks.report.sources import Sources, rows_of
+from tasks.report.wording import mixture, scenario
 
 
 class Product:
     def __init__(self, sources: Sources, name: str) -> None:
-        self.name, self.tables = name, sources.of(name)
+        self.name, self.tables = name, rows_of(sources.tables, name)
         self.settings = sources.config.for_product(name)
         self._time_unit = self.settings.model.time_unit
 
@@ -40,21 +32,20 @@ class Product:
     @cached_property
     def modes(self) -> pd.DataFrame:
         """Over the whole horizon, the largest first. With no failure modes, the one mode is `all`."""
-        rows = _last_period(self.tables["forecast_detail"])
+        rows, fits = _last_period(self.tables["forecast_detail"]), self.tables["model_fits"]
         rows = rows[rows.population == ALL]
         rows = rows[rows.failure_mode != ALL] if (rows.failure_mode != ALL).any() else rows
         rows = rows.sort_values(["cumulative_expected", "failure_mode"], ascending=[False, True])
         return rows.assign(
             share=rows.cumulative_expected / rows.cumulative_expected.sum(),
-            distributions=rows.failure_mode.map(self._distributions),
+            distributions=[mixture(fits[fits.failure_mode == mode]) for mode in rows.failure_mode],
         )
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
         rows = _last_period(self.tables["scenarios"]).sort_values("scenario")
-        titles = _SCENARIOS | {f"without_{mode}": f"Without {mode}" for mode in self.modes.failure_mode}
         return rows.assign(
-            title=[titles.get(name, name) for name in rows.scenario],
+            title=[scenario(name, self.modes.failure_mode) for name in rows.scenario],
             difference=rows.cumulative_expected - self.forecast.cumulative_expected.iloc[-1],
         )
 
@@ -118,13 +109,6 @@ class Product:
     def _curves(self) -> pd.DataFrame:
         rows = self.tables["reliability"]
         return rows[rows.usage.isna()].sort_values("age")
-
-    def _distributions(self, mode: str) -> str:
-        fits = self.tables["model_fits"]
-        fits = fits[(fits.failure_mode == mode) & (fits.weight >= _WORTH_NAMING)].sort_values("weight", ascending=False)
-        if len(fits) == 1:
-            return str(fits.candidate.iloc[0])
-        return ", ".join(f"{name} {share(weight)}" for name, weight in zip(fits.candidate, fits.weight, strict=True))
 
 
 def _last_period(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,8 +8,8 @@ import pandas as pd
 from schemas.config import DAYS_IN
 from schemas.names import name_key
 from tasks.plots.forecast import draw_backtest
+from tasks.publish import Earlier
 from tasks.report.charts import chart
-from tasks.report.sources import Earlier
 
 _OURS = "configured"
 

@@ -10,11 +10,11 @@ import pandas as pd
 from schemas.config import Config
 from schemas.errors import UserError
 from schemas.outputs import OUTPUT_TABLES
-from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Owner, latest_before, read_tables
+from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Earlier, Owner, read_earlier
 from tasks.run import Run
 from tasks.staging import staged_rows
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 Tables = dict[str, pd.DataFrame]
 
@@ -38,14 +38,6 @@ PLANNED = ("alt_plan", "alt_plan_surface")
 
 
 @dataclass(frozen=True)
-class Earlier:
-    """Tables that another run has published."""
-
-    freeze: date
-    tables: Tables
-
-
-@dataclass(frozen=True)
 class Sources:
     config: Config
     freeze: date
@@ -55,8 +47,9 @@ class Sources:
     """The previous freeze's `reserve`."""
     backtest: Earlier | None = None
 
-    def of(self, product: str) -> Tables:
-        return {name: rows[rows["product"] == product] for name, rows in self.tables.items()}
+
+def rows_of(tables: Tables, product: str) -> Tables:
+    return {name: rows[rows["product"] == product] for name, rows in tables.items()}
 
 
 def gather(run: Run, output: str, plans: Run | None) -> Sources:
@@ -74,8 +67,7 @@ def _staged(run: Run, names: Sequence[str]) -> Tables:
 
 def _latest(output: str, owner: Owner, before: date, names: Sequence[str]) -> Earlier | None:
     try:
-        published = latest_before(output, owner, before)
-        return Earlier(published.freeze, read_tables(published, names)) if published else None
+        return read_earlier(output, owner, before, names)
     except (OSError, UserError) as error:
-        log.warning("The report leaves out the earlier %s, which could not be read: %s", owner.flow, error)
+        logger.warning("The report leaves out the earlier %s, which could not be read: %s", owner.flow, error)
         return None

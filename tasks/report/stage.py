@@ -8,7 +8,7 @@ from tasks.publish.store import open_store
 from tasks.report.sources import gather
 from tasks.run import Run
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _FILE = "report.html"
 
@@ -23,7 +23,7 @@ def write_report(run: Run, output: str, plans: Run | None = None) -> None:
 
         page = render(gather(run, output, plans))
     except Exception:
-        log.warning("The report could not be drawn. The tables are published without it.", exc_info=True)
+        logger.warning("The report could not be drawn. The tables are published without it.", exc_info=True)
     else:
         (run.work / _FILE).write_text(page, encoding="utf-8")
 

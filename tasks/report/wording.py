@@ -1,10 +1,12 @@
 """Numbers, dates and the tables' codes as a reader would write them."""
 
+from collections.abc import Iterable
 from datetime import date
 
 import pandas as pd
 
 MISSING = "–"
+_WORTH_NAMING = 0.05
 
 _LABELS = {
     "new_shipments": "Units shipped since",
@@ -18,6 +20,12 @@ _LABELS = {
     "field_warranty_fraction": "Best for the share returned in warranty",
     "homogeneous": "Best if field units were all alike",
     "compromise": "Compromise, with three levels",
+}
+_SCENARIOS = {
+    "current_limits": "Current limits",
+    "no_warranty_limit": "No warranty limit",
+    "time_only": "A model of age alone",
+    "usage_only": "A model of usage alone",
 }
 
 
@@ -47,6 +55,20 @@ def span(row: pd.Series, suffix: str = "") -> str:
     """The interval of a row of a forecast."""
     lower, upper = row[f"cumulative_lower{suffix}"], row[f"cumulative_upper{suffix}"]
     return MISSING if pd.isna(lower) else f"{number(lower)} to {number(upper)}"
+
+
+def mixture(fits: pd.DataFrame) -> str:
+    """The distributions that carry a mode's forecast, from its rows of `model_fits`."""
+    used = fits[fits.weight > 0].sort_values("weight", ascending=False, kind="stable")
+    named = used[used.weight >= _WORTH_NAMING]
+    if len(named) < 2:
+        return "".join(used.candidate[:1])
+    return ", ".join(f"{name} {weight:.0%}" for name, weight in zip(named.candidate, named.weight, strict=True))
+
+
+def scenario(code: str, modes: Iterable[str]) -> str:
+    """A user's own scenario keeps its name."""
+    return (_SCENARIOS | {f"without_{mode}": f"Without {mode}" for mode in modes}).get(code, code)
 
 
 def day(value: date) -> str:

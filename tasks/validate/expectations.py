@@ -16,8 +16,17 @@ from great_expectations.expectations.expectation import Expectation
 from tasks.validate.findings import Finding, Outcome
 from tasks.validate.suites import Suite
 
-_NEEDS_EVERY_ROW = ("expect_table_row_count", "expect_column_sum", "expect_column_unique_value_count")
-"""Prefixes of the expectations that a sample would fail for its size alone."""
+_NEEDS_EVERY_ROW = (
+    "expect_table_row_count",
+    "expect_column_sum",
+    "expect_column_min",
+    "expect_column_max",
+    "expect_column_unique_value_count",
+    "expect_column_proportion_of_unique_values",
+    "expect_column_distinct_values_to_contain_set",
+    "expect_column_distinct_values_to_equal_set",
+)
+"""Prefixes of the expectations that a sample can fail only because it lacks the other rows."""
 _PLACE = "place_in_suite"
 
 
@@ -25,7 +34,8 @@ class Validator:
     """A context that lives in memory and writes only its Data Docs."""
 
     def __init__(self, site: Path) -> None:
-        backend = {"class_name": "TupleFilesystemStoreBackend", "base_directory": str(site.resolve())}
+        folder = str(site.resolve()).replace("$", r"\$")  # or it would be read as a variable
+        backend = {"class_name": "TupleFilesystemStoreBackend", "base_directory": folder}
         config = DataContextConfig(
             store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
             data_docs_sites={

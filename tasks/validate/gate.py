@@ -1,11 +1,11 @@
 """The gate: Great Expectations' view of the accepted rows."""
 
 import logging
-import os
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -14,22 +14,16 @@ from duckdb import DuckDBPyConnection
 from schemas.errors import UserError
 from schemas.inputs import input_table
 from tasks.database import identifier, literal
-from tasks.run import Run
+from tasks.run import Run, scratch_root
 from tasks.validate.checked import Checked, CheckedTable
 from tasks.validate.findings import Finding, stage_findings, worst_first
 from tasks.validate.session import session
 
-
-@dataclass(frozen=True)
-class Gate:
-    data_docs: Path
-    """The folder of the Data Docs site; it opens at index.html."""
-    findings: tuple[Finding, ...]
-    """The expectations that were not met but only warn."""
+Gate = tuple[Finding, ...]
 
 
-def run_gate(run: Run, checked: Checked) -> Gate:
-    """Stages a `data_quality` row per expectation and builds Data Docs, also when an expectation stops the run."""
+def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
+    """Stages a `data_quality` row per expectation and builds Data Docs. Gives the unmet ones that only warn."""
     own_suites = run.config.validation.suites
     findings = [
         Finding(name, "suite_not_run", 0, 0, "warning", f"`{path}` is not run: this run has no such input.")
@@ -53,8 +47,15 @@ def run_gate(run: Run, checked: Checked) -> Gate:
     ranked = worst_first(findings)
     if failed := [finding for finding in ranked if finding.outcome == "failed"]:
         remedy = 'Correct the data or the suite; an expectation with "severity": "warning" does not stop the run.'
-        raise UserError("\n".join([*map(str, failed), remedy]))
-    return Gate(site, ranked)
+        raise UserError("\n".join([*map(str, failed), remedy, f"Data Docs: {_keep(run, site)}"]))
+    return ranked
+
+
+def _keep(run: Run, site: Path) -> Path:
+    """A run that stops publishes nothing and its folder is removed, so the site moves to a folder beside that."""
+    kept = Path(tempfile.mkdtemp(prefix="warranty-data-docs-", dir=scratch_root(run.config)), site.name)
+    shutil.move(site, kept)
+    return kept / "index.html"
 
 
 def gate_rows(db: DuckDBPyConnection, run: Run, name: str, table: CheckedTable) -> pd.DataFrame:
@@ -74,7 +75,6 @@ def gate_rows(db: DuckDBPyConnection, run: Run, name: str, table: CheckedTable) 
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Great Expectations logs tracebacks for what it also returns as results, and warns of its own internals."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logger = logging.getLogger("great_expectations")
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)

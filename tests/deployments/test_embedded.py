@@ -1,5 +1,6 @@
 """`warranty refresh` with no Prefect server at hand."""
 
+import socket
 import sqlite3
 from contextlib import closing
 
@@ -12,11 +13,15 @@ from tests.support.pipeline import FREEZE, assert_same_numbers, environment, war
 def test_the_embedded_server_ends_quietly_with_every_state_recorded(tmp_path):
     config = write_fleet(tmp_path)
     (tmp_path / "flows.py").write_text("raise SystemExit('the user\\'s own module, not ours')")
-    env = environment(tmp_path / "prefect")
-    done = warranty("refresh", config, "--freeze-date", FREEZE, env=env, cwd=tmp_path)
+    with socket.socket() as deaf:  # a company's proxy, which cannot reach this machine's loopback
+        deaf.bind(("127.0.0.1", 0))
+        proxy = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        env = environment(tmp_path / "prefect", http_proxy=proxy, no_proxy="example.com")
+        done = warranty("refresh", config, "--freeze-date", FREEZE, env=env, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert not {"traceback", "warning", "error"} & set(done.stderr.lower().replace(":", " ").split())
     assert "Traceback" not in (tmp_path / "prefect/warranty-embedded-server.log").read_text()
+    assert not (tmp_path / "prefect/memo_store.toml").exists()  # it would keep `serve` from registering its blocks
 
     with closing(sqlite3.connect(tmp_path / "prefect/prefect.db")) as database:
         runs = database.execute("SELECT name, state_type FROM flow_run").fetchall()

@@ -6,10 +6,9 @@ import json
 import os
 import re
 import signal
-import subprocess
 import sys
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,6 +27,8 @@ from tests.support.pipeline import (
     assert_same_numbers,
     environment,
     eventually,
+    running,
+    said,
     warranty,
     write_config,
     write_fleet,
@@ -64,25 +65,6 @@ class Served:
             return any(name.startswith("announce") and tasks[name]["state_type"] in ENDED for name in tasks) and tasks
 
         return eventually(recorded)
-
-
-@contextmanager
-def running(command, log, env):
-    with log.open("w") as output:
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT, env=env, cwd=log.parent)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-
-
-def said(process, log, pattern):
-    def look():
-        assert process.poll() is None, log.read_text()
-        return re.search(pattern, log.read_text())
-
-    return eventually(look)[1]
 
 
 @pytest.fixture(scope="module")
@@ -125,6 +107,12 @@ def test_the_schedules_are_in_the_configs_zone_and_run_one_at_a_time(served, dep
     assert schedules["backfill"] == schedules["alt_plan"] == []
     assert {found["global_concurrency_limit"]["limit"] for found in deployments.values()} == {1}
     assert [pool["type"] for pool in served.post("work_pools/filter")] == ["process"]
+
+
+def test_the_server_offers_notification_blocks_and_no_other_site_may_call_it(served):
+    assert "slack-webhook" in {kind["slug"] for kind in served.post("block_types/filter")}
+    answer = httpx.get(f"{served.address}/api/health", headers={"Origin": "https://example.com"})
+    assert "access-control-allow-origin" not in answer.headers
 
 
 def test_a_late_run_keeps_its_freeze_and_leaves_artifacts(served, late_run):
@@ -278,6 +266,12 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(served, late
 
         backtest = ("backtest", config, "--freeze-date", FREEZE, "--origins", 2)
         assert warranty(*backtest, "--output", tmp_path / "spread", env=served.env).returncode == 0
+
+        unfit = write_fleet(tmp_path / "unfit", settings=f'{settings}\nproducts.B.model.kind = "use_rate"')
+        (unfit.parent / "use.csv").write_text("unit_id,date,usage\nU0,2024-06-30,10\n")  # none for B
+        unfit.write_text(unfit.read_text().replace("[inputs]", '[inputs]\ntelemetry = "use.csv"'))
+        partly = warranty("refresh", unfit, "--freeze-date", FREEZE, env=served.env)
+        assert (partly.returncode, "Traceback" in partly.stderr) == (3, False), partly.stderr
     assert warranty(*backtest, "--output", tmp_path / "local", "--direct").returncode == 0
     assert_same_numbers(tmp_path / "spread", tmp_path / "local")
     assert_same_numbers(tmp_path / "output", served.folder / "output")

@@ -131,7 +131,7 @@ def spoil_dates(folder, rows):
 def add_failing_suite(folder):
     expectation = {"type": "expect_table_row_count_to_equal", "kwargs": {"value": 1}}
     (folder / "suite.json").write_text(json.dumps({"expectations": [expectation]}))
-    write_config(folder, 'validation.suites.returns = "suite.json"\ncluster.workers = 2')
+    write_config(folder, 'validation.suites.returns = "suite.json"\ncluster = { workers = 2, scratch = "scratch" }')
 
 
 @pytest.mark.parametrize(
@@ -252,7 +252,7 @@ for sys.argv[1:] in (["--help"], ["refresh", {str(tmp_path / "absent.toml")!r}])
     except SystemExit:
         pass
 assert not {{"numpy", "pandas", "pyarrow", "duckdb", "prefect"}} & sys.modules.keys()
-import flows.backtest, flows.refresh, flows.console.results, flows.console.verdict
+import flows.backfill, flows.backtest, flows.refresh, flows.console.results, flows.console.verdict
 assert not {{"prefect", "great_expectations", "matplotlib"}} & sys.modules.keys()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from flows.redaction import redact, redact_error
 from flows.request import Request, last_month_end, month_ends
 from schemas.errors import UserError
+from tasks.publish import AlreadyPublished
 from tests.support.pipeline import write_config
 
 
@@ -58,7 +59,8 @@ def test_no_form_of_credential_survives(secret):
 
 
 def test_a_cleaned_error_keeps_its_meaning():
-    assert type(redact_error(UserError("at s3://a:b@c/d"))) is UserError
+    ours = redact_error(AlreadyPublished("at s3://a:b@c/d", published="the freeze"))
+    assert (type(ours), str(ours), ours.published) == (AlreadyPublished, "at s3://c/d", "the freeze")
     cleaned = redact_error(OSError(5, "at s3://a:b@c/d"))
     assert (type(cleaned), str(cleaned)) == (OSError, "[Errno 5] at s3://c/d")
     plain = ValueError("nothing secret at s3://c/d")

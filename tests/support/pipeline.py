@@ -1,9 +1,11 @@
 """A small fleet with its config, and the command line run on it."""
 
 import os
+import re
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -83,3 +85,22 @@ def eventually(look, seconds=300):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.1)
     return found
+
+
+@contextmanager
+def running(command, log, env):
+    with log.open("w") as output:
+        process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT, env=env, cwd=log.parent)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def said(process, log, pattern):
+    def look():
+        assert process.poll() is None, log.read_text()
+        return re.search(pattern, log.read_text())
+
+    return eventually(look)[1]

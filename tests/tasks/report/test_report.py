@@ -188,7 +188,7 @@ def test_of_200_products_the_largest_are_shown_in_full(sources):
         many["product"] = "P" + many["size"].astype(str)
         if "mean_cost" in many:
             many["mean_cost"] = many["size"]
-        return pd.concat([many, rows[~rows["product"].isin(HOSTILE_PRODUCTS)]], ignore_index=True)
+        return pd.concat([many.drop(columns="size"), rows[~rows["product"].isin(HOSTILE_PRODUCTS)]], ignore_index=True)
 
     page = render(replace(sources, tables={name: copies(rows) for name, rows in sources.tables.items()}))
     assert re.findall(r"<h2><bdi>P(\d+)", page) == [str(199 - rank) for rank in range(IN_FULL)]

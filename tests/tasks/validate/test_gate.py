@@ -1,6 +1,8 @@
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pydantic
@@ -21,7 +23,8 @@ BROKEN = {"type": "expect_column_values_to_not_be_null", "kwargs": {"column": "D
 def with_suite(tmp_path, expectations, **validation):
     path = tmp_path / "suite.json"
     path.write_text(expectations if isinstance(expectations, str) else json.dumps({"expectations": expectations}))
-    return stages(tmp_path, SHIPMENTS, RETURNS, config={"validation": {"suites": {"returns": str(path)}, **validation}})
+    config = {"validation": {"suites": {"returns": str(path)}, **validation}, "cluster": {"scratch": str(tmp_path)}}
+    return stages(tmp_path, SHIPMENTS, RETURNS, config=config)
 
 
 def test_clean_tables_pass_in_silence_and_get_data_docs(tmp_path, capfd, caplog, recwarn):
@@ -29,9 +32,8 @@ def test_clean_tables_pass_in_silence_and_get_data_docs(tmp_path, capfd, caplog,
     given = stages(tmp_path, SHIPMENTS, [], telemetry=readings)
     checked = given.checked
     caplog.clear()
-    gate = run_gate(given.run, checked)
-    assert gate.findings == ()
-    assert "shipments_declared" in (gate.data_docs / "index.html").read_text()
+    assert run_gate(given.run, checked) == ()
+    assert "shipments_declared" in (given.run.work / "data_docs/index.html").read_text()
     quality = given.data_quality().set_index(["table", "check"])
     unique = quality.loc["shipments", "expect_column_values_to_be_unique(unit_id)"]
     assert (unique.rows_checked, unique.outcome) == (200, "passed")
@@ -43,17 +45,18 @@ def test_an_unmet_or_broken_expectation_stops_the_run(tmp_path, capfd):
     given = with_suite(tmp_path, [BROKEN, CHEAP])
     with pytest.raises(UserError) as error:
         run_gate(given.run, given.checked)
-    unmet, broken, _remedy = str(error.value).splitlines()
+    unmet, broken, _remedy, data_docs = str(error.value).splitlines()
     assert all(part in unmet for part in ("3 of 10 rows", "Expectation 2", "suite.json", "70.0"))
     assert all(part in broken for part in ("Expectation 1", "Dealer", "The columns are failure_date"))
-    assert (given.run.work / "data_docs" / "index.html").exists()
+    shutil.rmtree(given.run.work)
+    assert "returns_own" in Path(data_docs.removeprefix("Data Docs: ")).read_text()
     assert capfd.readouterr() == ("", "")
 
 
 def test_severity_warning_only_warns(tmp_path):
     saved_by_gx = {"id": "0b6c3f0e-7a1c-4f0a-9d55-1f6f4f1f2a10", "meta": {}, "severity": "warning"}
     given = with_suite(tmp_path, [CHEAP | saved_by_gx, BROKEN | {"severity": "warning"}])
-    findings = run_gate(given.run, given.checked).findings
+    findings = run_gate(given.run, given.checked)
     assert [(finding.outcome, finding.rows_failed) for finding in findings] == [("warning", 3), ("warning", 0)]
 
 
@@ -63,12 +66,39 @@ def test_an_expectation_written_twice_is_judged_twice(tmp_path):
         run_gate(given.run, given.checked)
 
 
-def test_a_sample_is_not_held_to_the_size_of_the_table(tmp_path):
-    ten_rows = {"type": "expect_table_row_count_to_equal", "kwargs": {"value": 10}}
-    given = with_suite(tmp_path, [ten_rows], gate_rows=5)
-    (finding,) = run_gate(given.run, given.checked).findings
-    assert finding.outcome == "warning"
-    assert "gate_rows" in finding.message
+def test_a_sample_is_not_held_to_what_only_the_whole_table_can_meet(tmp_path):
+    every_cost = [row["cost"] for row in RETURNS]
+    whole = {
+        "expect_table_row_count_to_equal": {"value": 10},
+        "expect_column_min_to_be_between": {"column": "cost", "max_value": 0},
+        "expect_column_max_to_be_between": {"column": "cost", "min_value": 90},
+        "expect_column_distinct_values_to_contain_set": {"column": "cost", "value_set": every_cost},
+    }
+    given = with_suite(tmp_path, [{"type": kind, "kwargs": kwargs} for kind, kwargs in whole.items()], gate_rows=1)
+    findings = run_gate(given.run, given.checked)
+    assert [(finding.outcome, "gate_rows" in finding.message) for finding in findings] == [("warning", True)] * 4
+
+
+def test_a_date_as_a_bound_takes_in_its_whole_day(tmp_path):
+    day = "2024-06-20"
+    met = [{"min_value": day}, {"max_value": day}, {"min_value": "2024-06-19", "strict_min": True}]
+    unmet = [{"min_value": day, "strict_min": True}, {"max_value": day, "strict_max": True}]
+    suite = [CHEAP | {"kwargs": {"column": "failure_date", **bounds}, "severity": "warning"} for bounds in met + unmet]
+    suite.append({"type": "expect_column_max_to_be_between", "kwargs": {"column": "failure_date", "min_value": day}})
+    given = with_suite(tmp_path, suite)
+    findings = run_gate(given.run, given.checked)
+    assert [(finding.message[:13], finding.rows_failed) for finding in findings] == [
+        ("Expectation 4", 10),
+        ("Expectation 5", 10),
+    ]
+
+
+def test_a_suites_parameters_are_filled_in_and_a_dollar_in_a_path_is_no_variable(tmp_path):
+    limited = CHEAP | {"kwargs": {"column": "cost", "max_value": {"$PARAMETER": "most"}}, "severity": "warning"}
+    (folder := tmp_path / "$HOME ${x}").mkdir()
+    given = with_suite(folder, json.dumps({"suite_parameters": {"most": 75}, "expectations": [limited]}))
+    assert [finding.rows_failed for finding in run_gate(given.run, given.checked)] == [2]
+    assert (given.run.work / "data_docs/index.html").is_file()
 
 
 @pytest.mark.parametrize(
@@ -79,6 +109,7 @@ def test_a_sample_is_not_held_to_the_size_of_the_table(tmp_path):
         ([CHEAP, {"type": "expect_miracles", "kwargs": {}}], "expectation 2.*expect_miracles"),
         ([{"type": CHEAP["type"], "kwargs": {"colum": "cost"}}], "expectation 1"),
         (["text"], "expectation 1"),
+        ([CHEAP | {"kwargs": {"column": "cost", "max_value": {"$PARAMETER": "most"}}}], "No value found.*most"),
     ],
 )
 def test_a_suite_that_cannot_be_read_is_named(tmp_path, suite, complaint):

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from flows.summary import MOST_PRODUCTS, Fact, Section
 from schemas.names import ALL
 from schemas.outputs.plans import ALT_PLAN, LEVELS
 from tasks.publish import Published, read_tables
+from tasks.report.summary import MOST_PRODUCTS, Fact, Section
 from warranty_core.planning.plans import FIELD_WARRANTY_FRACTION, HOMOGENEOUS, PLANS
 
 

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from schemas.names import ALL
+from tasks.report.sources import Tables, rows_of
+from tasks.report.wording import mixture, number
 from tasks.validate import Finding, worst_first
 
 TABLES = ("forecast", "reserve", "risk_set", "model_fits", "notes", "forecast_changes", "alerts", "data_quality")
@@ -14,7 +16,6 @@ TABLES = ("forecast", "reserve", "risk_set", "model_fits", "notes", "forecast_ch
 MOST_PRODUCTS = 12
 _MOST_LINES = 6
 
-Tables = dict[str, pd.DataFrame]
 Fact = tuple[str, str]
 
 
@@ -44,14 +45,6 @@ def summarize(tables: Tables, failed_products: Iterable[str]) -> list[Section]:
     return sections
 
 
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 or value == round(value) else f"{value:,.1f}"
-
-
-def rows_of(tables: Tables, product: str) -> Tables:
-    return {name: rows[rows["product"] == product] for name, rows in tables.items()}
-
-
 def _product_facts(tables: Tables) -> Iterator[Fact]:
     forecast, fits, units = tables["forecast"], tables["model_fits"], tables["risk_set"]
     first, last = forecast.iloc[0], forecast.iloc[-1]
@@ -74,31 +67,27 @@ def _product_facts(tables: Tables) -> Iterator[Fact]:
 
 def _portfolio_facts(tables: Tables, products: list[str]) -> Iterator[Fact]:
     forecast, reserve, alerts = tables["forecast"], tables["reserve"], tables["alerts"]
-    yield f"By {forecast.period_end.max()}", f"{amount(forecast.expected.sum())} returns"
+    yield f"By {forecast.period_end.max()}", f"{number(forecast.expected.sum())} returns"
     yield from _reserve(reserve[reserve.is_total.astype(bool)])
     if others := products[MOST_PRODUCTS:]:
         yield "Not shown", f"smaller products: {len(others)}; their alerts: {alerts['product'].isin(others).sum()}"
 
 
 def _interval(row: Any, suffix: str) -> str:
-    expected, lower, upper = (amount(row[f"cumulative_{name}{suffix}"]) for name in ("expected", "lower", "upper"))
+    expected, lower, upper = (number(row[f"cumulative_{name}{suffix}"]) for name in ("expected", "lower", "upper"))
     return f"{expected} ({100 * row.level:g}% interval {lower} to {upper})"
 
 
 def _distributions(fits: pd.DataFrame) -> str:
-    described = []
-    for mode, rows in fits[fits.weight > 0].sort_values("weight", ascending=False).groupby("failure_mode"):
-        shares = [f"{row.candidate} {row.weight:.0%}" for row in rows.itertuples() if row.weight >= 0.05]
-        mix = rows.candidate.iloc[0] if len(rows) == 1 or not shares else ", ".join(shares)
-        described.append(mix if mode == ALL else f"{mode} ({mix})")
-    return ", ".join(described)
+    modes = fits[fits.weight > 0].groupby("failure_mode")
+    return ", ".join(mixture(rows) if mode == ALL else f"{mode} ({mixture(rows)})" for mode, rows in modes)
 
 
 def _reserve(rows: pd.DataFrame) -> Iterator[Fact]:
     for row in rows.itertuples():
-        text = f"{amount(row.mean_returns)} returns (95% point {amount(row.p95_returns)})"
+        text = f"{number(row.mean_returns)} returns (95% point {number(row.p95_returns)})"
         if pd.notna(row.mean_cost):
-            text = f"{amount(row.mean_cost)} (95% point {amount(row.p95_cost)}) for {amount(row.mean_returns)} returns"
+            text = f"{number(row.mean_cost)} (95% point {number(row.p95_cost)}) for {number(row.mean_returns)} returns"
         yield "Reserve", f"{text} through {row.through}"
 
 
@@ -106,7 +95,7 @@ def _change(rows: pd.DataFrame) -> Iterator[Fact]:
     if not rows.empty:
         first = rows.iloc[0]
         causes = ", ".join(f"{row.cause.replace('_', ' ')} {row.change:+,.1f}" for row in rows.itertuples())
-        totals = f"{amount(first.previous_total)} to {amount(first.current_total)}"
+        totals = f"{number(first.previous_total)} to {number(first.current_total)}"
         yield f"Since {first.previous_freeze_date}", f"expected total returns went from {totals}: {causes}"
 
 
@@ -118,7 +107,9 @@ def _fit_notes(fits: pd.DataFrame) -> Iterator[str]:
     lost = fits[(fits.replicates_failed > 0) & (fits.weight > 0)]
     if not lost.empty:
         worst = lost.loc[lost.replicates_failed.idxmax()]
-        yield f"{worst.replicates_failed:,.0f} of {worst.replicates:,.0f} refits did not converge and were left out"
+        refits = f"{worst.replicates_failed:,.0f} of the {worst.replicates:,.0f} {worst.candidate} refits"
+        of_mode = "" if worst.failure_mode == ALL else f"{worst.failure_mode}: "
+        yield f"{of_mode}{refits} did not converge and were left out"
 
 
 def findings_in(quality: pd.DataFrame) -> tuple[Finding, ...]:

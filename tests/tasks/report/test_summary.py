@@ -2,8 +2,8 @@ from datetime import date
 
 import pandas as pd
 
-from flows import summary
 from schemas.outputs import OUTPUT_TABLES
+from tasks.report import summary
 
 
 def tables_with(**rows):
@@ -32,7 +32,7 @@ def test_pooled_modes_lost_refits_and_surplus_alerts_are_told():
     assert ("By 2024-07-31", "1,234 (80% interval 0 to 2,000) returns") in section.facts
     assert [text for label, text in section.facts if label == "Fit"] == [
         "Fan, Seal: too few failures",
-        "7 of 200 refits did not converge and were left out",
+        "Wear: 7 of the 200 weibull refits did not converge and were left out",
     ]
     alerts = [text for label, text in section.facts if label == "Alert"]
     assert (alerts[0], alerts[-1]) == ("alert 9", "and 4 more in the alerts table")

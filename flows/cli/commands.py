@@ -1,13 +1,8 @@
-"""The `warranty` command. Heavy imports wait inside each command, so that help and config errors come at once."""
+"""The commands. Heavy imports wait inside each, so that help and config errors come at once."""
 
-import atexit
 import importlib
-import os
 import signal
-import sys
-import traceback
 from collections.abc import Collection
-from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +10,7 @@ from typing import Annotated, Any
 import typer
 from pydantic import ValidationError
 
+from flows.cli.options import ConfigFile, Direct, Freeze, Output, Replace, count_option, date_option
 from flows.console.terminal import run_log, show
 from flows.request import BACKTEST_DEFAULTS, Request, last_month_end, month_ends
 from schemas.config.forecast import Forecast
@@ -30,31 +26,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-
-
-def _date(text: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a date. Write it as YYYY-MM-DD.") from None
-    if not 1900 <= day.year < 2200:
-        raise typer.BadParameter(f"{text!r} is not between the years 1900 and 2199.")
-    return day
-
-
-def _date_option(*names: str, help: str) -> Any:
-    return typer.Option(*names, parser=_date, metavar="YYYY-MM-DD", help=help, show_default=False)
-
-
-def _count_option(help: str) -> Any:
-    return typer.Option(min=1, max=500, help=help)
-
-
-ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config.", show_default=False)]
-Freeze = Annotated[date | None, _date_option(help="Use what was known on this day. Default: the last month end.")]
-Output = Annotated[str | None, typer.Option(metavar="DIR", help="Folder or URL, in place of the config's `output`.")]
-Replace = Annotated[bool, typer.Option("--replace", help="Publish over what is there for this freeze.")]
-Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]
 
 
 @app.command()
@@ -95,7 +66,7 @@ def validate(
 
     from flows.console.verdict import show_verdict
 
-    show_verdict(_run("validate", "validate", request, direct))
+    show_verdict(_run("validate", request, direct))
 
 
 @app.command()
@@ -107,7 +78,7 @@ def refresh(
     direct: Direct = False,
 ) -> None:
     """Fit, forecast and publish: the monthly run."""
-    outcome = _run("refresh", "refresh", Request.load(config, freeze_date, output, replace), direct)
+    outcome = _run("refresh", Request.load(config, freeze_date, output, replace), direct)
 
     from flows.console.results import show_refresh
 
@@ -118,9 +89,9 @@ def refresh(
 @app.command()
 def backfill(
     config: ConfigFile,
-    first: Annotated[date, _date_option("--from", help="Start with the first month end on or after this day.")],
+    first: Annotated[date, date_option("--from", help="Start with the first month end on or after this day.")],
     freeze_date: Annotated[
-        date | None, _date_option("--to", "--freeze-date", help="Stop here. Default: the last month end.")
+        date | None, date_option("--to", "--freeze-date", help="Stop here. Default: the last month end.")
     ] = None,
     output: Output = None,
     replace: Annotated[bool, typer.Option("--replace", help="Also redo the freezes that are there.")] = False,
@@ -129,7 +100,7 @@ def backfill(
     """Refresh each month end in a range, oldest first."""
     request = Request.load(config, freeze_date, output, replace)
     month_ends(first, request.freeze)
-    outcomes = _run("refresh", "backfill", request, direct, first=first)
+    outcomes = _run("backfill", request, direct, first=first)
 
     from flows.console.results import show_where
 
@@ -141,9 +112,9 @@ def backfill(
 @app.command()
 def backtest(
     config: ConfigFile,
-    origins: Annotated[int, _count_option("Earlier dates to forecast from.")] = BACKTEST_DEFAULTS["origins"],
-    step: Annotated[int, _count_option("Periods between origins.")] = BACKTEST_DEFAULTS["step"],
-    horizon: Annotated[int, _count_option("Periods to score.")] = BACKTEST_DEFAULTS["horizon"],
+    origins: Annotated[int, count_option("Earlier dates to forecast from.")] = BACKTEST_DEFAULTS["origins"],
+    step: Annotated[int, count_option("Periods between origins.")] = BACKTEST_DEFAULTS["step"],
+    horizon: Annotated[int, count_option("Periods to score.")] = BACKTEST_DEFAULTS["horizon"],
     freeze_date: Freeze = None,
     output: Output = None,
     replace: Replace = False,
@@ -151,7 +122,7 @@ def backtest(
 ) -> None:
     """Forecast as of earlier dates, and score the forecasts against what happened."""
     request = Request.load(config, freeze_date, output, replace)
-    outcome = _run("backtest", "backtest", request, direct, origins=origins, step=step, horizon=horizon)
+    outcome = _run("backtest", request, direct, origins=origins, step=step, horizon=horizon)
 
     from flows.console.results import show_backtest
 
@@ -167,19 +138,19 @@ def alt_plan(
     direct: Direct = False,
 ) -> None:
     """Plan the next generation's accelerated life test, from the frailty that the field shows."""
-    outcome = _run("alt_plan", "alt_plan", Request.load(config, freeze_date, output, replace), direct)
+    outcome = _run("alt_plan", Request.load(config, freeze_date, output, replace), direct)
 
     from flows.console.results import show_plans
 
     show_plans(outcome)
-    _exit_for(outcome.published.failed_products)
+    _exit_for(outcome.failed_products)
 
 
 @app.command()
 def serve(
     config: ConfigFile,
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: 4200, or any free one.")] = None,
-    freeze_date: Annotated[date | None, _date_option(help="Also refresh this freeze right away.")] = None,
+    freeze_date: Annotated[date | None, date_option(help="Also refresh this freeze right away.")] = None,
     output: Output = None,
     replace: Annotated[bool, typer.Option("--replace", help="Let that first refresh publish over its freeze.")] = False,
     direct: Annotated[bool, typer.Option("--direct", hidden=True)] = False,
@@ -238,7 +209,8 @@ def fit(
     (show_json if as_json else show_fit)(result)
 
 
-def _run(module: str, flow: str, request: Request, direct: bool, **arguments: Any) -> Any:
+def _run(flow: str, request: Request, direct: bool, **arguments: Any) -> Any:
+    """Each flow is the function of its own name in `flows.<name>`."""
     try:
         with run_log():
             if not direct:
@@ -249,7 +221,7 @@ def _run(module: str, flow: str, request: Request, direct: bool, **arguments: An
             from flows.runner import Runner
 
             with Runner(request.config) as runner:
-                return getattr(importlib.import_module(f"flows.{module}"), flow)(runner, request, **arguments)
+                return getattr(importlib.import_module(f"flows.{flow}"), flow)(runner, request, **arguments)
     except UserError as error:
         if findings := getattr(error, "findings", None):
             from flows.console.verdict import show_findings
@@ -261,44 +233,3 @@ def _run(module: str, flow: str, request: Request, direct: bool, **arguments: An
 def _exit_for(failed_products: Collection[str]) -> None:
     if failed_products:
         raise typer.Exit(PARTLY_PUBLISHED)
-
-
-def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a service manager's stop also cleans up
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    try:
-        app(prog_name="warranty")
-    except UserError as error:
-        show(f"Error: {error}", "red", stderr=True)
-        sys.exit(BAD_INPUT)
-    except Exception as error:
-        show(f"Error: {error}" if _of_the_machine(error) else traceback.format_exc(), "red", stderr=True)
-        sys.exit(OTHER_FAILURE)
-
-
-def program() -> None:
-    """`main`, as a process that ends after its exit handlers but before the interpreter is torn down.
-
-    A native thread that asks for the interpreter during that teardown aborts the process, after a run that went well.
-    """
-    code = OTHER_FAILURE
-
-    @atexit.register  # the first registered is the last to run
-    def leave() -> None:
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(OSError, ValueError):
-                stream.flush()
-        os._exit(code)
-
-    try:
-        main()
-    except SystemExit as ended:
-        code = int(ended.code or 0)
-
-
-def _of_the_machine(error: Exception) -> bool:
-    """A full disk, a dead server or too little memory is no bug, so a traceback would only hide the message."""
-    import duckdb
-
-    return isinstance(error, OSError | duckdb.IOException | duckdb.OutOfMemoryException)
