@@ -1,13 +1,20 @@
 """DuckDB connections, and the quoting that keeps users' text as text in SQL."""
 
+import glob
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.resources import files
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 
 MEMORY_LIMIT = "2GB"
+_SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
+
+PLAIN = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0, WRITE_BLOOM_FILTER false"
+"""For large scratch files of numbers, which take longer to encode than to write."""
 
 
 @contextmanager
@@ -21,8 +28,23 @@ def connect(work: Path) -> Iterator[duckdb.DuckDBPyConnection]:
             "temp_directory": spill,
         }
         with duckdb.connect(config=settings) as connection:
-            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-            yield connection
+            yield connection.execute(_SESSION)
+
+
+def another_connection(db: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    """To the same database, for another thread. Its TEMP tables are its own."""
+    return db.cursor().execute(_SESSION)
+
+
+@contextmanager
+def joins_as_written(db: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    """Holds the right side of each join in memory and streams the left.
+
+    DuckDB guesses the size of a scan from its first file, so by itself it may choose to hold the far larger side.
+    """
+    db.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
+    yield
+    db.execute("RESET disabled_optimizers")
 
 
 def literal(value: object) -> str:
@@ -32,3 +54,26 @@ def literal(value: object) -> str:
 
 def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
+
+
+def path_literal(path: Path) -> str:
+    """DuckDB reads a path as a glob."""
+    return literal(glob.escape(str(path)))
+
+
+def read_parquet(*paths: Path) -> str:
+    """The FROM item for exactly these files, whatever wildcards or `key=value` folders their paths hold."""
+    return f"read_parquet([{', '.join(map(path_literal, paths))}], hive_partitioning = false)"
+
+
+def write_parquet(db: duckdb.DuckDBPyConnection, query: str, path: Path, *options: str) -> Path:
+    db.execute(f"COPY ({query}) TO {literal(path)} ({', '.join(['FORMAT parquet', *options])})")
+    return path
+
+
+def run_script(db: duckdb.DuckDBPyConnection, package: str, name: str) -> None:
+    db.execute(files(package).joinpath("sql", f"{name}.sql").read_text(encoding="utf-8"))
+
+
+def create_table(db: duckdb.DuckDBPyConnection, name: str, rows: pa.Table) -> None:
+    db.from_arrow(rows).create(name)

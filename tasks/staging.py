@@ -1,5 +1,6 @@
 """Where stages leave the rows of output tables for publishing to collect."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -28,6 +29,23 @@ def stage_rows(run: Run, table: Table, part: str, rows: pd.DataFrame) -> None:
         for field in schema
     ]
     pq.write_table(pa.table(columns, schema=schema), part_path(run, table, part))
+
+
+def stage_sorted(run: Run, table: Table, part: str, batches: Iterable[pa.Table]) -> None:
+    """For millions of rows that are already in the published order, so that publishing need not sort them.
+
+    Every part of the table must be staged this way, and no two may share a value of the first column.
+    """
+    schema, order = table.arrow_schema(), [pq.SortingColumn(0)]
+    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    with pq.ParquetWriter(part_path(run, table, part), schema, sorting_columns=order, **plain) as writer:
+        for batch in batches:
+            writer.write_table(batch.select(schema.names).cast(schema))
+
+
+def is_sorted(part: Path) -> bool:
+    about = pq.read_metadata(part)
+    return about.num_row_groups > 0 and bool(about.row_group(0).sorting_columns)
 
 
 def staged_parts(run: Run, table: Table) -> list[Path]:

@@ -9,11 +9,10 @@ from duckdb import DuckDBPyConnection
 from schemas.config import Config
 from schemas.inputs import covariate_transforms
 from tasks.covariates.quality import covariate_findings
-from tasks.database import identifier, literal
+from tasks.database import create_table, identifier, literal, read_parquet, run_script, write_parquet
 from tasks.run import Run
 from tasks.validate import Checked, Finding
 from tasks.validate.covariates import covariates_in_use
-from tasks.validate.session import create_table, read_parquet, run_script, write_parquet
 
 _VALUES_IN_SLICE = 2_000_000
 _NO_TELEMETRY = "SELECT 0::BIGINT AS lot, NULL::TIMESTAMP AS date, 0::DOUBLE AS usage, 0::DOUBLE AS use_rate LIMIT 0"

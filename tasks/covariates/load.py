@@ -14,7 +14,7 @@ from schemas.config import DAYS_IN
 from tasks.covariates.align import stored_columns
 from tasks.run import Run
 from tasks.validate.covariates import covariates_in_use
-from warranty_core.models.cumulative_exposure import Histories
+from warranty_core.histories import Histories
 
 if TYPE_CHECKING:
     from tasks.risk_sets import RiskSets

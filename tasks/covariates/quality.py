@@ -5,8 +5,8 @@ from typing import Literal
 from duckdb import DuckDBPyConnection
 
 from schemas.errors import UserError
+from tasks.database import run_script
 from tasks.validate.findings import Finding, Outcome
-from tasks.validate.session import run_script
 
 _TALLIES: dict[str, tuple[Literal["rows", "units"], str]] = {
     "no_sensor": (

@@ -12,11 +12,12 @@ import pyarrow.parquet as pq
 from schemas.errors import UserError
 from tasks.database import identifier, literal, read_parquet
 from tasks.ingest.cells import Cells
+from tasks.ingest.codes import holds_codes
 from tasks.ingest.files import InputFile
 from tasks.ingest.headers import place_columns
 from tasks.ingest.pages import Page, Record, check_width, record_of_values
 from tasks.ingest.request import Request, quoted
-from tasks.ingest.sql import is_tidy, joined_row, trimmed
+from tasks.ingest.sql import any_row, is_tidy, joined_row, trimmed
 
 
 def parquet_cells(db: duckdb.DuckDBPyConnection, files: list[InputFile], request: Request) -> list[Cells]:
@@ -77,7 +78,7 @@ def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFil
     headers = [*schema.names, *partitions]
     sources = cells + [per_file([partition_values(file)[key] for file in files]) for key in partitions]
     places = place_columns(files[0].name, headers, request)
-    values, types, zones = [], {}, {}
+    values, types, zones, codes = [], {}, {}, set()
     with _damage_explained(files[0].name):
         found = [kind for _, kind, *_ in db.sql(f"DESCRIBE SELECT {', '.join(sources)} FROM {scan}").fetchall()]
         for name, position in places.items():
@@ -88,7 +89,9 @@ def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFil
                 value, kind = f"coalesce(try(decode({value})), {value}::VARCHAR)", "VARCHAR"
             if kind != "VARCHAR":
                 types[name] = kind
-            elif db.sql(f"SELECT 1 FROM {scan} WHERE NOT {is_tidy(value)} LIMIT 1").fetchall():
+            elif value in cells and holds_codes([file.path for file in files], headers[position]):
+                codes.add(name)
+            elif any_row(db, f"SELECT {value} AS text FROM {scan}", f"NOT {is_tidy('text')}"):
                 value = trimmed(value)  # one look now spares every later query the trimming of tidy text
             if kind.startswith("TIMESTAMP") and (zone := schema.types[position].tz):
                 zones[name] = zone
@@ -98,4 +101,6 @@ def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFil
             {joined_row([f"{cell}::VARCHAR" for cell in cells], ",")} AS _raw, NULL::VARCHAR AS _problem
         FROM {scan}"""
     named = {name: headers[position].strip() for name, position in places.items()}
-    return Cells(sql, sum(map(parquet_rows, files)), named, types, zones=zones, writes_points=True)
+    return Cells(
+        sql, sum(map(parquet_rows, files)), named, types, zones=zones, codes=frozenset(codes), writes_points=True
+    )

@@ -11,6 +11,8 @@ _ROUNDED_ID = r"\d([.,]\d+)?[eE]\+\d\d"
 
 def read_text(field: Field) -> Reading:
     text = field.text
+    if field.column.name in field.cells.codes:
+        return Reading(text)
     if not field.is_id:
         return Reading(f"CASE WHEN NOT {field.blank} THEN {text} END" if field.any(field.blank) else text)
     if field.type.endswith(("INT", "INTEGER")):

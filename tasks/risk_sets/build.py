@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -13,29 +14,26 @@ from schemas.config import DAYS_IN
 from schemas.inputs import PLANNED_SHIPMENTS, RETURNS, SHIPMENTS
 from schemas.outputs.quality import RISK_SET
 from tasks.covariates import align_readings, find_sensors
+from tasks.database import PLAIN, another_connection, create_table, read_parquet, run_script, write_parquet
+from tasks.risk_sets.bins import choose_bins
 from tasks.risk_sets.quality import risk_set_findings
 from tasks.run import Run
 from tasks.staging import stage_rows
 from tasks.validate import Checked, Finding, worst_first
 from tasks.validate.findings import stage_findings
 from tasks.validate.naming import commonest_spellings, published_names
-from tasks.validate.session import (
-    create_empty,
-    create_names,
-    create_table,
-    read_parquet,
-    run_script,
-    session,
-    write_parquet,
-)
+from tasks.validate.session import session
 
 log = logging.getLogger(__name__)
 
-MAX_CELLS = 100_000
-"""Survivor cells of one product; above this many they are binned."""
-
 _TICKS_IN_DAY = 86_400_000_000
-_COARSEST = 1024
+_SLICES_AT_ONCE = 2
+"""A slice's many short statements leave cores idle between them."""
+_MODE_NAMES = pa.schema({"product": "string", "spelling": "string", "mode": "string"})
+_USES = """CREATE TEMP TABLE uses (
+    span INTEGER, rate DOUBLE, used DOUBLE, was_reset BOOLEAN, extrapolated BOOLEAN, rate_change INTEGER
+)"""
+"""A row per span whose unit has telemetry, which use.sql fills. `rate` is per day; `used` is at the span's end."""
 _SMALL_ROW_GROUPS = "ROW_GROUP_SIZE 16384"
 """Lets one product be read from a file sorted by product without reading the others."""
 
@@ -43,15 +41,18 @@ _SMALL_ROW_GROUPS = "ROW_GROUP_SIZE 16384"
 @dataclass(frozen=True)
 class RiskSets:
     products: tuple[str, ...]
-    """Sorted. In `cells` and `first_returns`, `product_id` is an index into these."""
+    """Sorted. In the files, `product_id` is an index into these."""
+    failures: tuple[int, ...]
+    """Of each product: its units with a first return inside the warranty."""
     freeze: date
     cells: Path
     """Parquet of every product's Fleet."""
     first_returns: Path
     """Parquet of the first returns inside the warranty."""
     units_at_risk: Path
-    """Parquet of (unit_id, product, cell), where `cell` is a row of the product's Fleet."""
+    """Parquet of (product_id, unit_id, cell), where `cell` is a row of the product's Fleet."""
     equal_months: bool
+    """Whether every month is 30.4375 days long, as for a Nevada chart."""
     findings: tuple[Finding, ...]
     """Worst first."""
     checked: Checked
@@ -67,13 +68,12 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         _open_inputs(db, run, checked)
         for script in ("macros", "month_clock" if checked.nevada else "calendar_clock", "units"):
             run_script(db, __package__, script)
-        _measure_use(db, checked)
         find_sensors(db, run, checked)
-        run_script(db, __package__, "outcomes")
+        _find_fates(db, checked)
         _name_modes(db)
-        binned = _choose_bins(db, checked.products)
+        binned = choose_bins(db, checked.products)
         run_script(db, __package__, "cells")
-        stage_rows(run, RISK_SET, "all products", db.execute("FROM risk_set").df())
+        fates = db.execute("FROM risk_set").df()
         histories, filled = align_readings(db, run, checked)
         findings = [*risk_set_findings(db, run, checked), *binned, *filled]
         cells, first_returns, units_at_risk = (
@@ -81,14 +81,25 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
             for view, options in (
                 ("fleets", _SMALL_ROW_GROUPS),
                 ("first_returns", _SMALL_ROW_GROUPS),
-                ("units_at_risk", ""),
+                ("units_at_risk", PLAIN),
             )
         )
+    stage_rows(run, RISK_SET, "all products", fates)
+    failures = tuple(map(int, fates.groupby("product").failed.sum().reindex(checked.products, fill_value=0)))
     stage_findings(run, "risk sets", findings)
     log.info("risk sets of %d products built", len(checked.products))
     ranked = worst_first(findings)
     return RiskSets(
-        checked.products, run.freeze, cells, first_returns, units_at_risk, checked.nevada, ranked, checked, histories
+        checked.products,
+        failures,
+        run.freeze,
+        cells,
+        first_returns,
+        units_at_risk,
+        checked.nevada,
+        ranked,
+        checked,
+        histories,
     )
 
 
@@ -98,7 +109,7 @@ def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
         if table.name in checked.tables:
             db.execute(f"CREATE VIEW {table.name} AS {checked.tables[table.name].sql}")
         else:
-            create_empty(db, table.name, table)
+            create_table(db, table.name, table.arrow_schema().empty_table())
     settings = [run.config.for_product(product) for product in checked.products]
     age_limits = [each.warranty.age_limit and round(each.warranty.age_limit * _TICKS_IN_DAY) for each in settings]
     columns = {
@@ -113,12 +124,29 @@ def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
     create_table(db, "settings", pa.table(columns))
 
 
-def _measure_use(db: DuckDBPyConnection, checked: Checked) -> None:
-    for part in checked.reading_slices.get("telemetry", ()):
-        lots = f"lot >= {part.lots.start} AND lot < {part.lots.stop}"
-        db.execute(f"CREATE OR REPLACE TABLE spans AS FROM all_spans WHERE {lots}")
-        db.execute(f"CREATE OR REPLACE VIEW telemetry AS {part.sql}")
-        run_script(db, __package__, "use")
+def _find_fates(db: DuckDBPyConnection, checked: Checked) -> None:
+    """A slice of the units at a time, so that every join and grouping fits in memory."""
+
+    def settle(lots: range, telemetry: str | None) -> None:
+        with another_connection(db) as own:
+            for table in ("lots", "claims", "sensors"):
+                own.execute(
+                    f"CREATE TEMP VIEW some_{table} AS FROM {table} WHERE lot >= {lots.start} AND lot < {lots.stop}"
+                )
+            own.execute(_USES)
+            if telemetry:
+                own.execute(f"CREATE TEMP VIEW telemetry AS {telemetry}")
+                run_script(own, __package__, "use")
+            run_script(own, __package__, "outcomes")
+
+    slices: list[tuple[range, str | None]] = [
+        (part.lots, part.sql) for part in checked.reading_slices.get("telemetry", ())
+    ]
+    first, *others = slices or [(range(checked.tables["shipments"].rows), None)]
+    settle(*first)  # alone, since it creates the tables that the others add to
+    with ThreadPoolExecutor(_SLICES_AT_ONCE) as threads:
+        list(threads.map(lambda part: settle(*part), others))
+    run_script(db, __package__, "fates")
 
 
 def _name_modes(db: DuckDBPyConnection) -> None:
@@ -130,25 +158,9 @@ def _name_modes(db: DuckDBPyConnection) -> None:
         units[spelling] += count
         spellings[product].append(spelling)
     shown = commonest_spellings(units)
-    names = [(product, *pair) for product, own in spellings.items() for pair in published_names(own, shown).items()]
-    create_names(db, "mode_names", ["product", "spelling", "mode"], names)
-
-
-def _choose_bins(db: DuckDBPyConnection, products: tuple[str, ...]) -> list[Finding]:
-    """Widens the bins of each product until it has at most MAX_CELLS survivor cells."""
-    run_script(db, __package__, "bins")
-    rows = dict(db.execute("SELECT product_id, count(*) FROM survivors WHERE sensor IS NULL GROUP BY ALL").fetchall())
-    crowded = [product for product, count in rows.items() if count > MAX_CELLS]
-    chosen: dict[int, int] = {}
-    coarseness = 1
-    while crowded and coarseness <= _COARSEST:
-        counts = db.execute("FROM cell_counts(?)", [crowded]).fetchall()
-        crowded = [product for product, cells in counts if cells > MAX_CELLS]
-        db.execute("UPDATE binning SET coarseness = ? WHERE list_contains(?, product_id)", [coarseness, crowded])
-        chosen |= dict.fromkeys(crowded, coarseness)
-        coarseness *= 2
-    message = "Units that have not failed are grouped in bins about {}% wide in age, each placed at its mean."
-    return [
-        Finding("shipments", "binned", rows[index], rows[index], "counted", message.format(width), products[index])
-        for index, width in sorted(chosen.items())
+    names = [
+        {"product": product, "spelling": spelling, "mode": mode}
+        for product, own in spellings.items()
+        for spelling, mode in published_names(own, shown).items()
     ]
+    create_table(db, "mode_names", pa.Table.from_pylist(names, _MODE_NAMES))

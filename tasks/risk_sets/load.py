@@ -1,5 +1,6 @@
 """Reads one product's share of the risk sets into arrays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from tasks.validate.naming import NAMED_ALL, UNSPECIFIED
 from warranty_core.arrays import Floats, Ints
 from warranty_core.fleet import Fleet, Warranty
 
+_BATCH = 250_000
+
 
 @dataclass(frozen=True)
 class ClaimCosts:
@@ -33,12 +36,6 @@ class ProductData:
     """Times are in the product's `model.time_unit`."""
     warranty: Warranty
     """In the same unit."""
-    costs: dict[str, ClaimCosts]
-    """By mode; only the modes whose claims inside the warranty have costs."""
-    equal_months: bool
-    """Whether every month is 30.4375 days long, as for a Nevada chart."""
-    notes: tuple[str, ...]
-    """What was counted or assumed for this product, worst first."""
 
 
 def load_product(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
@@ -50,15 +47,21 @@ def load_product(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
 
     settings = run.config.for_product(product)
     age_limit = (settings.warranty.age_limit or np.inf) / DAYS_IN[settings.model.time_unit]
-    warranty = Warranty(age_limit, settings.warranty.usage_limit or np.inf)
+    return ProductData(fleet, Warranty(age_limit, settings.warranty.usage_limit or np.inf))
 
-    priced = _units_by(_rows_of(risk_sets.first_returns, [index]), "mode", "unit_cost").to_pandas()
-    costs = {
+
+def load_costs(risk_sets: RiskSets, product: str) -> dict[str, ClaimCosts]:
+    """By mode; only the modes whose claims inside the warranty have costs."""
+    returns = _rows_of(risk_sets.first_returns, [risk_sets.products.index(product)])
+    return {
         str(name): ClaimCosts(claims["unit_cost"].to_numpy(float), claims["units_sum"].to_numpy(float))
-        for name, claims in priced.groupby("mode")
+        for name, claims in _units_by(returns, "mode", "unit_cost").to_pandas().groupby("mode")
     }
-    notes = tuple(str(finding) for finding in risk_sets.findings if finding.product == product)
-    return ProductData(fleet, warranty, costs, risk_sets.equal_months, notes)
+
+
+def units_at_risk(risk_sets: RiskSets, product: str) -> Iterator[pa.RecordBatch]:
+    """Batches of (unit_id, cell) in the order of the ids, none of them empty. `cell` is a row of the Fleet."""
+    return _batches_of(risk_sets.units_at_risk, risk_sets.products.index(product))
 
 
 def later_returns(origin: RiskSets, final: RiskSets, product: str) -> tuple[NDArray[np.datetime64], Ints]:
@@ -87,5 +90,15 @@ def _units_by(returns: pa.Table, *keys: str) -> pa.Table:
 
 
 def _rows_of(path: Path, product_ids: list[int]) -> pa.Table:
-    wanted = pc.field("product_id").isin(pa.array(product_ids, pa.int32()))
-    return pq.read_table(path, filters=wanted, partitioning=None).drop_columns("product_id")
+    batches = [batch for index in product_ids for batch in _batches_of(path, index)]
+    return pa.Table.from_batches(batches) if batches else pq.read_schema(path).empty_table().drop_columns("product_id")
+
+
+def _batches_of(path: Path, product_id: int) -> Iterator[pa.RecordBatch]:
+    """From a file that is sorted by its first column, `product_id`. Other products' row groups are not read."""
+    with pq.ParquetFile(path) as file:
+        ranges = (file.metadata.row_group(group).column(0).statistics for group in range(file.num_row_groups))
+        groups = [group for group, ids in enumerate(ranges) if ids.min <= product_id <= ids.max]
+        for batch in file.iter_batches(_BATCH, groups, use_threads=False):
+            if own := batch.filter(pc.equal(batch["product_id"], product_id)):
+                yield own.drop_columns("product_id")

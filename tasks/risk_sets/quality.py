@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from duckdb import DuckDBPyConnection
 
+from tasks.database import run_script
 from tasks.run import Run
 from tasks.validate import Checked, Finding
-from tasks.validate.session import run_script
 
 _RETURN_TALLIES = {
     "past_age_limit": (

@@ -3,13 +3,12 @@
 from tasks.validate.checked import Checked
 from tasks.validate.findings import Finding, TooManyRejected, worst_first
 from tasks.validate.freshness import compare_with_previous
-from tasks.validate.gate import Gate, run_gate
+from tasks.validate.gate import run_gate
 from tasks.validate.rows import check_rows
 
 __all__ = [
     "Checked",
     "Finding",
-    "Gate",
     "TooManyRejected",
     "check_rows",
     "compare_with_previous",

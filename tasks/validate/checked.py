@@ -33,7 +33,7 @@ class Checked:
     placements: Path
     """Parquet of (claim, lot, units): the shipments rows that each accepted return came from."""
     reading_slices: dict[str, tuple[ReadingSlice, ...]]
-    """Of the telemetry and the covariates, where supplied."""
+    """Of the telemetry and the covariates, where supplied. Every lot is in one slice of each."""
     products: tuple[str, ...]
     nevada: bool
     findings: tuple[Finding, ...]

@@ -7,7 +7,7 @@ from schemas.inputs import ABSOLUTE_ZERO, COVARIATES
 from schemas.tables import Column, Table
 from tasks.database import identifier, literal
 
-AFTER_FREEZE, UNREADABLE = "after_freeze", "unreadable"
+AFTER_FREEZE, UNREADABLE, UNKNOWN_UNIT = "after_freeze", "unreadable", "unknown_unit"
 LARGEST_NUMBER = 1e15
 
 KNOWN_FROM = {
@@ -39,7 +39,7 @@ def _day_order(name: str, column: str, earlier: str) -> Check:
 
 _NO_PRODUCT = Check("missing_product", "product", "The row does not say which of the products it is. Fill it in.")
 _UNKNOWN_READER = Check(
-    "unknown_unit",
+    UNKNOWN_UNIT,
     "unit_id",
     "No accepted shipment up to the freeze has this id, so the reading is not used. "
     "If the unit has shipped, write its id the same way in both tables.",
@@ -57,7 +57,7 @@ _OWN_CHECKS = {
     "returns": (
         _day_order("reported_before_failure", "report_date", "failure_date"),
         Check(
-            "unknown_unit",
+            UNKNOWN_UNIT,
             "unit_id",
             "Unknown unit: no accepted shipment up to the freeze has this id. Add the shipment or correct the id.",
         ),

@@ -9,14 +9,14 @@ from schemas.inputs import covariate_transforms
 from tasks.ingest.headers import columns_line
 from tasks.ingest.typed import Ingested
 from tasks.validate.findings import Finding
-from warranty_core.models.cumulative_exposure import CUMULATIVE_EXPOSURE
-from warranty_core.models.cumulative_exposure.scenarios import USE_RATE
+from warranty_core.histories import USE_RATE
+from warranty_core.models.registry import COVARIATES, needs
 
 _EXAMPLE = 'such as covariates = { temp_c = "arrhenius" }'
 
 
 def covariates_in_use(model: Model) -> dict[str, str]:
-    return dict(model.covariates) if model.kind in ("auto", CUMULATIVE_EXPOSURE.name) else {}
+    return dict(model.covariates) if model.kind == "auto" or COVARIATES in needs(model.kind) else {}
 
 
 def check_covariate_settings(config: Config, products: tuple[str, ...], ingested: Ingested) -> list[Finding]:
@@ -39,7 +39,7 @@ def check_covariate_settings(config: Config, products: tuple[str, ...], ingested
 
 
 def _check_model(model: Model, product: str) -> Iterator[Finding]:
-    if model.kind == CUMULATIVE_EXPOSURE.name and not model.covariates:
+    if COVARIATES in needs(model.kind) and not model.covariates:
         raise UserError(f'[model] kind = "{model.kind}" needs covariates. Name them under [model], {_EXAMPLE}.')
     for title, scenario in model.scenarios.items():
         for name in (*scenario.multiply, *scenario.add):

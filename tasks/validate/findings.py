@@ -29,12 +29,14 @@ class Finding:
     counts: Literal["rows", "units"] = "rows"
     example: str = ""
     """File, row, column and value of the first row caught. Not published, since it depends on the order of rows."""
+    hint: str = ""
+    """A likely cause, which is not published either."""
 
     def __str__(self) -> str:
         subject = self.table if self.product in (None, ALL) else f"{self.table} of {self.product}"
         rows = f", {self.rows_failed:,} of {self.rows_checked:,} {self.counts}" if self.rows_failed else ""
         example = f" The first is {self.example}." if self.example else ""
-        return f"{subject}{rows}: {self.message}{example}"
+        return f"{subject}{rows}: {self.message}{example} {self.hint}".rstrip()
 
 
 class TooManyRejected(UserError):

@@ -19,8 +19,6 @@ from tasks.validate.checked import Checked, CheckedTable
 from tasks.validate.findings import Finding, stage_findings, worst_first
 from tasks.validate.session import session
 
-Gate = tuple[Finding, ...]
-
 
 def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
     """Stages a `data_quality` row per expectation and builds Data Docs. Gives the unmet ones that only warn."""

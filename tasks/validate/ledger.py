@@ -13,21 +13,23 @@ from tasks.database import identifier, literal
 from tasks.ingest.typed import TypedTable
 from tasks.run import Run
 from tasks.staging import part_path
-from tasks.validate.checks import AFTER_FREEZE, KNOWN_FROM, UNREADABLE, Check, checks_of
+from tasks.validate.checks import AFTER_FREEZE, KNOWN_FROM, UNKNOWN_UNIT, UNREADABLE, Check, checks_of
 from tasks.validate.findings import Finding, Outcome, worst_first
 from tasks.validate.freshness import KNOWN_ROWS
+from tasks.validate.near_ids import near_id_hint
 
 
 class Ledger:
     """The verdicts in the view `judged_<table>`, counted in one scan."""
 
-    def __init__(self, db: DuckDBPyConnection, table: Table, typed: TypedTable) -> None:
+    def __init__(self, db: DuckDBPyConnection, table: Table, typed: TypedTable, counted: str | None) -> None:
+        """`counted` is a SELECT of (verdict, day, rows), where there is a quicker one than that scan."""
         self.db, self.table, self.typed = db, table, typed
         self.checks = checks_of(table)
         self.verdicts: Counter[str | None] = Counter()
         self.days: set[date] = set()
         day = KNOWN_FROM.get(table.name, "NULL")
-        query = f"SELECT verdict, ({day})::DATE, count(*) FROM judged_{table.name} GROUP BY ALL"
+        query = counted or f"SELECT verdict, ({day})::DATE, count(*) FROM judged_{table.name} GROUP BY ALL"
         for verdict, known_on, rows in db.execute(query).fetchall():
             self.verdicts[verdict] += rows
             if known_on and verdict != AFTER_FREEZE:
@@ -62,9 +64,12 @@ class Ledger:
         outcome: Outcome = check.outcome if rows else "passed"
         if check.name == AFTER_FREEZE:
             return Finding(self.table.name, check.name, self.verdicts.total(), rows, outcome, check.message)
-        if (check.name, outcome) == ("unknown_unit", "counted") and rows > limit * self.known:
+        if (check.name, outcome) == (UNKNOWN_UNIT, "counted") and rows > limit * self.known:
             outcome = "warning"
-        return Finding(self.table.name, check.name, self.known, rows, outcome, check.message, left_out=True)
+        finding = Finding(self.table.name, check.name, self.known, rows, outcome, check.message, left_out=True)
+        if check.name == UNKNOWN_UNIT and outcome in ("quarantined", "warning"):
+            return replace(finding, hint=near_id_hint(self.db, self.table.name))
+        return finding
 
     def _share(self, limit: float, findings: list[Finding]) -> Finding:
         rejected = sum(self.verdicts[check.name] for check in self.rejections)
@@ -74,7 +79,8 @@ class Ledger:
             return Finding(self.table.name, KNOWN_ROWS, self.known, rejected, "passed", message)
         cause = worst_first(findings)[0]
         message += f" The commonest cause, in {cause.rows_failed:,} of them: {cause.message}"
-        return Finding(self.table.name, KNOWN_ROWS, self.known, rejected, "failed", message, example=cause.example)
+        failure = Finding(self.table.name, KNOWN_ROWS, self.known, rejected, "failed", message)
+        return replace(failure, example=cause.example, hint=cause.hint)
 
     def _quarantine(self, run: Run) -> dict[str, str]:
         """Gives, for each check, the place and value of its first row."""

@@ -1,19 +1,21 @@
 """One name for each product and failure mode, however the rows spell it."""
 
-import difflib
 from collections.abc import Iterable, Iterator, Mapping
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from schemas.names import ALL, name_key
+from schemas.names import ALL, did_you_mean, name_key
+from tasks.database import create_table
 from tasks.run import Run
 from tasks.validate.findings import Finding
-from tasks.validate.session import create_names
 
 BLANK = ""
 UNSPECIFIED = "unspecified"
 NAMED_ALL = f"{ALL} (named)"
 """Beside other names, `all` is kept for the rows that sum them."""
+
+_NAMES = pa.schema({"spelling": "string", "product": "string"})
 
 
 def commonest_spellings(units: Mapping[str, int]) -> dict[str, str]:
@@ -49,8 +51,8 @@ def name_products(db: DuckDBPyConnection, run: Run) -> tuple[tuple[str, ...], li
         name for (name,) in db.execute("SELECT DISTINCT coalesce(product, '') FROM screened_lab_tests").fetchall()
     ]
     spellings = {*shipped, *planned, *returned, *tested}
-    meanings = [(text, ALL if unnamed else by_key.get(name_key(text))) for text in spellings]
-    create_names(db, "product_names", ["spelling", "product"], meanings)
+    meanings = [{"spelling": text, "product": ALL if unnamed else by_key.get(name_key(text))} for text in spellings]
+    create_table(db, "product_names", pa.Table.from_pylist(meanings, _NAMES))
     products = tuple(sorted(set(names.values())))
     return products, list(_naming_findings(run, products, sold, names))
 
@@ -69,10 +71,9 @@ def _naming_findings(run: Run, products: tuple[str, ...], sold: set[str], names:
         if product not in sold:
             message = "The product is planned but has never shipped. If it is not new, correct its name."
             yield Finding("planned_shipments", "product_not_shipped", 0, 0, "warning", message, product)
-    keys = {name_key(product): product for product in products}
+    keys = set(map(name_key, products))
     for name in run.config.products:
         if name_key(name) not in keys:
-            near = difflib.get_close_matches(name_key(name), keys, n=1)
-            advice = f"Did you mean `{keys[near[0]]}`?" if near else "Correct the name, unless it ships later."
+            advice = did_you_mean(name, products, "Correct the name, unless it ships later.")
             message = f'[products."{name}"] matches no product known at the freeze, so it has no effect. {advice}'
             yield Finding("shipments", "configured_product", 0, 0, "warning", message, name)

@@ -7,6 +7,7 @@ from duckdb import DuckDBPyConnection
 
 from schemas.errors import UserError
 from schemas.inputs import INPUT_TABLES, input_table
+from tasks.database import create_table, read_parquet, run_script, write_parquet
 from tasks.ingest.typed import Ingested
 from tasks.run import Run
 from tasks.validate.checked import Checked, CheckedTable
@@ -17,7 +18,7 @@ from tasks.validate.freshness import staleness
 from tasks.validate.ledger import Ledger
 from tasks.validate.naming import name_products
 from tasks.validate.readings import slice_readings
-from tasks.validate.session import create_empty, read_parquet, run_script, session, write_parquet
+from tasks.validate.session import session
 
 log = logging.getLogger(__name__)
 
@@ -42,15 +43,16 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
         products, findings = name_products(db, run)
         accepted = _match_to_shipments(db, run)
         findings += check_covariate_settings(run.config, products, ingested)
-        slices = {}
+        slices, verdicts = {}, {}
         for name in ("telemetry", "covariates"):
             if typed := ingested.tables.get(name):
                 table = input_table(name, run.config)
-                accepted[name], slices[name] = slice_readings(db, folder / name, table, typed, accepted["shipments"])
+                sliced = slice_readings(db, folder / name, table, typed, accepted["shipments"])
+                accepted[name], slices[name], verdicts[name] = sliced.accepted, sliced.slices, sliced.verdicts
         placements = write_parquet(db, "FROM placements", folder / "placements.parquet")
         tables = {}
         for name, typed in ingested.tables.items():
-            ledger = Ledger(db, input_table(name, run.config), typed)
+            ledger = Ledger(db, input_table(name, run.config), typed, verdicts.get(name))
             log.info("%s: %d of %d rows accepted", name, ledger.accepted, ledger.known)
             findings += ledger.settle(run)
             if name in KNOWN_FROM and not nevada:
@@ -96,7 +98,7 @@ def _screen(db: DuckDBPyConnection, run: Run, ingested: Ingested) -> None:
         if name in ingested.tables:
             source = ingested.tables[name].sql
         else:
-            create_empty(db, f"no_{name}", table)
+            create_table(db, f"no_{name}", table.arrow_schema().empty_table())
             source = f"SELECT *, '' AS _file, 0 AS _row, '' AS _raw, '' AS _problem FROM no_{name}"
         db.execute(f"CREATE VIEW screened_{name} AS {screening_sql(table, source)}")
 
@@ -109,7 +111,7 @@ def _match_to_shipments(db: DuckDBPyConnection, run: Run) -> dict[str, str]:
         return f"SELECT {columns} FROM {read_parquet(path)}"
 
     run_script(db, __package__, "products")
-    accepted = {"shipments": keep("shipments", "*, file_row_number AS lot")}
+    accepted = {"shipments": keep("shipments", "*, file_row_number::INTEGER AS lot")}
     db.execute(f"CREATE VIEW shipments AS {accepted['shipments']}")
     run_script(db, __package__, "returns")
     return accepted | {name: keep(name, "*") for name in ("returns", "planned_shipments", "lab_tests")}

@@ -16,7 +16,7 @@ from schemas.inputs import input_table
 from schemas.outputs.quality import DATA_QUALITY, QUARANTINE, RISK_SET
 from tasks.database import literal
 from tasks.ingest.typed import Ingested, TypedTable
-from tasks.risk_sets import build_risk_sets, load_product
+from tasks.risk_sets import build_risk_sets, load_costs, load_product
 from tasks.run import Run
 from tasks.staging import staged_rows
 from tasks.validate import check_rows
@@ -71,6 +71,12 @@ class Stages:
 
     def product(self, name="all"):
         return load_product(self.run, self.risk_sets, name)
+
+    def costs(self, name="all"):
+        return load_costs(self.risk_sets, name)
+
+    def notes(self, name="all"):
+        return [str(finding) for finding in self.risk_sets.findings if finding.product == name]
 
     def cells(self, name="all"):
         return pd.DataFrame(self.product(name).fleet.columns())

@@ -54,15 +54,14 @@ FROM cells JOIN products USING (product_id)
 ORDER BY product_id, cell;
 
 CREATE VIEW units_at_risk AS
-SELECT unit_id, product, cell
+SELECT unit.product_id, unit_id, cell::INTEGER AS cell
 FROM binned AS unit
 JOIN cells ON cells.product_id = unit.product_id AND cells.cohort = unit.cohort AND cells.dated = unit.dated
     AND cells.age_bin = unit.age_bin AND cells.entry_bin = unit.entry_bin AND cells.elapsed_bin = unit.elapsed_bin
     AND cells.lag_bin IS NOT DISTINCT FROM unit.lag_bin AND cells.rate_bin IS NOT DISTINCT FROM unit.rate_bin
     AND cells.sensor IS NOT DISTINCT FROM unit.sensor
-JOIN shipments USING (lot)
 WHERE NOT (unit.removed OR unit.expired OR cells.removed OR cells.expired) AND unit_id IS NOT NULL
-ORDER BY product, unit_id;
+ORDER BY unit.product_id, unit_id;
 
 CREATE VIEW first_returns AS
 SELECT product_id, mode, if(quantity = 1, unit_id, NULL) AS unit_id, known_from::DATE AS known_from,

@@ -8,7 +8,7 @@ SELECT product, count(*) AS checked,
     count(*) FILTER (covered AND at_entry AND NOT dead_on_arrival) AS first_day
 FROM (
     SELECT product_id, claim, bool_or(past_age_limit) AS past_age_limit, bool_or(past_usage_limit) AS past_usage_limit,
-        NOT bool_or(past_age_limit OR past_usage_limit) AS covered, bool_or(dead_on_arrival) AS dead_on_arrival,
+        bool_and(covered) AS covered, bool_or(dead_on_arrival) AS dead_on_arrival,
         bool_or(at_entry AND NOT in_period) AS at_entry
     FROM judged_claims GROUP BY product_id, claim
 ) JOIN products USING (product_id)

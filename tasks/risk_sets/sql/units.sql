@@ -1,4 +1,4 @@
--- shipments, returns, placements, settings -> lots, claims, spans. Times are in ticks.
+-- shipments, returns, placements, settings -> products, lots, claims. Times are in ticks.
 
 CREATE TABLE products AS
 SELECT settings.*, NOT (lag_configured OR coalesce(has_service_dates, false)) AS starts_at_shipment
@@ -42,7 +42,7 @@ WITH timed AS (
         END AS latest
     FROM placements JOIN returns USING (claim) JOIN lots USING (lot)
 )
-SELECT -row_number() OVER () AS span, * EXCLUDE (earliest, latest),
+SELECT -row_number() OVER ()::INTEGER AS span, * EXCLUDE (earliest, latest),
     coalesce(if(latest IS NULL, earliest > known_limit, earliest >= known_limit), false) AS past_age_limit,
     if(in_period AND at_period_end, least(latest, known_limit), earliest) AS age,
     if(latest IS NULL OR in_period AND at_period_end, NULL, least(latest, known_limit)) AS age_upper,
@@ -50,18 +50,3 @@ SELECT -row_number() OVER () AS span, * EXCLUDE (earliest, latest),
     if(in_period, start + (earliest + latest) // 2, tick(report_time)) - tick(freeze_end()) AS reported,
     coalesce(failure_date::DATE < in_service_date::DATE, false) AS dead_on_arrival
 FROM timed;
-
--- The stretches of life over which use is measured. A returned unit has two: up to its failure, and as if it had
--- not failed, since its use may yet show that the return was outside the warranty.
-CREATE MACRO day_end_if_bare(instant) AS tick(instant) + if(is_bare(instant), days(1) // 2 - 1, 0);
-
-CREATE VIEW all_spans AS
-SELECT lot AS span, lot, dated, start, entry, last_age AS exit_age,
-    coalesce(day_end_if_bare(removed_date) - start, elapsed) AS cutoff, NULL::DOUBLE AS claimed_usage
-FROM lots
-UNION ALL
-SELECT span, lot, dated, start, entry, exit_age, day_end_if_bare(failure_date) - start, usage
-FROM claims WHERE NOT past_age_limit;
-
--- A row per span whose unit has telemetry, which use.sql fills. `rate` is per day; `used` is at the end of the span.
-CREATE TABLE uses (span BIGINT, rate DOUBLE, used DOUBLE, was_reset BOOLEAN, extrapolated BOOLEAN, rate_change INTEGER);

@@ -1,16 +1,33 @@
--- spans, telemetry -> uses, for one slice of the units.
+-- some_lots, some_claims, telemetry -> uses, for one slice of the units.
 --
 -- Minima and maxima describe a counter that only rises, and they need no sort. Only the spans that may hold a reset,
 -- or whose readings are rates, are sorted, made into such a counter and described again.
 
-CREATE OR REPLACE VIEW readings AS
+CREATE TEMP MACRO day_end_if_bare(instant) AS tick(instant) + if(is_bare(instant), days(1) // 2 - 1, 0);
+
+-- The stretches of life over which use is measured. A returned unit has two: up to its failure, and as if it had
+-- not failed, since its use may yet show that the return was outside the warranty.
+CREATE TEMP TABLE spans AS
+SELECT lot AS span, lot, dated, start, entry, last_age AS exit_age,
+    coalesce(day_end_if_bare(removed_date) - start, elapsed) AS cutoff, NULL::DOUBLE AS claimed_usage
+FROM some_lots
+UNION ALL
+SELECT span, lot, dated, start, entry, exit_age, day_end_if_bare(failure_date) - start, usage
+FROM some_claims WHERE NOT past_age_limit;
+
+-- Two joins, because one whose lots are all different is a lookup in an array.
+CREATE TEMP VIEW readings AS
 SELECT span, entry, exit_age, use_rate,
     tick(date) - start AS read_at,
     if(read_at <= cutoff, least(read_at, exit_age), NULL) AS age,
     if(read_at <= cutoff, usage, NULL) AS counter
-FROM telemetry JOIN spans USING (lot);
+FROM (
+    FROM telemetry JOIN (FROM spans WHERE span >= 0) USING (lot)
+    UNION ALL
+    FROM telemetry JOIN (FROM spans WHERE span < 0) USING (lot)
+);
 
-CREATE OR REPLACE MACRO describe_counters(source) AS TABLE
+CREATE TEMP MACRO describe_counters(source) AS TABLE
 SELECT span,
     max(if(age <= 0, counter, NULL)) AS baseline,
     min(if(age <= 0, counter, NULL)) AS lowest_baseline,
@@ -25,21 +42,21 @@ SELECT span,
 FROM query_table(source)
 GROUP BY span;
 
-CREATE OR REPLACE TABLE as_read AS FROM describe_counters(readings);
+CREATE TEMP TABLE as_read AS FROM describe_counters(readings);
 
 -- A reset in service cuts counter / age by more than reset_ratio(), so this misses none.
-CREATE OR REPLACE TABLE to_rebuild AS
+CREATE TEMP TABLE to_rebuild AS
 SELECT span, last_use IS NULL AS from_rates FROM as_read
 WHERE last_use IS NULL OR lowest_rate < reset_ratio() * highest_rate OR baseline > least(lowest_baseline, first_use);
 
-CREATE OR REPLACE TABLE irregular AS
+CREATE TEMP TABLE irregular AS
 SELECT span, from_rates, entry, exit_age, age, max(if(from_rates, use_rate, counter)) AS value
 FROM readings JOIN to_rebuild USING (span)
 WHERE if(from_rates, use_rate IS NOT NULL AND age > entry, counter IS NOT NULL)
 GROUP BY ALL;
 
 -- Running sums are DECIMAL: a sum of floats depends on the order in which it is taken.
-CREATE OR REPLACE TABLE rebuilt AS
+CREATE TEMP TABLE rebuilt AS
 WITH neighbours AS (
     SELECT *, lag(value) OVER life AS before, lag(age) OVER life AS age_before,
         lead(value) OVER life AS after, lead(age) OVER life AS age_after,
@@ -70,7 +87,7 @@ UNION ALL
 SELECT span, exit_age, age, NULL, (sum(step::DECIMAL(38, 12)) OVER (PARTITION BY span ORDER BY age))::DOUBLE
 FROM steps;
 
-CREATE OR REPLACE VIEW counters AS
+CREATE TEMP VIEW counters AS
 SELECT *, 0::DOUBLE AS lost, false AS from_rates FROM as_read
 ANTI JOIN rebuilt USING (span)
 UNION ALL

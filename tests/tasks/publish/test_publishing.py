@@ -15,6 +15,8 @@ from hypothesis import strategies as st
 from schemas.config import Config
 from schemas.errors import UserError
 from schemas.outputs import OUTPUT_TABLES
+from schemas.outputs.units import UNIT_RISK
+from tasks.database import connect
 from tasks.publish import (
     BACKTEST,
     REFRESH,
@@ -28,8 +30,9 @@ from tasks.publish import (
     read_earlier,
     read_tables,
 )
+from tasks.publish.collect import collect
 from tasks.run import Run
-from tasks.staging import part_path, stage_rows
+from tasks.staging import stage_rows, stage_sorted
 from tests.support.publishing import CONFIG, JUNE, MAY, NOW, OWNER, identity, publish_edition
 
 FORECAST = OUTPUT_TABLES["forecast"]
@@ -74,15 +77,27 @@ def test_row_order_does_not_depend_on_how_rows_were_staged(order, parts):
     assert found.period.tolist() == [1, 2, 3, 10, 11, 20] * 2
 
 
-def test_a_part_written_by_duckdb_is_brought_to_the_declared_types(tmp_path):
-    run = Run(CONFIG, JUNE, tmp_path / "work")
-    duckdb.sql(f"COPY (SELECT 1.5 AS expected, 2::TINYINT AS period) TO '{part_path(run, FORECAST, 'a')}'")
-    found = read_tables(publish(run, str(tmp_path / "out"), OWNER, identity(1), NOW, False), ["forecast"])["forecast"]
-    assert (found.expected.item(), found.period.item(), found.period.dtype) == (1.5, 2, "int64")
+def test_parts_that_come_sorted_are_published_as_if_they_had_been_sorted(tmp_path):
+    parts = {name: pd.DataFrame({"product": name, "unit_id": ["1", "10", "2"]}) for name in ("b", "É", "a", "B", "c")}
+    published = []
+    for name in ("sorted", "unsorted"):
+        run = Run(CONFIG, JUNE, tmp_path / name)
+        for product, rows in parts.items():
+            if name == "sorted":
+                whole = pa.Table.from_pylist(rows.to_dict("records"), UNIT_RISK.arrow_schema())
+                stage_sorted(run, UNIT_RISK, product, [whole[:2], whole[2:]])
+            else:
+                stage_rows(run, UNIT_RISK, product, rows[::-1])
+        with connect(run.work) as database:
+            assert collect(database, run, UNIT_RISK, "run", run.work / "out.parquet") == 15
+        published.append(pq.read_table(run.work / "out.parquet"))
+    assert published[0].equals(published[1])
+    assert published[0]["product"].unique().to_pylist() == ["B", "a", "b", "c", "É"]
 
-    duckdb.sql(f"COPY (SELECT 1 AS expectd) TO '{part_path(run, FORECAST, 'a')}'")
+
+def test_a_column_that_is_not_declared_cannot_be_staged(tmp_path):
     with pytest.raises(ValueError, match="expectd"):
-        publish(run, str(tmp_path / "out"), OWNER, identity(1), NOW, True)
+        stage_rows(Run(CONFIG, JUNE, tmp_path), FORECAST, "a", pd.DataFrame({"expectd": [1]}))
 
 
 def test_runs_records_the_run(tmp_path):

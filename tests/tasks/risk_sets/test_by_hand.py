@@ -59,7 +59,7 @@ def test_every_fate_and_every_time(tmp_path):
     table = given.risk_set()
     assert table.ship_month.tolist() == [date(2024, 1, 1), date(2024, 6, 1)]
     assert table[["shipped", *FATES]].to_numpy().tolist() == [[2, 0, 0, 2, 0], [3, 1, 1, 0, 1]]
-    assert pd.read_parquet(given.risk_sets.units_at_risk).to_numpy().tolist() == [["removed later", "all", 3]]
+    assert pd.read_parquet(given.risk_sets.units_at_risk).to_numpy().tolist() == [[0, "removed later", 3]]
 
 
 def test_the_first_day(tmp_path):
@@ -102,7 +102,7 @@ def test_units_without_an_in_service_date(tmp_path):
     assert given.cells("B").dated.tolist() == [False]
     assert given.cells("C").dated.tolist() == [True, True]
     assert given.risk_set().groupby("product").expired.sum().to_dict() == {"A": 0, "B": 0, "C": 1}
-    assert "in-service date is unknown" in given.product("A").notes[0]
+    assert "in-service date is unknown" in given.notes("A")[0]
 
 
 def test_a_return_outside_the_warranty_leaves_no_trace(tmp_path):
@@ -124,7 +124,7 @@ def test_a_return_outside_the_warranty_leaves_no_trace(tmp_path):
     )
     assert_same_fleet(given.product().fleet, without.product().fleet)
     assert given.product().fleet.failures().tolist() == [1]
-    assert given.product().costs["all"].values.tolist() == [5]
+    assert given.costs()["all"].values.tolist() == [5]
     assert given.caught("returns") == {"past_age_limit": 1, "past_usage_limit": 2}
     assert given.quarantine().empty
 
@@ -139,7 +139,7 @@ def test_limits_and_time_units_are_each_product_s_own(tmp_path):
     assert_cells(given.cells("B"), age=[29.5 / 7], use_rate=[14])
     assert [tuple(vars(given.product(name).warranty).values()) for name in "AB"] == [(70, np.inf), (10, 50)]
     assert given.risk_set()[["expired", "at_risk"]].to_numpy().tolist() == [[0, 1], [1, 0]]
-    assert (given.product("A").fleet.modes, given.product("A").costs) == (("all",), {})
+    assert (given.product("A").fleet.modes, given.costs("A")) == (("all",), {})
 
 
 def test_modes_and_costs(tmp_path):
@@ -162,7 +162,7 @@ def test_modes_and_costs(tmp_path):
         "all (named)": 1,
         "unspecified": 1,
     }
-    costs = {mode: (cost.values.tolist(), cost.weights.tolist()) for mode, cost in data.costs.items()}
+    costs = {mode: (cost.values.tolist(), cost.weights.tolist()) for mode, cost in given.costs("A").items()}
     assert costs == {"Power Supply": ([10, 30], [5, 1]), "all (named)": ([2], [1])}
     assert given.product("B").fleet.modes == ("all",)
 
@@ -217,8 +217,8 @@ def test_nevada_ages_are_whole_months(tmp_path):
     cells = given.cells()
     assert (cells.age.tolist(), cells.elapsed.tolist()) == ([0, 1, 2, 0], [2, 2, 2, -0.5])
     assert_cells(cells, age_upper=[1, 2, NAN, NAN], reported=[-1.5, -0.5, NAN, NAN], count=[2, 2, 96, 5])
-    assert given.product().equal_months
-    assert "interval-censored" in given.product().notes[0]
+    assert given.risk_sets.equal_months
+    assert "interval-censored" in given.notes()[0]
     days, counts = later_returns(
         nevada(tmp_path, MONTH_END, ["2024-02", "2024-03"], date(2024, 1, 31)).risk_sets, given.risk_sets, "all"
     )

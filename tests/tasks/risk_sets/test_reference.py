@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tasks.risk_sets import build
+from tasks.risk_sets import bins
 from tests.support.exports import assert_same_fleet, stages
 
 FREEZE, END = date(2024, 4, 10), 100.5
@@ -165,11 +165,11 @@ def dirty_fleet(rng, size=120):
 
 
 @settings(max_examples=6)
-@given(SEEDS, st.sampled_from([8, build.MAX_CELLS]))
+@given(SEEDS, st.sampled_from([8, bins.MAX_CELLS]))
 def test_cutting_at_the_freeze_and_shuffling_change_no_number(rng, max_cells):
     tables = dirty_fleet(rng)
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(build, "MAX_CELLS", max_cells)
+        patch.setattr(bins, "MAX_CELLS", max_cells)
         whole = run_on(folder, *tables)
         other = run_on(folder, *(list(rng.permutation(cut(rows))) for rows in tables))
         assert whole.risk_sets.products == other.risk_sets.products
@@ -200,7 +200,7 @@ def test_a_large_fleet_is_binned_at_its_means(tmp_path, monkeypatch):
     config = {"warranty": {"age_limit": "80 days"}}
     exact = run_on(tmp_path, shipments, returns, telemetry, config)
     units = exact.cells()
-    monkeypatch.setattr(build, "MAX_CELLS", 500)
+    monkeypatch.setattr(bins, "MAX_CELLS", 500)
     binned = run_on(tmp_path, shipments, returns, telemetry, config)
     cells = binned.cells()
 
@@ -217,4 +217,4 @@ def test_a_large_fleet_is_binned_at_its_means(tmp_path, monkeypatch):
     assert own.unit_id.tolist() == shared.unit_id.tolist()
     np.testing.assert_allclose(cells.age[shared.cell], units.age[own.cell], rtol=0.04)
     np.testing.assert_allclose(cells.use_rate[shared.cell], units.use_rate[own.cell], rtol=0.12)
-    assert any("grouped in bins" in note for note in binned.product().notes)
+    assert any("grouped in bins" in note for note in binned.notes())

@@ -167,7 +167,7 @@ def test_returns_without_an_id_draw_on_serial_numbers_that_have_no_claim(tmp_pat
 def test_one_unit_fails_once_whatever_the_quantity(tmp_path):
     given = stages(tmp_path, [unit("a")], [claim("a", quantity=4, cost=80.0)])
     assert given.caught("returns") == {"quantity_of_one_unit": 1}
-    assert given.product().costs["all"].values.tolist() == [80]
+    assert given.costs()["all"].values.tolist() == [80]
 
 
 def test_a_mistyped_usage_does_not_cost_the_failure(tmp_path):
@@ -249,3 +249,15 @@ def test_an_input_that_has_shrunk_or_gone_is_a_warning(tmp_path):
     warnings = compare_with_previous(now.run, now.checked, before.data_quality())
     assert [(finding.table, finding.rows_failed) for finding in warnings] == [("telemetry", 1), ("returns", 1)]
     assert now.data_quality().query("check == 'shrunk'").outcome.tolist() == ["warning", "passed", "warning"]
+
+
+def test_an_id_written_another_way_is_not_matched_but_pointed_out(tmp_path):
+    shipments = [unit(name) for name in ("007", "AB-1", "08", "8")]
+    returns = [claim(name) for name in ("7", "8", "other")]
+    telemetry = [{"unit_id": name, "date": "2024-02-01", "usage": 1.0} for name in ("ab1", "cd2", "ef3", "8")]
+    config = {"validation": {"max_quarantined": 0.7}}
+    found = stages(tmp_path, shipments, returns, telemetry=telemetry, config=config).checked.findings
+    unknown = {finding.table: finding for finding in found if finding.check == "unknown_unit"}
+    assert (unknown["returns"].rows_failed, unknown["telemetry"].rows_failed) == (2, 3)
+    assert "`7` is written `007` in the shipments" in str(unknown["returns"])
+    assert "`ab1` is written `AB-1` in the shipments" in str(unknown["telemetry"])
