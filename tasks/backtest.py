@@ -35,12 +35,12 @@ def backtest_product(run: Run, risk_sets: RiskSets, final: RiskSets, product: st
     data = replace(data, fleet=data.fleet.take(~data.fleet.planned))
     fit = fit_as_configured(run, risk_sets, product, data, comparisons=False)
     # Over the refresh's own horizon, so that the numbers are the very ones it would have published.
-    setup = Setup.of(run, product, data, fit, max(horizon, wanted.horizon))
-    configured = replace(setup.options, costs=None, detail=False)
+    setup = Setup.of(run, risk_sets, product, fit, max(horizon, wanted.horizon))
+    configured = replace(setup.options, detail=False)
     textbook = replace(configured, edges=configured.edges[: horizon + 1], method="plug_in", dynamics=None)
 
     quarter = _PERIODS_IN_A_QUARTER[wanted.period]
-    quarter_ago = setup.clock.time_of(np.array([period_end(run.freeze, wanted.period, -quarter)], "datetime64[D]") + 1)
+    quarter_ago = setup.clock.end_of([period_end(run.freeze, wanted.period, -quarter)])
     recent = data.fleet.count[data.fleet.reported >= quarter_ago].sum()
     forecasts = {
         "configured": forecast(fit, configured).total[:3],
@@ -48,7 +48,7 @@ def backtest_product(run: Run, risk_sets: RiskSets, final: RiskSets, product: st
         "run_rate": run_rate_forecast(recent, np.arange(1, horizon + 1) / quarter, wanted.level),
     }
 
-    rows = setup.clock.periods(wanted.period, horizon).drop(columns="period_start")
+    rows = setup.periods[:horizon].drop(columns="period_start")
     days, counts = later_returns(risk_sets, final, product)
     actual = [counts[days <= np.datetime64(end)].sum() if end <= final.freeze else np.nan for end in rows.period_end]
     rows = rows.assign(product=product, origin=run.freeze, level=wanted.level, cumulative_actual=actual)

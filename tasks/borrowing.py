@@ -1,16 +1,13 @@
 """What a product with few failures borrows from."""
 
-import difflib
-
 import numpy as np
 
 from schemas.config import DAYS_IN
 from schemas.errors import UserError
-from schemas.names import name_key
-from schemas.outputs.quality import RISK_SET
-from tasks.risk_sets import ClaimCosts, ProductData, RiskSets, load_product
+from schemas.names import did_you_mean, name_key
+from tasks.risk_sets import ClaimCosts, ProductData, RiskSets, load_costs, load_product
 from tasks.run import Run
-from tasks.staging import staged_rows
+from warranty_core.fleet import Fleet
 from warranty_core.models.seam import Belief, Predecessor
 from warranty_core.models.selection import FEWEST_FOR_A_NAMED_FAMILY
 from warranty_core.models.young import ADVISED_FAILURES, YOUNG_FAILURES, borrowed_belief, stated_belief, vague_belief
@@ -33,22 +30,18 @@ def belief_for(
         source = f"few failures so far, so it borrows from its predecessor {predecessor.name}"
         belief = borrowed_belief([(predecessor.fleet, predecessor.warranty, predecessor.unit)], age, source)
     if belief is None and failures < (FEWEST_FOR_A_NAMED_FAMILY if named else YOUNG_FAILURES):
-        siblings = {name: load_product(run, risk_sets, name) for name in _most_returned(run)}
+        siblings = {name: load_product(run, risk_sets, name) for name in _most_returned(risk_sets)}
         donors = [(own.fleet, own.warranty, relative_unit(run, name, product)) for name, own in siblings.items()]
         source = f"few failures so far, so it borrows from the sibling products {', '.join(siblings)}"
         belief = borrowed_belief(donors, age, source)
     return belief or (None if failures else vague_belief(age))
 
 
-def borrowed_costs(run: Run, risk_sets: RiskSets, product: str, data: ProductData) -> tuple[ClaimCosts, str] | None:
+def borrowed_costs(run: Run, risk_sets: RiskSets, product: str) -> tuple[ClaimCosts, str] | None:
     """Other products' claims for one that has none with a cost, lest it leave the portfolio's reserve without one."""
-    priced = "cost" in risk_sets.checked.tables["returns"].present
-    if data.costs or not priced or run.config.for_product(product).costs.per_return is not None:
-        return None
-    predecessor = predecessor_of(run, risk_sets, product)
+    predecessor = _predecessor(run, risk_sets, product)
     donors = {
-        name: load_product(run, risk_sets, name).costs
-        for name in ([predecessor] if predecessor else _most_returned(run))
+        name: load_costs(risk_sets, name) for name in ([predecessor] if predecessor else _most_returned(risk_sets))
     }
     claims = [own for costs in donors.values() for own in costs.values()]
     if not claims:
@@ -57,14 +50,19 @@ def borrowed_costs(run: Run, risk_sets: RiskSets, product: str, data: ProductDat
     return pooled, ", ".join(name for name, costs in donors.items() if costs)
 
 
-def predecessor_of(run: Run, risk_sets: RiskSets, product: str) -> str | None:
+def predecessor_to_follow(run: Run, risk_sets: RiskSets, product: str, fleet: Fleet) -> str | None:
+    """The configured predecessor, for as long as the product's own failures are few."""
+    name = _predecessor(run, risk_sets, product)
+    return name if fleet.failures().sum() < ADVISED_FAILURES else None
+
+
+def _predecessor(run: Run, risk_sets: RiskSets, product: str) -> str | None:
     wanted = run.config.for_product(product).model.predecessor
     if wanted is None or name_key(wanted) == name_key(product):
         return None
     names = {name_key(name): name for name in risk_sets.products if name != product}
     if name_key(wanted) not in names:
-        near = difflib.get_close_matches(name_key(wanted), names, n=1)
-        hint = f'Did you mean "{names[near[0]]}"?' if near else "Add its shipments and returns to the inputs."
+        hint = did_you_mean(wanted, names.values(), "Add its shipments and returns to the inputs.")
         raise UserError(f'[model] predecessor = "{wanted}" is not a product in the inputs. {hint}')
     return names[name_key(wanted)]
 
@@ -75,6 +73,6 @@ def relative_unit(run: Run, donor: str, borrower: str) -> float:
     return theirs / ours
 
 
-def _most_returned(run: Run) -> list[str]:
-    failed = staged_rows(run, RISK_SET).groupby("product").failed.sum()
-    return list(failed[failed >= YOUNG_FAILURES].sort_values(ascending=False, kind="stable").index[:_MOST_SIBLINGS])
+def _most_returned(risk_sets: RiskSets) -> list[str]:
+    ranked = sorted(zip(risk_sets.products, risk_sets.failures, strict=True), key=lambda pair: -pair[1])
+    return [name for name, failures in ranked[:_MOST_SIBLINGS] if failures >= YOUNG_FAILURES]

@@ -1,5 +1,6 @@
 """Between calendar dates and the statistics' time, which is counted from the freeze in the model's unit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -36,9 +37,11 @@ class Clock:
 
     def time_of(self, days: Ints) -> Floats:
         """When these days begin."""
-        return (self._position(days) - self._position(np.array([self.freeze], "datetime64[D]") + 1)) / DAYS_IN[
-            self.time_unit
-        ]
+        start = self._position(np.array([self.freeze], "datetime64[D]") + 1)
+        return (self._position(days) - start) / DAYS_IN[self.time_unit]
+
+    def end_of(self, days: Iterable[date]) -> Floats:
+        return self.time_of(np.array(list(days), "datetime64[D]") + 1)
 
     def _position(self, days: Ints) -> Floats:
         if not self.equal_months:
@@ -56,10 +59,6 @@ class Clock:
         ends = [period_end(self.freeze, period, count) for count in range(horizon + 1)]
         starts = [end + timedelta(days=1) for end in ends[:-1]]
         return pd.DataFrame({"period": np.arange(1, horizon + 1), "period_start": starts, "period_end": ends[1:]})
-
-    def edges(self, period: str, horizon: int) -> Floats:
-        ends = [period_end(self.freeze, period, count) for count in range(horizon + 1)]
-        return self.time_of(np.array(ends, "datetime64[D]") + 1)
 
     def months(self, until: float) -> Months:
         """Calendar months from long before the freeze to this time."""

@@ -16,7 +16,7 @@ from schemas.errors import UserError
 from schemas.names import ALL, name_key
 from schemas.outputs import OUTPUT_TABLES
 from schemas.outputs.fits import MODEL_FITS
-from tasks.borrowing import belief_for, predecessor_of, relative_unit
+from tasks.borrowing import belief_for, predecessor_to_follow, relative_unit
 from tasks.clock import Clock
 from tasks.handoff import leave
 from tasks.model_inputs import model_inputs
@@ -27,7 +27,6 @@ from warranty_core.drift.tempering import fit_drifting_fleet
 from warranty_core.errors import FitError
 from warranty_core.models.fit import Fit, fit_fleet, require_pivotal
 from warranty_core.models.seam import FitOptions, Predecessor
-from warranty_core.models.young import ADVISED_FAILURES
 
 log = logging.getLogger(__name__)
 
@@ -53,15 +52,14 @@ def fit_as_configured(run: Run, risk_sets: RiskSets, product: str, data: Product
     options = fit_options(run, risk_sets, product, data)
     if not run.config.forecast.drift:
         return fit_fleet(data.fleet, data.warranty, options, comparisons=comparisons)
-    months = Clock(run.freeze, run.config.for_product(product).model.time_unit, data.equal_months).months(0)
+    months = Clock(run.freeze, run.config.for_product(product).model.time_unit, risk_sets.equal_months).months(0)
     return fit_drifting_fleet(data.fleet, data.warranty, options, months, comparisons=comparisons)
 
 
 def fit_options(run: Run, risk_sets: RiskSets, product: str, data: ProductData) -> FitOptions:
     options = _own_options(run, risk_sets, product, data)
-    name = predecessor_of(run, risk_sets, product)
     predecessor = None
-    if name and data.fleet.failures().sum() < ADVISED_FAILURES:
+    if name := predecessor_to_follow(run, risk_sets, product, data.fleet):
         earlier = load_product(run, risk_sets, name)
         own = _own_options(run, risk_sets, name, earlier)
         predecessor = Predecessor(name, earlier.fleet, earlier.warranty, own, relative_unit(run, name, product))

@@ -9,12 +9,14 @@ import pandas as pd
 from schemas.config import ProductSettings
 from schemas.errors import UserError
 from schemas.names import ALL, name_key
+from tasks.borrowing import predecessor_to_follow
 from tasks.risk_sets import ProductData, RiskSets, load_product
 from tasks.run import Run
 from tasks.validate.session import session
 from warranty_core.fitting.regression import ARRHENIUS, RELATIONSHIPS, Relationship
+from warranty_core.fleet import Fleet
 from warranty_core.lab_tests import LabTest
-from warranty_core.models.young import ADVISED_FAILURES
+from warranty_core.models.registry import needs
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +29,7 @@ def load_lab_tests(run: Run, risk_sets: RiskSets, product: str, data: ProductDat
     if not rows.failed.any():
         log.warning("%s: nothing failed in the lab tests, so they cannot be linked to the field", product)
     settings = run.config.for_product(product)
-    field_modes = _field_modes(run, risk_sets, data, settings.model.predecessor)
+    field_modes = _field_modes(run, risk_sets, product, data.fleet)
     keys = rows.failure_mode.fillna("").map(name_key).replace(ALL, "")
     named = sorted(set(keys) - {""})
     if field_modes == [ALL] or not named:
@@ -68,12 +70,10 @@ def _read(run: Run, risk_sets: RiskSets, product: str) -> pd.DataFrame:
         return db.execute(query, [product]).df().astype({"failed": bool})
 
 
-def _field_modes(run: Run, risk_sets: RiskSets, data: ProductData, predecessor: str | None) -> list[str]:
+def _field_modes(run: Run, risk_sets: RiskSets, product: str, own: Fleet) -> list[str]:
     """Those returned so far. A young product is also expected to show its predecessor's."""
-    fleets = [data.fleet]
-    if predecessor and data.fleet.failures().sum() < ADVISED_FAILURES:
-        named = (name for name in risk_sets.products if name_key(name) == name_key(predecessor))
-        fleets += [load_product(run, risk_sets, name).fleet for name in named]
+    earlier = predecessor_to_follow(run, risk_sets, product, own)
+    fleets = [own, load_product(run, risk_sets, earlier).fleet] if earlier else [own]
     return sorted({mode for fleet in fleets if fleet.failed.any() for mode in fleet.modes})
 
 
@@ -86,7 +86,7 @@ def _one_test(
             f"lab_tests: the rows of {product} name no failure mode, but the returns have {', '.join(field_modes)}. "
             "Add a `failure_mode` column that says which one the test provokes."
         )
-        if settings.model.kind == "frailty":
+        if "lab_tests" in needs(settings.model.kind):
             raise UserError(message)
         log.warning("%s Until then the lab tests are not used.", message)
         return {}

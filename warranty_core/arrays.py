@@ -27,6 +27,10 @@ def divide(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Fl
     return np.where(positive, numerator / np.where(positive, denominator, 1), otherwise)
 
 
+def rising(values: Floats) -> bool:
+    return bool(np.isfinite(values).all() and (np.diff(values) > 0).all())
+
+
 def slices(length: int, size: int) -> list[slice]:
     size = max(size, 1)
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -21,6 +21,14 @@ class Warranty:
     age_limit: float = np.inf
     usage_limit: float = np.inf
 
+    def __post_init__(self) -> None:
+        if not (self.age_limit > 0 and self.usage_limit > 0):
+            raise ValueError(f"each limit must be above 0, or left out; got {self}")
+
+    def reach(self, horizon: float) -> float:
+        """How far past the freeze a forecast looks: to the horizon, or to the end of a new unit's cover."""
+        return max(horizon, self.age_limit) if np.isfinite(self.age_limit) else horizon
+
 
 @dataclass(frozen=True)
 class Fleet:
@@ -72,7 +80,7 @@ class Fleet:
             "mode": SURVIVED,
             "age_upper": np.nan,
             "entry": 0.0,
-            "elapsed": np.fmax(ages, np.asarray(columns.get("age_upper", np.nan), dtype=float)),
+            "elapsed": np.nan,
             "removed": False,
             "dated": True,
             "lag": np.nan,
@@ -85,12 +93,41 @@ class Fleet:
         }
         if unknown := set(columns) - set(values):
             raise TypeError(f"a fleet has no columns {sorted(unknown)}")
+        _require_modes(np.asarray(mode), modes)
         given = {"mode": mode, **columns}
+        for name, column in given.items():
+            if np.shape(column) not in ((), (1,), ages.shape):
+                raise ValueError(f"`{name}` has the shape {np.shape(column)}, but `age` has {len(ages)} values")
         arrays = {
             name: np.broadcast_to(np.asarray(given.get(name, default), np.asarray(default).dtype), ages.shape)
             for name, default in values.items()
         }
-        return cls(modes=modes, age=ages, **arrays)
+        if "elapsed" not in columns:
+            arrays["elapsed"] = np.fmax(ages, arrays["age_upper"])
+        fleet = cls(modes=tuple(modes), age=ages, **arrays)
+        fleet._require_usable()
+        return fleet
+
+    def _require_usable(self) -> None:
+        def amount(values: Floats) -> Flags:
+            return np.isfinite(values) & (values >= 0)
+
+        if self.age.ndim != 1:
+            raise ValueError(f"`age` must have one value per cell, not the shape {self.age.shape}")
+        interval = self.failed & np.isfinite(self.age_upper) & (self.age_upper > self.age)
+        rules = {
+            "age": (amount(self.age) | self.planned & np.isfinite(self.age), "a number of at least 0"),
+            "count": (amount(self.count), "a number of at least 0"),
+            "entry": (amount(self.entry) & (self.entry <= np.maximum(self.age, 0)), "between 0 and `age`"),
+            "age_upper": (np.isnan(self.age_upper) | interval, "NaN, or above the `age` of a failure"),
+            "elapsed": (np.isfinite(self.elapsed), "a number"),
+            "use_rate": (np.isnan(self.use_rate) | amount(self.use_rate), "NaN, or a number of at least 0"),
+            "usage": (np.isnan(self.usage) | amount(self.usage), "NaN, or a number of at least 0"),
+        }
+        for name, (usable, wanted) in rules.items():
+            if not usable.all():
+                cell = np.argmin(usable)
+                raise ValueError(f"`{name}` must be {wanted}, but {name}[{cell}] is {getattr(self, name)[cell]:g}")
 
     def __len__(self) -> int:
         return len(self.count)
@@ -133,3 +170,18 @@ class Fleet:
         """The number of failures in each mode."""
         failed = self.failed
         return np.bincount(self.mode[failed], self.count[failed], len(self.modes)).astype(float)
+
+    def cover_ends(self, age_limit: float) -> Floats:
+        """The age past which a cell's failures are never returns: the end of warranty, or its removal."""
+        return np.minimum(np.where(self.removed, self.age, np.inf), age_limit)
+
+
+def _require_modes(mode: Ints, modes: tuple[str, ...]) -> None:
+    if isinstance(modes, str) or not modes or len(set(modes)) < len(modes):
+        raise ValueError(f"`modes` must be a tuple of distinct names, not {modes!r}")
+    if mode.dtype.kind not in "iuf":
+        raise ValueError(
+            "`mode` must hold indices into `modes`, or SURVIVED; from flags, np.where(failed, 0, SURVIVED)"
+        )
+    if (unknown := ~np.isin(mode, np.arange(SURVIVED, len(modes)))).any():
+        raise ValueError(f"`mode` must be SURVIVED or an index into {modes}, not {mode[unknown][0]:g}")

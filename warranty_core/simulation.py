@@ -73,7 +73,7 @@ class Units:
         removed = ~failed & (self.started + self.removal_age <= 0) & (self.removal_age < self.life)
         age = np.where(failed, self.life, np.where(removed, self.started + self.removal_age - origin, -origin))
         return Fleet.of(
-            age,
+            np.maximum(age, 0),
             np.where(failed, self.mode, SURVIVED),
             tuple(design.lives),
             elapsed=-origin,

@@ -4,15 +4,12 @@ import argparse
 import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 
-from benchmarks.studies.study import print_table
+from benchmarks.studies.study import TIMING_COLUMNS, print_table, timed_refresh
 from tests.support.sensors import Mode, Plant, simulate_sensors
 
 CONFIG = """
@@ -35,19 +32,7 @@ def write_exports(folder: Path, units: int) -> None:
 
 def refresh(folder: Path, kind: str) -> list[str]:
     (folder / f"{kind}.toml").write_text(CONFIG.format(kind=kind))
-    program = Path(sys.executable).with_name("warranty")
-    command = [program, "refresh", folder / f"{kind}.toml", "--freeze-date", "2024-06-30", "--output", folder / kind]
-    start, peak, cpu = time.monotonic(), 0, {}
-    parent = psutil.Popen([*command, "--direct"], stdout=sys.stderr)
-    while parent.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            family = [parent, *parent.children(recursive=True)]
-            peak = max(peak, sum(process.memory_info().rss for process in family))
-            cpu |= {process.pid: sum(process.cpu_times()[:2]) for process in family}
-        time.sleep(0.1)
-    if parent.returncode:
-        raise SystemExit(f"the {kind} refresh failed")
-    return [f"`{kind}`", f"{time.monotonic() - start:.0f}", f"{sum(cpu.values()):.0f}", f"{peak / 1e9:.1f}"]
+    return [f"`{kind}`", *timed_refresh(folder / f"{kind}.toml", "2024-06-30")]
 
 
 def main() -> None:
@@ -63,7 +48,7 @@ def main() -> None:
         subprocess.run([sys.executable, "-m", __spec__.name, f"--units={asked.units}", "--write", name], check=True)
         print(f"{len(pd.read_parquet(Path(name) / 'covariates.parquet', columns=['date'])):,} readings\n")
         rows = (refresh(Path(name), kind) for kind in ("cumulative_exposure", "lifetime"))
-        print_table(["model", "seconds", "CPU seconds", "peak GB"], rows)
+        print_table(["model", *TIMING_COLUMNS], rows)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,4 @@
-"""Coverage of the forecast for a new generation, from its own lab test and its predecessor's frailty.
-
-python -m benchmarks.frailty_launch
-"""
+"""Coverage of the forecast for a new generation, from its own lab test and its predecessor's frailty."""
 
 from collections.abc import Iterator
 

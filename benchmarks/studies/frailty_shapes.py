@@ -1,7 +1,4 @@
-"""Type I error of the tests of equal shapes: the row β = 1.5, N = 2,000 of Ye, Hong and Xie's Table 1.
-
-python -m benchmarks.frailty_shapes
-"""
+"""Type I error of the tests of equal shapes: the row β = 1.5, N = 2,000 of Ye, Hong and Xie's Table 1."""
 
 from collections.abc import Iterator
 

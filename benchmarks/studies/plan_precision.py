@@ -1,8 +1,6 @@
 """The standard deviation that each plan promises, beside that of running its test many times.
 
 The tests are simulated unit by unit and fitted by SciPy, so they share no code with the plans.
-
-    python -m benchmarks.plan_precision
 """
 
 from collections.abc import Iterator

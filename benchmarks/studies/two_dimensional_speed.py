@@ -1,10 +1,7 @@
 """Times `warranty refresh --direct` on 400,000 units with about 20,000 returns, beside the model of age alone."""
 
-import os
-import subprocess
-import sys
+import argparse
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,9 +9,8 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.studies import two_dimensional_fleets as fleets
-from benchmarks.studies.study import arguments, print_table
+from benchmarks.studies.study import TIMING_COLUMNS, print_table, timed_refresh
 
-UNITS = 400_000
 WHAT_IF = 'model.scenarios.longer = { age_limit = "48 months", usage_limit = 60000 }'
 AGES = {
     "one mode": {"all": (2, 101)},
@@ -22,26 +18,21 @@ AGES = {
 }
 
 
-def rows(folder: Path, only: str) -> Iterator[list[str]]:
+def rows(folder: Path, units: int, only: str) -> Iterator[list[str]]:
     for name, ages in AGES.items():
         if only not in name:
             continue
         modes = {mode: fleets.age_times_rate(stats.weibull_min(k, scale=scale)) for mode, (k, scale) in ages.items()}
-        units = fleets.units_of(modes, np.random.default_rng(0), UNITS)
-        fleets.write_exports(folder, units)
+        fleet = fleets.units_of(modes, np.random.default_rng(0), units)
+        fleets.write_exports(folder, fleet)
         for kind in ("lifetime", "bivariate_weibull", "age_usage"):
             config = fleets.write_config(folder, f'model.kind = "{kind}"\n{WHAT_IF}')
-            program = [Path(sys.executable).with_name("warranty"), "refresh", config, "--direct", "--replace"]
-            started, before = time.perf_counter(), os.times()
-            subprocess.run([*program, "--freeze-date", fleets.FREEZE], check=True, capture_output=True)
-            cpu = sum(os.times()[2:4]) - sum(before[2:4])
-            returns = np.sum(units.reported < 0)
-            yield [name, f"{returns:,}", f"`{kind}`", f"{time.perf_counter() - started:.0f}", f"{cpu:.0f}"]
+            yield [name, f"{np.sum(fleet.reported < 0):,}", f"`{kind}`", *timed_refresh(config, fleets.FREEZE)]
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--units", type=int, default=400_000)
+    parser.add_argument("--only", default="", help="run the rows whose name contains this")
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(
-            ["fleet", "returns", "model", "seconds", "CPU seconds"],
-            rows(Path(scratch), arguments(__doc__, fleets=1).only),
-        )
+        print_table(["fleet", "returns", "model", *TIMING_COLUMNS], rows(Path(scratch), **vars(parser.parse_args())))

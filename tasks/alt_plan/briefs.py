@@ -13,9 +13,7 @@ from tasks.risk_sets import RiskSets, load_product
 from tasks.run import Run
 from warranty_core.errors import FitError
 from warranty_core.fitting.regression import RELATIONSHIPS
-from warranty_core.models.frailty import Frailty, link_mode
-from warranty_core.models.frailty.families import Gamma
-from warranty_core.planning import PlanningValues, Request, StressRange
+from warranty_core.planning import Frailty, PlanningValues, Request, StressRange, field_values
 
 log = logging.getLogger(__name__)
 
@@ -76,16 +74,9 @@ def _brief(run: Run, risk_sets: RiskSets, product: str) -> Brief:
         tests = load_lab_tests(run, risk_sets, product, data)
         mode, options = _mode(plan, product, list(tests)), fit_options(run, risk_sets, product, data)
         # The plan's standardized stress is 1 at its own use stress, so the frailty must refer to that one.
-        own = {
-            "lab_tests": {
-                mode: tests[mode] if plan.use_stress is None else replace(tests[mode], use_stress=plan.use_stress)
-            }
-        }
-        gamma = {"frailty": Gamma.name, "frailty_threshold": False} if plan.frailty_k or plan.frailty_mu else {}
-        options = replace(options, settings={**options.settings, **own, **gamma})
-        fitted = link_mode(data.fleet, data.warranty, options, mode)
-        shape, frailty = plan.shape or fitted.scale_and_shape[1], _frailty(plan, fitted.frailty)
-        tested = fitted.link.lab.test.reference
+        test = tests[mode] if plan.use_stress is None else replace(tests[mode], use_stress=plan.use_stress)
+        fitted = field_values(data.fleet, data.warranty, options, mode, test, plan.frailty_k, plan.frailty_mu)
+        shape, frailty, tested = plan.shape or fitted.shape, fitted.frailty, fitted.stress
         if None not in (tested, plan.use_stress) and tested != plan.use_stress:
             log.warning(
                 "%s: the frailty refers to a lab test at stress %g; the plan takes that to be like `use_stress`, %g",
@@ -117,16 +108,6 @@ def _mode(plan: AltPlan, product: str, tested: list[str]) -> str:
             f"[alt_plan]: {product} has no lab_tests {instead}, or give all of `shape`, `frailty_k` and `frailty_mu`."
         )
     return found[0]
-
-
-def _frailty(plan: AltPlan, fitted: Frailty) -> Frailty:
-    """Where the fit is not a gamma, the key that is left out is chosen to keep the fitted mean."""
-    k = fitted.k if fitted.family is Gamma else None
-    if plan.frailty_k:
-        return Frailty.gamma(plan.frailty_k, plan.frailty_mu or (k or plan.frailty_k) / fitted.mean)
-    if plan.frailty_mu:
-        return Frailty.gamma(k or plan.frailty_mu * fitted.mean, plan.frailty_mu)
-    return fitted
 
 
 def _stress_range(settings: ProductSettings) -> StressRange | None:

@@ -12,10 +12,9 @@ from schemas.names import name_key
 from schemas.outputs.plans import ALT_PLAN, ALT_PLAN_SENSITIVITY, ALT_PLAN_SURFACE, LEVELS
 from tasks.alt_plan.briefs import Brief
 from tasks.fit import product_part
-from tasks.publish import TEST_PLAN, latest_before, read_tables
+from tasks.publish import TEST_PLAN, read_earlier
 from tasks.run import Run
 from tasks.staging import stage_rows
-from warranty_core.models.frailty.families import Gamma
 from warranty_core.planning import Design, Plan, make_plans
 from warranty_core.planning.design import surface
 from warranty_core.planning.plans import FIELD_QUANTILE, FIELD_WARRANTY_FRACTION
@@ -33,8 +32,8 @@ Row = dict[str, Any]
 
 def read_previous_plans(output: str, freeze: date) -> pd.DataFrame:
     """Those of the latest earlier freeze that has any, with its date in `freeze`."""
-    if published := latest_before(output, TEST_PLAN, freeze):
-        return read_tables(published, [ALT_PLAN.name])[ALT_PLAN.name].assign(freeze=published.freeze)
+    if earlier := read_earlier(output, TEST_PLAN, freeze, [ALT_PLAN.name]):
+        return earlier.tables[ALT_PLAN.name].assign(freeze=earlier.freeze)
     return pd.DataFrame(columns=ALT_PLAN.names)
 
 
@@ -109,7 +108,7 @@ def _warning(plan: Plan) -> str | None:
 
 def _assumptions(brief: Brief) -> Row:
     request, values, frailty = brief.request, brief.request.values, brief.request.values.frailty
-    k = frailty.k if frailty.k and frailty.family is Gamma else np.nan
+    k = frailty.gamma_k or np.nan
     return {
         "failure_mode": brief.failure_mode,
         "units": request.units,

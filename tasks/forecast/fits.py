@@ -16,11 +16,11 @@ _WORTH_SAYING = 0.8
 
 
 def parameter_rows(fit: Fit) -> pd.DataFrame:
-    return pd.DataFrame([asdict(row) for row in fit.fitted.parameters]).assign(model=fit.kind)
+    return pd.DataFrame([asdict(row) for row in fit.parameters]).assign(model=fit.kind)
 
 
 def candidate_rows(fit: Fit) -> pd.DataFrame:
-    return pd.DataFrame([asdict(row) for row in fit.fitted.candidates]).assign(model=fit.kind)
+    return pd.DataFrame([asdict(row) for row in fit.candidates]).assign(model=fit.kind)
 
 
 def reliability_rows(setup: Setup) -> pd.DataFrame:
@@ -44,14 +44,14 @@ def reliability_rows(setup: Setup) -> pd.DataFrame:
     return rows[mode == 0] if modes == (ALL, ALL) else rows
 
 
-def note_rows(setup: Setup, further: list[tuple[str, str]]) -> pd.DataFrame:
-    return pd.DataFrame([*_notes(setup), *further], columns=["topic", "message"])
+def note_rows(setup: Setup, on_cost: list[str]) -> pd.DataFrame:
+    return pd.DataFrame([*_notes(setup), *(("cost", note) for note in on_cost)], columns=["topic", "message"])
 
 
 def _notes(setup: Setup) -> Iterator[tuple[str, str]]:
     fit, unit, dynamics = setup.fit, setup.clock.time_unit, setup.options.dynamics
     yield "model", f"The model is {fit.kind}, because {fit.why}."
-    for note in fit.fitted.notes:
+    for note in fit.notes:
         yield "model", note
     if lag := fit.waits.lag:
         waiting = fit.fleet.count[~fit.fleet.dated & ~fit.fleet.planned].sum()
@@ -76,6 +76,3 @@ def _notes(setup: Setup) -> Iterator[tuple[str, str]]:
             yield "drift", "Ship months differ in their hazard, and each is forecast at its own level."
     if dynamics and dynamics.removals:
         yield "removals", "Units leave service unfailed. The forecast lets them go on leaving as in recent months."
-    if (costs := setup.options.costs) and np.isnan(costs.mean).any():
-        missing = ", ".join(mode for mode, cost in zip(fit.fleet.modes, costs.mean, strict=True) if np.isnan(cost))
-        yield "cost", f"No cost is known for {missing}, so total costs are null. Set [costs] per_return."

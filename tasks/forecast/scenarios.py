@@ -14,10 +14,10 @@ from tasks.forecast.setup import Setup
 from tasks.forecast.tables import detail_rows, total_rows
 from warranty_core.fleet import Warranty
 from warranty_core.models.fit import Fit
-from warranty_core.prediction.forecast import Forecast, forecast, project
+from warranty_core.models.registry import COVARIATES, needing
+from warranty_core.prediction.forecast import Forecast, forecast_each, project
 from warranty_core.prediction.other_limits import knows_usage, under_limits
 from warranty_core.prediction.per_unit import per_unit
-from warranty_core.prediction.projection import Projection
 
 log = logging.getLogger(__name__)
 
@@ -66,9 +66,8 @@ def scenario_tables(setup: Setup, main: Forecast) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _forecast(name: str, setup: Setup, fit: Fit, future: Projection | None = None) -> _Alternative:
-    fit = fit.thinned()
-    result = forecast(fit, setup.options, future or project(fit, setup.options, horizon_only=True))
+def _forecast(name: str, setup: Setup, fit: Fit) -> _Alternative:
+    (result,) = forecast_each(fit.thinned(), setup.options, [project(fit, setup.options, horizon_only=True)])
     return _Alternative(name, replace(setup, fit=fit), result)
 
 
@@ -83,9 +82,10 @@ def _standard(setup: Setup) -> Iterator[_Alternative]:
             yield _forecast(name, setup, fit.variant(name))
     if len(fit.fleet.modes) > 1:
         future = project(fit, setup.options, horizon_only=True)
-        largest = np.argsort(-future.expected.sum(axis=(0, 2, 3)), kind="stable")[:_MOST_MODES_REMOVED]
-        for mode in np.sort(largest):
-            yield _forecast(f"without_{fit.fleet.modes[mode]}", setup, fit, future.without_mode(mode))
+        largest = np.sort(np.argsort(-future.expected.sum(axis=(0, 2, 3)), kind="stable")[:_MOST_MODES_REMOVED])
+        results = forecast_each(fit.thinned(), setup.options, [future.without_mode(mode) for mode in largest])
+        for mode, result in zip(largest, results, strict=True):
+            yield _Alternative(f"without_{fit.fleet.modes[mode]}", setup, result)
 
 
 def _changes_limits(what_if: Scenario) -> bool:
@@ -100,14 +100,18 @@ def _obstacle(setup: Setup, name: str, what_if: Scenario) -> str | None:
     if covariates and name not in fit.fitted.variants:
         return (
             f"the {fit.kind} model cannot change {', '.join(covariates)}. "
-            'That takes kind = "cumulative_exposure", with each of them under [model] covariates.'
+            f"That takes each of them under [model] covariates, and a model that reads them ({_kinds(COVARIATES)})."
         )
     if what_if.usage_limit not in (None, fit.warranty.usage_limit) and not knows_usage(fit):
         return (
             f"the {fit.kind} model knows no usage, so it cannot move the usage limit. "
-            "That takes usage on the returns (age_usage, bivariate_weibull) or telemetry (use_rate)."
+            f"That takes usage on the returns ({_kinds('returns.usage')}) or telemetry ({_kinds('telemetry')})."
         )
     return None
+
+
+def _kinds(reading: str) -> str:
+    return ", ".join(needing(reading))
 
 
 def _what_if(setup: Setup, name: str, what_if: Scenario) -> _Alternative:

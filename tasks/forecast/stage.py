@@ -1,16 +1,16 @@
 """The forecast stage."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
 from schemas.outputs import OUTPUT_TABLES
-from tasks.borrowing import borrowed_costs
 from tasks.clock import month_start
 from tasks.fit import numerical_faults, product_part
+from tasks.forecast.costs import unit_costs
 from tasks.forecast.fits import candidate_rows, note_rows, parameter_rows, reliability_rows
 from tasks.forecast.scenarios import scenario_tables
 from tasks.forecast.setup import Setup
@@ -18,9 +18,10 @@ from tasks.forecast.tables import cohort_rows, detail_rows, history_rows, total_
 from tasks.forecast.unit_risk import stage_unit_risk
 from tasks.forecast.use_rates import use_rate_rows
 from tasks.handoff import leave, pick_up
-from tasks.risk_sets import RiskSets, load_product
+from tasks.risk_sets import RiskSets
 from tasks.run import Run
 from tasks.staging import stage_rows
+from warranty_core.models.fit import Fit
 from warranty_core.monitoring.alerts import Test, history_tests
 from warranty_core.prediction.bands import Remaining
 from warranty_core.prediction.forecast import forecast
@@ -48,13 +49,9 @@ class Outlook:
 
 @numerical_faults()
 def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> None:
-    data, fitted, notes = load_product(run, risk_sets, product), pick_up(fit), []
-    if borrowed := borrowed_costs(run, risk_sets, product, data):
-        data = replace(data, costs={fitted.fleet.modes[0]: borrowed[0]})
-        notes.append(
-            ("cost", f"No claim of its own has a cost yet, so its returns are priced like those of {borrowed[1]}.")
-        )
-    setup = Setup.of(run, product, data, fitted, run.config.forecast.horizon)
+    fitted: Fit = pick_up(fit)
+    costs, notes = unit_costs(run, risk_sets, product, fitted.fleet.modes)
+    setup = Setup.of(run, risk_sets, product, fitted, run.config.forecast.horizon, costs)
     result = forecast(setup.fit, setup.options)
     stage_unit_risk(setup, risk_sets, result)
     detail = detail_rows(setup, result)
@@ -77,7 +74,7 @@ def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> 
 
     limited = run.config.for_product(product).warranty.age_limit is not None
     through = setup.clock.day_of(result.through)
-    ends = [*tables["forecast"].period_end, through]
+    ends = [*setup.periods.period_end, through]
     remaining = pd.DataFrame(result.shipped_by_cohort, month_start(result.cohorts).tolist(), ends)
     totals = result.remaining_returns, result.remaining_cost
     outlook = Outlook(

@@ -10,13 +10,9 @@ from tasks.forecast.setup import Setup
 from warranty_core.prediction.forecast import Forecast
 
 
-def _periods(setup: Setup) -> pd.DataFrame:
-    return setup.clock.periods(setup.run.config.forecast.period, len(setup.options.edges) - 1)
-
-
 def detail_rows(setup: Setup, forecast: Forecast) -> pd.DataFrame:
     """A row per population, mode and period, with the sums among them."""
-    populations, modes, periods = (*forecast.populations, ALL), (*setup.fit.fleet.modes, ALL), _periods(setup)
+    populations, modes, periods = (*forecast.populations, ALL), (*setup.fit.fleet.modes, ALL), setup.periods
     population, mode, period = np.indices((len(populations), len(modes), len(periods))).reshape(3, -1)
     columns = {
         "population": np.array(populations, dtype=object)[population],
@@ -29,7 +25,7 @@ def detail_rows(setup: Setup, forecast: Forecast) -> pd.DataFrame:
         for prefix, band in zip(("", "cumulative_"), bands or (), strict=False):
             for name in band._fields[: 3 if suffix else None]:
                 columns[f"{prefix}{name}{suffix}"] = getattr(band, name).ravel()
-    rows = periods.iloc[period].reset_index(drop=True).assign(**columns)
+    rows = pd.DataFrame({name: periods[name].to_numpy()[period] for name in periods} | columns)
     # With no failure modes, the one mode is called `all` and already is the sum.
     return rows[mode == 0] if modes == (ALL, ALL) else rows
 
@@ -41,7 +37,7 @@ def total_rows(detail: pd.DataFrame) -> pd.DataFrame:
 
 def cohort_rows(setup: Setup, forecast: Forecast) -> pd.DataFrame:
     cohort, period = np.indices(forecast.by_cohort.shape).reshape(2, -1)
-    rows = _periods(setup).iloc[period].reset_index(drop=True)
+    rows = setup.periods.iloc[period].reset_index(drop=True)
     rows = rows.assign(
         ship_month=month_start(forecast.cohorts)[cohort],
         units_at_risk=forecast.units_at_risk.ravel(),

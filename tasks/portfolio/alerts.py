@@ -10,27 +10,20 @@ import pandas as pd
 from tasks.forecast.stage import Outlook
 from warranty_core.monitoring.alerts import RECENT_MONTHS, Test, discoveries
 
-_SENTENCES = {
-    ("ship_month", True): "Units shipped in {subject} have had {counts} from the other ship months. "
+_TOO_MANY = {
+    "ship_month": "Units shipped in {subject} have had {counts} from the other ship months. "
     "Check that month's parts, suppliers and process changes.",
-    ("calendar_month", True): "{subject} had {counts} from the other months. "
+    "calendar_month": "{subject} had {counts} from the other months. "
     "Look for what reached the whole fleet: a software update, the weather, a campaign or a backlog of claims.",
-    ("calendar_month", False): "{subject} had only {counts} from the other months. "
-    "Check that the month's claims are all in the export.",
-    (
-        "failure_mode",
-        True,
-    ): f"In the last {RECENT_MONTHS} months, mode {{subject}} had {{counts}} from its earlier record. "
+    "failure_mode": f"In the last {RECENT_MONTHS} months, mode {{subject}} had {{counts}} from its earlier record. "
     "Examine its recent returns for a new cause.",
-    (
-        "forecast_miss",
-        True,
-    ): "Since the freeze of {subject}, the units then in the field had {counts} by that forecast. "
+    "forecast_miss": "Since the freeze of {subject}, the units then in the field had {counts} by that forecast. "
     "Review the reserve, and see the other alerts for a cause.",
-    (
-        "forecast_miss",
-        False,
-    ): "Since the freeze of {subject}, the units then in the field had only {counts} by that forecast. "
+}
+_TOO_FEW = {
+    "calendar_month": "{subject} had only {counts} from the other months. "
+    "Check that the month's claims are all in the export.",
+    "forecast_miss": "Since the freeze of {subject}, the units then in the field had only {counts} by that forecast. "
     "Check that recent claims are all in the export before releasing reserve.",
 }
 
@@ -38,7 +31,7 @@ _SENTENCES = {
 def alert_rows(tests: Sequence[tuple[Outlook, Test]], rate: float) -> pd.DataFrame:
     rows = []
     for outlook, test in compress(tests, discoveries([test for _, test in tests], rate)):
-        sentence = _SENTENCES.get((test.kind, test.actual > test.expected))
+        sentence = (_TOO_MANY if test.actual > test.expected else _TOO_FEW).get(test.kind)
         if sentence is None:
             continue
         subject, counts = _subject(outlook, test), f"{test.actual:,.0f} returns, against {test.expected:,.1f} expected"

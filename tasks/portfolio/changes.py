@@ -1,6 +1,6 @@
 """Why a product's expected total returns differ from the previous freeze's."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
 import numpy as np
@@ -8,29 +8,37 @@ import pandas as pd
 
 from schemas.names import ALL, name_key
 from tasks.forecast.stage import Outlook
+from tasks.publish import Earlier
 from warranty_core.fleet import PLANNED
 from warranty_core.monitoring.alerts import Test, forecast_p_value
 
 PREVIOUS_TABLES = ("forecast", "forecast_detail", "reserve", "risk_set")
 
 
-@dataclass(frozen=True)
-class Previous:
-    freeze: date
-    tables: dict[str, pd.DataFrame]
-
-    def rows(self, table: str, product: str) -> pd.DataFrame:
-        rows = self.tables[table]
-        names = [name for name in rows["product"].unique() if name_key(name) == name_key(product)]
-        return rows[rows["product"].isin(names)]
+Change = dict[str, object]
 
 
-def compare(
-    freeze: date, outlook: Outlook, units: pd.DataFrame, previous: Previous
-) -> tuple[list[dict[str, object]], Test | None]:
-    """The causes of the change, and the test of the previous forecast against what then happened."""
-    before, forecast = previous.rows("risk_set", outlook.product), previous.rows("forecast", outlook.product)
-    reserve = previous.rows("reserve", outlook.product).query("not is_total")
+def compare_with(
+    previous: Earlier, freeze: date, outlooks: Sequence[Outlook], risk_set: pd.DataFrame
+) -> Iterator[tuple[Outlook, list[Change], Test | None]]:
+    """Per product: the causes of the change, and the test of the previous forecast against what then happened."""
+    units, tables = _by_product(risk_set), {name: _by_product(previous.tables[name]) for name in PREVIOUS_TABLES}
+    for outlook in outlooks:
+        own = Earlier(previous.freeze, {name: rows(outlook.product) for name, rows in tables.items()})
+        yield outlook, *_compare(freeze, outlook, units(outlook.product), own)
+
+
+def _by_product(rows: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
+    """However the product was spelt then."""
+    places = rows.groupby(rows["product"].map(name_key)).indices
+    return lambda product: rows.iloc[places.get(name_key(product), [])]
+
+
+def _compare(
+    freeze: date, outlook: Outlook, units: pd.DataFrame, previous: Earlier
+) -> tuple[list[Change], Test | None]:
+    before, forecast = previous.tables["risk_set"], previous.tables["forecast"]
+    reserve = previous.tables["reserve"].query("not is_total")
     total, previous_total = units.failed.sum() + outlook.returns.mean, before.failed.sum() + reserve.mean_returns.sum()
     causes, miss = {"new_shipments": total}, None
     if not before.empty and forecast.empty:
@@ -42,7 +50,7 @@ def compare(
         old = (then.shipped / now.shipped).clip(upper=1).fillna(0)
         remaining = outlook.remaining.reindex(now.index, fill_value=0.0)
         since = now.failed - then.failed
-        actual, expected = since @ old, _by(freeze, previous.freeze, _of_units_shipped(previous, outlook.product))
+        actual, expected = since @ old, _by(freeze, previous.freeze, _of_units_shipped(previous))
         causes = {"new_shipments": (since + remaining.sum(axis=1)) @ (1 - old), "experience": actual - expected}
         if not outlook.limited:
             of_old = (old @ remaining).iloc[:-1].cumsum()
@@ -55,8 +63,8 @@ def compare(
     return [shared | {"cause": cause, "change": float(change)} for cause, change in causes.items()], miss
 
 
-def _of_units_shipped(previous: Previous, product: str) -> pd.Series:
-    detail = previous.rows("forecast_detail", product)
+def _of_units_shipped(previous: Earlier) -> pd.Series:
+    detail = previous.tables["forecast_detail"]
     shipped = detail[(detail.failure_mode == ALL) & ~detail.population.isin([ALL, PLANNED])]
     return shipped.groupby("period_end").cumulative_expected.sum()
 

@@ -1,37 +1,36 @@
 """The portfolio stage."""
 
-import difflib
 from collections.abc import Iterator
 
 import pandas as pd
 
-from schemas.names import name_key
+from schemas.names import did_you_mean, name_key
 from schemas.outputs.forecasts import RESERVE
 from schemas.outputs.monitoring import ALERTS, FORECAST_CHANGES
 from schemas.outputs.quality import RISK_SET
 from tasks.forecast.stage import OUTLOOKS, Outlook
 from tasks.handoff import handoff_path, pick_up
 from tasks.portfolio.alerts import alert_rows
-from tasks.portfolio.changes import Previous, compare
+from tasks.portfolio.changes import compare_with
 from tasks.portfolio.reserve import reserve_rows
+from tasks.publish import Earlier
 from tasks.risk_sets import RiskSets
 from tasks.run import Run
 from tasks.staging import stage_rows, staged_rows
 from tasks.validate.findings import Finding, stage_findings
 
 
-def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Previous | None) -> None:
+def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) -> None:
     paths = [handoff_path(run, OUTLOOKS, product) for product in risk_sets.products]
     outlooks: list[Outlook] = [pick_up(path) for path in paths if path.exists()]
     stage_rows(run, RESERVE, "portfolio", reserve_rows(run, outlooks, missing=len(paths) - len(outlooks)))
 
     stage_findings(run, "configured modes", _unknown_modes(run, outlooks))
 
-    units, changes = staged_rows(run, RISK_SET), []
-    tests = [(outlook, test) for outlook in outlooks for test in outlook.tests]
-    for outlook in outlooks if previous else ():
-        assert previous
-        rows, miss = compare(run.freeze, outlook, units[units["product"] == outlook.product], previous)
+    tests, changes = [(outlook, test) for outlook in outlooks for test in outlook.tests], []
+    for outlook, rows, miss in (
+        compare_with(previous, run.freeze, outlooks, staged_rows(run, RISK_SET)) if previous else ()
+    ):
         changes += rows
         tests += [(outlook, miss)] if miss else []
     stage_rows(run, FORECAST_CHANGES, "portfolio", pd.DataFrame(changes))
@@ -53,7 +52,6 @@ def _unknown_modes(run: Run, outlooks: list[Outlook]) -> Iterator[Finding]:
         if name_key(mode) not in seen
     }
     for key, mode in sorted(named):
-        near = difflib.get_close_matches(name_key(mode), seen, n=1)
-        advice = f"Did you mean `{seen[near[0]]}`?" if near else "Correct the name, unless the mode is yet to be seen."
+        advice = did_you_mean(mode, seen.values(), "Correct the name, unless the mode is yet to be seen.")
         message = f"`{key}` names the mode `{mode}`, which no return has, so it has no effect. {advice}"
         yield Finding("returns", "configured_mode", 0, 0, "warning", message)

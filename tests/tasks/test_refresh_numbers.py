@@ -8,7 +8,7 @@ from scipy import stats
 from schemas.errors import UserError
 from tasks.backtest import backtest_product, origin_dates
 from tasks.clock import Clock
-from tasks.portfolio import Previous
+from tasks.publish import Earlier
 from tests.support.fleets import simulated, weibull
 from tests.support.stages import FREEZE, prepared, refreshed, simulated_exports, write_exports
 from warranty_core.errors import FitError
@@ -54,7 +54,7 @@ def earlier(config):
 
 @pytest.fixture(scope="module")
 def latest(config, earlier):
-    return refreshed(config, previous=Previous(EARLIER, earlier))
+    return refreshed(config, previous=Earlier(EARLIER, earlier))
 
 
 def test_cutting_the_inputs_at_the_freeze_and_shuffling_them_changes_no_number(inputs, config, earlier, tmp_path):
@@ -126,7 +126,7 @@ def test_a_backtest_is_the_refresh_at_its_origin(config, earlier, latest, tmp_pa
 def test_a_surge_since_the_last_freeze_is_an_alert_with_a_sentence(tmp_path):
     units = simulated(3, 6000, effect=lambda month, _: 3.0 if month >= -2 else 1.0, future_months=0)
     path = write_exports(tmp_path, simulated_exports({"Fan": units}), "[forecast]\nhorizon = 6\nreplicates = 300")
-    tables = refreshed(path, previous=Previous(EARLIER, refreshed(path, EARLIER)))
+    tables = refreshed(path, previous=Earlier(EARLIER, refreshed(path, EARLIER)))
     alerts = tables["alerts"].set_index(["kind", "subject"])
     miss = alerts.loc["forecast_miss", str(EARLIER)]
     assert miss.actual > 1.8 * miss.expected
@@ -165,7 +165,7 @@ def test_a_product_with_no_failures_borrows_and_says_so(generations, tmp_path, s
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ('[model]\npredecessor = "Olde"', 'Did you mean "Old"'),
+        ('[model]\npredecessor = "Olde"', "Did you mean `Old`"),
         ('[model]\nkind = "use_rate"', "needs telemetry"),
         ('[model]\ndistribution = "burr12"\n[forecast]\nmethod = "gpq"', "not for burr12"),
     ],
@@ -228,8 +228,9 @@ def test_reliasofts_convention_puts_returns_at_their_months_end(tmp_path):
 
 def test_periods_follow_the_calendar_or_are_equal_for_a_nevada_chart():
     january = date(2024, 1, 31)
-    np.testing.assert_allclose(Clock(january, "day", False).edges("month", 2), [0, 29, 60])
-    np.testing.assert_allclose(Clock(january, "month", True).edges("quarter", 2), [0, 3, 6], atol=1e-9)
+    calendar, equal = Clock(january, "day", False), Clock(january, "month", True)
+    np.testing.assert_allclose(calendar.end_of([january, *calendar.periods("month", 2).period_end]), [0, 29, 60])
+    np.testing.assert_allclose(equal.end_of(equal.periods("quarter", 2).period_end), [3, 6], atol=1e-9)
     assert Clock(date(2024, 1, 15), "week", False).periods("month", 1).iloc[0].tolist() == [
         1,
         date(2024, 1, 16),

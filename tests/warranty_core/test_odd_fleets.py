@@ -7,8 +7,10 @@ import pytest
 from scipy import stats
 
 from tests.support.fleets import forecast_of, simulated, weibull
-from warranty_core import Dynamics, FitOptions, Fleet, History, Months, Warranty, fit_drifting_fleet, reliability
+from warranty_core import FitOptions, Fleet, Warranty, reliability
 from warranty_core.binning import concatenate
+from warranty_core.drift import Dynamics, History, Months
+from warranty_core.drift.tempering import fit_drifting_fleet
 from warranty_core.models.young import vague_belief
 from warranty_core.prediction.costs import UnitCosts
 

@@ -9,14 +9,14 @@ import numpy as np
 from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.drift.calendar import CalendarEffect
 from warranty_core.drift.cohorts import CohortEffects
-from warranty_core.drift.history import History
+from warranty_core.drift.history import History, Months
 from warranty_core.drift.removals import Removals
 from warranty_core.drift.shape import AgeBasis
 from warranty_core.models.fit import Fit
 from warranty_core.models.seam import Member
 from warranty_core.prediction.projection import Projection
 
-FEWEST_RETURNS = 10
+_FEWEST_RETURNS = 10
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Dynamics:
     def estimate(cls, fit: Fit, history: History, drift: bool = True, removals: bool = True) -> Dynamics | None:
         """None if there is nothing to add to the life model. A borrowed prior is not second-guessed by drift."""
         actual, calendar, cohorts = history.actual.sum(axis=0), None, None
-        if drift and actual.sum() >= FEWEST_RETURNS and history.expected.sum() > 0 and not fit.options.belief:
+        if drift and actual.sum() >= _FEWEST_RETURNS and history.expected.sum() > 0 and not fit.options.belief:
             cohorts = CohortEffects.estimate(actual, history.expected)
             expected = history.expected * cohorts.mean[:-1, None]
             calendar = CalendarEffect.estimate(actual, expected, history.log_age, history.months)
@@ -96,14 +96,20 @@ class Dynamics:
             return np.log(np.clip(by_month, 1e-6, 1e6)), np.tensordot(logs, contrasts, ((1, 2), (1, 2)))
 
         if replicates is None:
-            parts = [departures(own.sum(axis=0)[None])] * count
-        else:
-            ratios = (
-                past.ratios(self.members[member], *(own[part] for own in replicates)) for part in past.chunks(count)
-            )
-            parts = [departures(np.einsum("kbst,kst->bst", ratio, own)) for ratio in ratios]
-        offsets, scores = zip(*parts, strict=True)
+            offset, score = departures(own.sum(axis=0)[None])
+            return np.repeat(offset, count, axis=0), np.repeat(score, count, axis=0)
+        draws, waits = replicates
+        ratios = (past.ratios(self.members[member], draws[part], waits[part]) for part in past.chunks(count))
+        offsets, scores = zip(*(departures(np.einsum("kbst,kst->bst", ratio, own)) for ratio in ratios), strict=True)
         return np.concatenate(offsets), np.concatenate(scores)
+
+
+def estimate_drift(fit: Fit, *, month: float, horizon: float) -> Dynamics | None:
+    """For forecasts up to `horizon`, with months of equal length; both are in the fleet's unit of time."""
+    if not (0 < month < np.inf and 0 < horizon < np.inf):
+        raise ValueError(f"`month` and `horizon` must be above 0; got {month} and {horizon}")
+    months = Months.regular(month, fit.fleet.elapsed.max(initial=0), fit.warranty.reach(horizon))
+    return Dynamics.estimate(fit, History.of(fit, months))
 
 
 @dataclass(frozen=True)

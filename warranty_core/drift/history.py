@@ -45,6 +45,10 @@ class Months:
     def future_edges(self) -> Floats:
         return np.insert(self.edges[self.edges > 0], 0, 0.0)
 
+    def past_month(self, times: Floats) -> Ints:
+        """The index of each time's month. The freeze itself belongs to the last one."""
+        return np.searchsorted(self.past_edges[:-1], times, side="right") - 1
+
     def overlap(self, edges: Floats) -> Floats:
         """Future months × periods: the share of each period that falls in each month. The last month has no end."""
         months = np.append(self.future_edges[:-1], np.inf)
@@ -55,7 +59,6 @@ class Months:
 @dataclass(frozen=True)
 class History:
     months: Months
-    groups: Groups
     past: Projection
     actual: Floats
     """Modes × cohorts × past months."""
@@ -70,7 +73,7 @@ class History:
         past = Projection.of(fit.members, groups, edges, strata=_STRATA)
         when = np.where(np.isnan(fleet.reported), fleet.exit_age - fleet.elapsed, fleet.reported)
         counted = fleet.failed & (when >= edges[0]) & np.isin(fleet.cohort, past.cohorts)
-        month = np.minimum(np.searchsorted(edges, when[counted], side="right"), len(edges) - 1) - 1
+        month = months.past_month(when[counted])
         actual = np.zeros((len(fleet.modes), len(past.cohorts), len(edges) - 1))
         np.add.at(
             actual,
@@ -78,7 +81,7 @@ class History:
             fleet.count[counted],
         )
         weights = [member.weight for member in fit.members]
-        return cls(months, groups, past, actual, np.tensordot(weights, past.expected.sum(axis=2), 1))
+        return cls(months, past, actual, np.tensordot(weights, past.expected.sum(axis=2), 1))
 
     @property
     def cohorts(self) -> Ints:

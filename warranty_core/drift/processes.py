@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import Floats, Ints
 
 STEP_SD = 0.7
 _STEP_MONTHS = 36
@@ -39,18 +39,18 @@ class Process:
         """Of the parts that come and go within the history, and so raise its average rate above its median."""
         return self.noise**2 + self.wander**2 * (self.persistence <= 0.8)
 
-    def covariance(self, months: Floats) -> Floats:
+    def covariance(self, months: Ints) -> Floats:
         gap = np.abs(months[:, None] - months)
-        smooth = np.sqrt(3) * gap / self.trend_months
-        turn = 2 * np.pi * gap / 12
-        after = months >= (np.inf if self.step_at is None else self.step_at)
-        return (
-            self.noise**2 * (gap == 0)
-            + self.wander**2 * self.persistence**gap
+        lags = np.arange(gap.max() + 1)  # each is worked out once
+        smooth, turn = np.sqrt(3) * lags / self.trend_months, 2 * np.pi * lags / 12
+        by_lag = (
+            self.noise**2 * (lags == 0)
+            + self.wander**2 * self.persistence**lags
             + self.trend**2 * (1 + smooth) * np.exp(-smooth)
             + self.season**2 * (0.8 * np.cos(turn) + 0.2 * np.cos(2 * turn))
-            + STEP_SD**2 * np.outer(after, after)
         )
+        after = months >= (np.inf if self.step_at is None else self.step_at)
+        return by_lag[gap] + STEP_SD**2 * np.outer(after, after)
 
 
 def _family(prior: float, members: list[Process]) -> list[Process]:

@@ -45,9 +45,7 @@ class Removals:
                 np.searchsorted(bands, (start + end) / 2), fleet.count * (end - start), _AGE_BANDS
             )
         removed = np.zeros_like(exposure)
-        month_of = (
-            np.minimum(np.searchsorted(edges, (fleet.age - fleet.elapsed)[gone], side="right"), len(edges) - 1) - 1
-        )
+        month_of = months.past_month((fleet.age - fleet.elapsed)[gone])
         np.add.at(removed, (np.searchsorted(bands, fleet.age[gone]), month_of), fleet.count[gone])
 
         effects = np.ones(_AGE_BANDS)

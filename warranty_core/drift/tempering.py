@@ -17,7 +17,7 @@ def fit_drifting_fleet(
     """
     estimated = Estimated.of(fleet, warranty, options)
     first = estimated.resampled(0)
-    if any(candidate.status == "unused" or 0 < candidate.weight < 1 for candidate in first.fitted.candidates):
+    if any(candidate.status == "unused" or 0 < candidate.weight < 1 for candidate in first.candidates):
         dispersion = History.of(first, months).dispersion()
         if dispersion >= _WORTH_A_REFIT:
             estimated = estimated.tempered(dispersion)

@@ -11,11 +11,21 @@ import numpy as np
 from warranty_core.arrays import Floats, end_to_end
 from warranty_core.distributions import DISTRIBUTIONS
 from warranty_core.errors import FitError
+from warranty_core.fitting.parameters import ParameterEstimate
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.models.lifetime import LIFETIME
 from warranty_core.models.pooling import Pooling
 from warranty_core.models.registry import MODELS
-from warranty_core.models.seam import FitOptions, FitTask, Fitted, Member, ModelKind, Resampler
+from warranty_core.models.seam import (
+    Candidate,
+    FitOptions,
+    FitTask,
+    Fitted,
+    Member,
+    ModelKind,
+    Resampler,
+    named_distributions,
+)
 from warranty_core.models.selection import FEWEST_FAILURES
 from warranty_core.waits import Waits
 
@@ -37,12 +47,28 @@ class Fit:
     """Other models of the same fleet, by scenario name."""
 
     @property
+    def parameters(self) -> tuple[ParameterEstimate, ...]:
+        return self.fitted.parameters
+
+    @property
+    def candidates(self) -> tuple[Candidate, ...]:
+        return self.fitted.candidates
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.fitted.notes
+
+    @property
     def members(self) -> tuple[Member, ...]:
         return self.fitted.members
 
     @property
     def leading(self) -> Member:
         return max(self.members, key=lambda member: member.weight)
+
+    def require_replicates(self) -> None:
+        if not len(self.wait_draws):
+            raise ValueError("bounds need a fit with replicates, and this one was made with replicates=0")
 
     def variant(self, name: str) -> Fit:
         return replace(self, fitted=replace(self.fitted, members=self.fitted.variants[name]))
@@ -114,6 +140,8 @@ def fit_fleet(
 ) -> Fit:
     """Fits a model and its bootstrap replicates. Raises FitError if the data cannot support any."""
     options = options or FitOptions()
+    if not isinstance(options.distribution, str) and (unknown := sorted(set(options.distribution) - set(fleet.modes))):
+        raise ValueError(f"`distribution` names the mode {unknown[0]!r}, but the fleet's are {', '.join(fleet.modes)}")
     return Estimated.of(fleet, warranty or Warranty(), options).resampled(options.replicates, comparisons)
 
 
@@ -142,8 +170,7 @@ def _choose(task: FitTask) -> tuple[ModelKind, str]:
 
 def require_pivotal(kind: str, distribution: str | Mapping[str, str]) -> None:
     """Raises FitError unless `gpq` intervals exist for this model and distribution."""
-    names = [distribution] if isinstance(distribution, str) else distribution.values()
-    unfit = [name for name in names if name != "auto" and len(DISTRIBUTIONS[name].parameters) > 2]
+    unfit = [name for name in sorted(named_distributions(distribution)) if len(DISTRIBUTIONS[name].parameters) > 2]
     if kind != "auto" and not MODELS[kind].pivotal:
         unfit.append(f"the {kind} model")
     if unfit:

@@ -15,6 +15,7 @@ from zlib import crc32
 import numpy as np
 
 from warranty_core.arrays import Floats, end_to_end
+from warranty_core.distributions import DISTRIBUTIONS
 from warranty_core.fitting.observations import Observations
 from warranty_core.fitting.parameters import ParameterEstimate
 from warranty_core.fleet import Fleet, Warranty
@@ -142,6 +143,15 @@ class FitOptions:
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Options that only some models read."""
 
+    def __post_init__(self) -> None:
+        if unknown := sorted(named_distributions(self.distribution) - set(DISTRIBUTIONS)):
+            raise ValueError(f"unknown distribution {unknown[0]!r}; choose from auto, {', '.join(DISTRIBUTIONS)}")
+        if self.replicates < 0:
+            raise ValueError(f"`replicates` must be at least 0, not {self.replicates}")
+        for name, wait in (("sales_lag", self.sales_lag), ("reporting_delay", self.reporting_delay)):
+            if wait is not None and not (np.shape(wait) == (2,) and np.isfinite(wait).all() and min(wait) >= 0):
+                raise ValueError(f"`{name}` must be a mean and a standard deviation, each at least 0, not {wait}")
+
     def distribution_for(self, mode: str) -> str:
         return self.distribution if isinstance(self.distribution, str) else self.distribution.get(mode, "auto")
 
@@ -149,6 +159,10 @@ class FitOptions:
         """A stream of its own for each purpose, so that no draw depends on what else was fitted."""
         seed = self.seed if isinstance(self.seed, tuple) else (self.seed,)
         return np.random.default_rng([*seed, *(crc32(label.encode()) for label in labels)])
+
+
+def named_distributions(distribution: str | Mapping[str, str]) -> set[str]:
+    return ({distribution} if isinstance(distribution, str) else set(distribution.values())) - {"auto"}
 
 
 @dataclass(frozen=True)

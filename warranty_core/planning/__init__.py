@@ -3,8 +3,21 @@
 Stress is standardized: 0 is the highest that the test may use, and 1 is use stress.
 """
 
+from warranty_core.models.frailty import Frailty
 from warranty_core.planning.design import Design, best_design
+from warranty_core.planning.from_field import field_values
 from warranty_core.planning.plans import Plan, Request, make_plans
 from warranty_core.planning.values import PlanningValues, StressRange, Target
 
-__all__ = ["Design", "Plan", "PlanningValues", "Request", "StressRange", "Target", "best_design", "make_plans"]
+__all__ = [
+    "Design",
+    "Frailty",
+    "Plan",
+    "PlanningValues",
+    "Request",
+    "StressRange",
+    "Target",
+    "best_design",
+    "field_values",
+    "make_plans",
+]

@@ -11,7 +11,7 @@ import numpy as np
 from warranty_core.arrays import Flags, Floats, divide
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.counts import count_quantile, whole_units
-from warranty_core.prediction.intervals import Bounds, Calibrated, Predictive
+from warranty_core.prediction.intervals import Calibrated, Predictive
 from warranty_core.prediction.simulation import Tally
 
 
@@ -114,11 +114,9 @@ def with_exact_bounds(bands: Bands, tally: Tally, chances: Floats, level: float)
     strata = [*(population == own for own in range(population.max() + 1)), np.ones(len(units), dtype=bool)]
     exact = []
     for band, own in zip(bands, (chances, np.cumsum(chances, axis=1)), strict=True):
-        lower, upper = Bounds(
-            *(
-                np.array([count_quantile(tail, units[rows], np.minimum(own[..., rows], 1)) for rows in strata])
-                for tail in ((1 - level) / 2, (1 + level) / 2)
-            )
+        lower, upper = (
+            np.array([count_quantile(tail, units[rows], np.minimum(own[..., rows], 1)) for rows in strata])
+            for tail in ((1 - level) / 2, (1 + level) / 2)
         )
         joint = np.minimum(band.simultaneous_lower, lower), np.maximum(band.simultaneous_upper, upper)
         joint[0][:, -1], joint[1][:, -1] = lower[:, -1], upper[:, -1]

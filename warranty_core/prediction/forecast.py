@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import repeat
 
 import numpy as np
 
-from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.arrays import Floats, Ints, divide, rising
 from warranty_core.drift import Dynamics
 from warranty_core.fleet import PLANNED, POPULATIONS
 from warranty_core.models.fit import Fit
 from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with_exact_bounds
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.groups import Groups
-from warranty_core.prediction.intervals import METHODS
+from warranty_core.prediction.intervals import METHODS, require_level
 from warranty_core.prediction.projection import Projection
 from warranty_core.prediction.simulation import Tally, central_chances, drawn_chances, repeated_chances
 
@@ -31,6 +33,15 @@ class ForecastOptions:
     dynamics: Dynamics | None = None
     detail: bool = True
     """Whether to make bounds per population and mode, beside those of the total."""
+
+    def __post_init__(self) -> None:
+        edges = np.asarray(self.edges, dtype=float)
+        if not (edges.ndim == 1 and len(edges) > 1 and edges[0] == 0 and rising(edges)):
+            raise ValueError(f"`edges` must start at 0 and rise, such as [0, 1, 2, 3]; got {edges}")
+        if self.method not in METHODS:
+            raise ValueError(f"unknown method {self.method!r}; choose from {', '.join(METHODS)}")
+        require_level(self.level)
+        object.__setattr__(self, "edges", edges)
 
 
 @dataclass(frozen=True)
@@ -70,30 +81,44 @@ def project(fit: Fit, options: ForecastOptions, horizon_only: bool = False) -> P
     return Projection.of(fit.members, groups, edges, multiplier)
 
 
-def forecast(fit: Fit, options: ForecastOptions, future: Projection | None = None) -> Forecast:
-    """`future` stands in for `project(fit, options)`, to forecast a scenario."""
-    if options.method not in METHODS:
-        raise ValueError(f"unknown method {options.method!r}; choose from {', '.join(METHODS)}")
+def forecast(fit: Fit, options: ForecastOptions) -> Forecast:
+    return forecast_each(fit, options, [project(fit, options)])[0]
+
+
+def forecast_each(fit: Fit, options: ForecastOptions, futures: Sequence[Projection]) -> list[Forecast]:
+    """For futures that differ only in their expected returns, and so can share the work on each replicate."""
+    fit.require_replicates()
     if options.method != "plug_in" and (options.method == "gpq") != fit.options.pivotal:
         raise ValueError("a fit made with pivotal=True is for gpq intervals, and they need one")
-    future, horizon = future or project(fit, options), len(options.edges) - 1
-    central = central_chances(fit, future, options.dynamics)
-    tally, count, rng = Tally.of(future, central, horizon), len(fit.wait_draws), fit.options.rng("futures")
-
-    def gather(tallied: Callable[[Floats], Floats], chunks: Iterator[Floats]) -> Floats:
-        return np.concatenate([tallied(chunk) for chunk in chunks], axis=-1)
-
-    drawn = drawn_chances(fit, future, options.dynamics)
+    centrals = central_chances(fit, futures, options.dynamics)
+    tallies = [Tally.of(*own, len(options.edges) - 1) for own in zip(futures, centrals, strict=True)]
+    drawn = drawn_chances(fit, futures, options.dynamics)
     at_estimate = options.method in ("plug_in", "calibrated")
-    truth = repeated_chances(central, future, count) if at_estimate else drawn
-    populations = tuple(POPULATIONS[own] for own in np.unique(future.typical.population))
-    returns = Futures(
-        tally.expected(central),
-        gather(lambda chances: tally.simulate(chances, rng), truth),
-        gather(tally.means, drawn) if options.method == "calibrated" else None,
-        np.ones(len(central)),
-        np.bincount(tally.population[tally.pool], tally.sizes),
-    )
+    truth = repeated_chances(centrals, futures[0], len(fit.wait_draws)) if at_estimate else drawn
+    rngs = [fit.options.rng("futures") for _ in futures]
+    simulated = _gathered([partial(tally.simulate, rng=rng) for tally, rng in zip(tallies, rngs, strict=True)], truth)
+    means = _gathered([tally.means for tally in tallies], drawn) if options.method == "calibrated" else repeat(None)
+    return list(map(partial(_bounded, fit, options), futures, centrals, tallies, simulated, means, rngs))
+
+
+def _gathered(tallied: Sequence[Callable[[Floats], Floats]], chunks: Iterator[Sequence[Floats]]) -> list[Floats]:
+    parts = [[tally(chances) for tally, chances in zip(tallied, chunk, strict=True)] for chunk in chunks]
+    return [np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)]
+
+
+def _bounded(
+    fit: Fit,
+    options: ForecastOptions,
+    future: Projection,
+    central: Floats,
+    tally: Tally,
+    simulated: Floats,
+    means: Floats | None,
+    rng: np.random.Generator,
+) -> Forecast:
+    populations, horizon = tuple(POPULATIONS[own] for own in np.unique(future.typical.population)), tally.horizon
+    units = np.bincount(tally.population[tally.pool], tally.sizes)
+    returns = Futures(tally.expected(central), simulated, means, np.ones(len(central)), units)
     cost = options.costs and returns.priced(options.costs, rng, certain=options.method == "plug_in")
     counts = returns.bands(options.level, options.detail, whole=True)
     if options.method == "plug_in":

@@ -18,6 +18,11 @@ class Bounds(NamedTuple):
     upper: Floats
 
 
+def require_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"`level` must lie between 0 and 1, such as 0.9; got {level}")
+
+
 def quantile(ordered: Floats, probability: float) -> Floats:
     """The smallest of the sorted draws with at least this share of them at or below it."""
     return ordered[..., max(int(np.ceil(probability * ordered.shape[-1] - 1e-9)) - 1, 0)].astype(float)

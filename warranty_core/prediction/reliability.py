@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from warranty_core.arrays import Floats, divide, slices
+from warranty_core.arrays import Floats, divide, rising, slices
 from warranty_core.binning import cut_within, merge, unit_traits
 from warranty_core.fitting.kaplan_meier import Curves, kaplan_meier
 from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import Fleet
 from warranty_core.models.fit import Fit
 from warranty_core.models.seam import Model
+from warranty_core.prediction.intervals import require_level
 from warranty_core.prediction.projection import competing_chances
 
 
@@ -24,8 +26,12 @@ class Reliability:
     observed: Curves
 
 
-def reliability(fit: Fit, ages: Floats, level: float = 0.9) -> Reliability:
-    """`ages` are positive and rising."""
+def reliability(fit: Fit, ages: ArrayLike, level: float = 0.9) -> Reliability:
+    ages = np.atleast_1d(np.asarray(ages, dtype=float))
+    if not (ages.ndim == 1 and len(ages) and ages[0] > 0 and rising(ages)):
+        raise ValueError(f"`ages` must be above 0 and rise; got {ages}")
+    require_level(level)
+    fit.require_replicates()
     central, draws = fraction_failing(fit, np.column_stack([ages, ages * 1.001]).ravel())
     failing = central[:, ::2]
     lower, upper = np.quantile(draws[..., ::2], [(1 - level) / 2, (1 + level) / 2], axis=1)

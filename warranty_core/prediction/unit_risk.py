@@ -56,8 +56,7 @@ def _return_probability(fit: Fit, units: Fleet, horizon: float, forecast: Foreca
     """
     member, warranty = fit.leading, fit.warranty
     cell, rows = _shifted(fit, fit.waits, units, _WAIT_NODES)
-    until = np.minimum(np.where(rows.removed, rows.age, np.inf), warranty.age_limit)
-    until = np.where(rows.elapsed * rows.use_rate >= warranty.usage_limit, 0, until)
+    until = np.where(rows.elapsed * rows.use_rate >= warranty.usage_limit, 0, rows.cover_ends(warranty.age_limit))
     ages = np.clip(rows.elapsed[:, None] + np.array([0, horizon]), 0, until[:, None])
     hazard = _mixed(cell, _gain(member.model, member.estimate[None, :], rows, ages, warranty.usage_limit)[0])[:, 0]
 

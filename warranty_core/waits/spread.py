@@ -26,7 +26,7 @@ class Spread:
     rows: Fleet
     """With true ages; `elapsed` is the age at the freeze on the shifted clock; `count` follows the prior."""
     until: Floats
-    """The age past which the entry's failures are never returns: the end of warranty, or its removal."""
+    """See `Fleet.cover_ends`."""
     cell: Ints
     prior: Floats
     design: sparse.csr_array
@@ -89,7 +89,7 @@ class Waits:
         if self.lag:
             rows, cell, prior, factors = _over_lag(fleet, self._lagged(fleet), self.lag, warranty.age_limit)
             columns = len(self.lag.probabilities) + 1
-        until = np.minimum(np.where(rows.removed, rows.age, np.inf), warranty.age_limit)
+        until = rows.cover_ends(warranty.age_limit)
         if self.delay:
             entry, node = _repeat(self._delayed(rows), len(self.delay.nodes))
             rows, until, cell = rows.take(entry), until[entry], cell[entry]

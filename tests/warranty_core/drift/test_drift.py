@@ -7,6 +7,7 @@ from warranty_core.drift import Dynamics, History, Months
 from warranty_core.drift.calendar import _laplace
 from warranty_core.drift.tempering import fit_drifting_fleet
 from warranty_core.fleet import Warranty
+from warranty_core.models import lifetime
 from warranty_core.models.seam import FitOptions
 
 MONTHS = Months.regular(1, 36, 24)
@@ -90,3 +91,17 @@ def test_a_jump_is_not_taken_for_certain_wear_out():
     weights = [{row.candidate: row.weight for row in own.fitted.candidates} for own in (plain, tempered)]
     assert weights[0]["early_wearout"] > 0.95
     assert weights[1]["early_wearout"] < 0.5
+
+
+def test_a_reweighed_fleet_is_resampled_only_once(monkeypatch):
+    refits, bootstrap = [], lifetime.bootstrap
+
+    def counted(problem, found, wait_draws, rng):
+        refits.append(len(wait_draws))
+        return bootstrap(problem, found, wait_draws, rng)
+
+    monkeypatch.setattr(lifetime, "bootstrap", counted)
+    fleet = simulated(units=6000, effect=lambda month, _: 3.0 if -9 < month < -4 else 1.0).fleet()
+    fit = fit_drifting_fleet(fleet, Warranty(), FitOptions(replicates=200), Months.regular(1, 24, 0))
+    assert fit.options.dispersion > 1.5
+    assert sum(refits) == 200

@@ -1,18 +1,23 @@
 """What every registered model must do. A new model needs only an entry in SETTINGS, if it takes any."""
 
 import pickle
-from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from schemas.config.model import Model
 from tests.support import frailty, sensors
 from tests.support.fleets import fitted, forecast_of, simulated, weibull
-from warranty_core.drift import Dynamics, History, Months
+from warranty_core.drift import History, Months, estimate_drift
 from warranty_core.fleet import Warranty
+from warranty_core.models.fit import Estimated
 from warranty_core.models.registry import MODELS
+from warranty_core.prediction.forecast import ForecastOptions, forecast
+from warranty_core.prediction.other_limits import under_limits
 from warranty_core.prediction.reliability import reliability
+from warranty_core.prediction.unit_risk import unit_risk
 
 WARRANTY = Warranty(24, 80)
 SETTINGS = {"frailty": frailty.contract_settings, "cumulative_exposure": sensors.contract_settings}
@@ -33,7 +38,13 @@ def case(request):
     )
     fleet = units.fleet()
     settings = SETTINGS.get(request.param, lambda _: {})(fleet)
-    return units, fitted(fleet, warranty=WARRANTY, kind=request.param, replicates=300, settings=settings)
+    fit = fitted(fleet, warranty=WARRANTY, kind=request.param, replicates=300, settings=settings)
+    assert fit.kind == request.param
+    return units, fit
+
+
+def test_the_config_offers_exactly_the_registered_models():
+    assert set(get_args(Model.model_fields["kind"].annotation)) == {"auto", *MODELS}
 
 
 def test_members_share_the_weight_and_the_replicates(case):
@@ -41,7 +52,15 @@ def test_members_share_the_weight_and_the_replicates(case):
     assert sum(member.weight for member in fit.members) == pytest.approx(1)
     assert sum(len(member.draws) for member in fit.members) == 300
     assert all(np.isfinite(member.draws).all() for member in fit.members)
-    assert all(row.lower <= row.estimate <= row.upper for row in fit.fitted.parameters)
+    assert all(row.lower <= row.estimate <= row.upper for row in fit.parameters)
+
+
+def test_a_look_at_the_estimates_alone_changes_no_draw(case):
+    units, fit = case
+    estimated = Estimated.of(units.fleet(), WARRANTY, fit.options)
+    assert estimated.resampled(0).parameters == fit.parameters
+    for own, direct in zip(estimated.resampled(300).members, fit.members, strict=True):
+        np.testing.assert_array_equal(own.draws, direct.draws)
 
 
 def test_hazards_start_at_zero_rise_and_treat_draws_and_units_apart(case):
@@ -62,12 +81,20 @@ def test_it_explains_its_own_past_and_forecasts_the_future_with_lag_delay_and_dr
     units, fit = case
     history = History.of(fit, Months.regular(1, 30, 24))
     np.testing.assert_allclose(history.expected_by_mode.sum(axis=1), fit.fleet.failures(), rtol=0.08)
-    total = forecast_of(fit, 6, level=0.99, dynamics=Dynamics.estimate(fit, history)).total
+    total = forecast_of(fit, 6, level=0.99, dynamics=estimate_drift(fit, month=1, horizon=6)).total
     assert total.lower[-1] <= units.returns_within(6) <= total.upper[-1] < 2 * total.lower[-1]
     curves = reliability(fit, np.linspace(1, 12, 12))
     assert curves.fitted.estimate[-1, -1] == pytest.approx(curves.observed.estimate[-1, -1], rel=0.15)
 
 
+def test_the_units_risks_add_up_to_the_forecast_and_lifting_the_limits_adds_returns(case):
+    fit, options = case[1], ForecastOptions(np.arange(4.0), detail=False)
+    result = forecast(fit, options)
+    risk, expected = unit_risk(fit, options, result), result.total.expected[-1]
+    assert np.nansum(fit.fleet.count * risk.probability) == pytest.approx(expected, rel=1e-3)
+    assert forecast(under_limits(fit, Warranty()), options).total.expected[-1] > expected
+
+
 def test_a_fit_survives_the_trip_to_a_worker(case):
-    fit = replace(case[1], options=replace(case[1].options, settings={}))
+    fit = case[1]
     assert np.array_equal(forecast_of(pickle.loads(pickle.dumps(fit)), 2).total, forecast_of(fit, 2).total)

@@ -8,7 +8,7 @@ from tests.support.fleets import estimates, fitted, forecast_of, plain_survival,
 from warranty_core.binning import concatenate
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.prediction.costs import UnitCosts
-from warranty_core.prediction.forecast import ForecastOptions, forecast, project
+from warranty_core.prediction.forecast import ForecastOptions, forecast_each, project
 from warranty_core.prediction.intervals import Predictive
 from warranty_core.prediction.reliability import reliability
 
@@ -57,7 +57,7 @@ def test_a_mode_gets_its_sub_distribution(fit):
 
 def test_removing_a_mode_leaves_the_other_alone(fit):
     options = ForecastOptions(np.arange(13.0))
-    result = forecast(fit, options, project(fit, options).without_mode(1))
+    _, result = forecast_each(fit, options, [project(fit, options).without_mode(mode) for mode in (0, 1)])
     assert result.total.expected[-1] == pytest.approx(
         chances(at_risk(fit), 12, estimates(fit, "early")).sum(), rel=2e-3
     )

@@ -32,6 +32,11 @@ class Covariances(NamedTuple):
     persistence: Floats
     """The VAR(1) matrix."""
 
+    @property
+    def memory(self) -> float:
+        """The share of the slowest error that outlasts one step."""
+        return np.abs(np.linalg.eigvals(self.persistence)).max()
+
 
 class Readings(NamedTuple):
     """Sorted by unit and time."""

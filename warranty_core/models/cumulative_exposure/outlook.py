@@ -66,14 +66,13 @@ class Outlooks:
     def shared(self) -> UnitDetails:
         fleet, states, covariances = self.fleet, self.states, self.process.covariances
         read, dated = states.seen.any(axis=1), (fleet.dated & ~fleet.planned)[:, None] * 1.0
-        memory = np.abs(np.linalg.eigvals(covariances.persistence)).max()
         known = 1 - divide(np.trace(states.variance, axis1=1, axis2=2), np.trace(covariances.between), 1.0)[:, None]
         anchor = known * states.features + (1 - known) * self.unread_share * states.features[read].mean(axis=0)
         return UnitDetails(
             dated,
             dated * fleet.elapsed[:, None],
             self.unread[:, None] * 1.0,
-            (states.seen.all(axis=1) * memory ** np.round(self._silence))[:, None],
+            (states.seen.all(axis=1) * covariances.memory ** np.round(self._silence))[:, None],
             states.variance.reshape(len(fleet), -1),
             anchor - self._age_features,
         )

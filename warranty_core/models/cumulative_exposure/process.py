@@ -105,7 +105,7 @@ class Process:
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
         """From the estimates' sampling distributions: factors on the two variances, and shifts of the coefficients."""
-        memory = np.abs(np.linalg.eigvals(self.covariances.persistence)).max() ** 2
+        memory = self.covariances.memory**2
         freedom = np.maximum([self.units, self.readings * (1 - memory) / (1 + memory)], 4)
         between, within = (rng.chisquare(freedom, (count, 2)) / freedom).T
         values, vectors = np.linalg.eigh(self.coefficient_covariance)

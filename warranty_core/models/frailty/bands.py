@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from warranty_core.arrays import Floats
 from warranty_core.fitting.kaplan_meier import kaplan_meier
@@ -23,7 +23,7 @@ def chance_of_leaving(width: float, span: float) -> float:
     """
     if width <= 1:
         return 1.0
-    return min(1.0, float(stats.norm.pdf(width) * ((width - 1 / width) * span + 4 / width)))
+    return min(1.0, float(np.exp(-(width**2) / 2) / np.sqrt(2 * np.pi) * ((width - 1 / width) * span + 4 / width)))
 
 
 @dataclass(frozen=True)

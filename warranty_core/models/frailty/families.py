@@ -198,6 +198,10 @@ class Frailty:
         return float(np.exp(self.spread[0])) if _K in self.family.parameters else None
 
     @property
+    def gamma_k(self) -> float | None:
+        return self.k if self.family is Gamma else None
+
+    @property
     def _theta(self) -> Floats:
         return np.array([[np.log(self.mean), 0.0, *self.spread]])
 

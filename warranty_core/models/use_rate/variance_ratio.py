@@ -1,4 +1,4 @@
-"""What use rates are worth: section 5.3 of the paper, with the corrections in docs/methods.md."""
+"""What use rates are worth: section 5.3 of the paper, with the corrections in docs/models/usage.md."""
 
 import numpy as np
 from scipy import special

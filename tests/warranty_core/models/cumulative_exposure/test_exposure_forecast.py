@@ -6,8 +6,8 @@ from scipy import stats
 
 from tests.support.sensors import YEAR, Mode, Plant, simulate_sensors
 from warranty_core.fleet import Warranty
-from warranty_core.models.cumulative_exposure.histories import Scale
 from warranty_core.models.cumulative_exposure.process import fit_process
+from warranty_core.models.cumulative_exposure.scale import Scale
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.seam import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast, project
@@ -69,7 +69,9 @@ def test_grouping_keeps_the_expected_returns_of_each_mode_and_their_spread():
     assert result.total.expected == pytest.approx(chances(member, working, QUARTERS.edges[1:])[0].sum(axis=0), rel=0.01)
 
     future = project(fit, QUARTERS)
-    grouped = np.concatenate([own.sum(axis=(0, 3)) @ future.typical.count for own in drawn_chances(fit, future, None)])
+    grouped = np.concatenate(
+        [own.sum(axis=(0, 3)) @ future.typical.count for (own,) in drawn_chances(fit, [future], None)]
+    )
     exact = chances(member, working, [YEAR], member.draws[:40]).sum(axis=(1, 2))
     assert np.std(grouped[:40] - exact) < 0.2 * exact.std()
 
