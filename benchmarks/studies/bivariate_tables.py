@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from benchmarks.studies.study import arguments, fleet_rng, print_table
+from benchmarks.studies.study import arguments, fleet_rng
+from benchmarks.tables import print_table
 from warranty_core.errors import FitError
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.models.bivariate_weibull import BIVARIATE_WEIBULL, BivariateWeibull

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal, stats
 
-from benchmarks.studies.study import arguments, fleet_rng, print_table
+from benchmarks.studies.study import arguments, fleet_rng
+from benchmarks.tables import print_table
 from warranty_core.drift import Dynamics, History, Months
 from warranty_core.drift.tempering import fit_drifting_fleet
 from warranty_core.fleet import Warranty

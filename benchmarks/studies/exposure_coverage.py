@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks.studies.study import arguments, fleet_rng, print_table
+from benchmarks.studies.study import arguments, fleet_rng
+from benchmarks.tables import print_table
 from tests.support.sensors import YEAR, Mode, Plant, Sensed, simulate_sensors
 from warranty_core.models.fit import Fit
 from warranty_core.prediction.forecast import ForecastOptions, forecast

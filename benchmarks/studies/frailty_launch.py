@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.studies.study import arguments, fleet_rng, print_table
+from benchmarks.studies.study import arguments, fleet_rng
+from benchmarks.tables import print_table
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.lab_tests import LabTest
 from warranty_core.models.fit import fit_fleet

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from benchmarks.studies.study import arguments, print_table
+from benchmarks.studies.study import arguments
+from benchmarks.tables import print_table
 from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.lab_tests import LabTest

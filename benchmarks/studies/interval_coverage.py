@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from benchmarks.studies.study import arguments, fleet_rng, print_table
+from benchmarks.studies.study import arguments, fleet_rng
+from benchmarks.tables import print_table
 from warranty_core.drift import Dynamics, History, Months
 from warranty_core.fleet import Warranty
 from warranty_core.models.fit import Fit, fit_fleet

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from benchmarks.studies.study import arguments, print_table
+from benchmarks.studies.study import arguments
+from benchmarks.tables import print_table
 from warranty_core.models.frailty import Frailty
 from warranty_core.planning import Plan, PlanningValues, Request, make_plans
 from warranty_core.planning.plans import PLANS

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.studies import two_dimensional_fleets as fleets
-from benchmarks.studies.study import arguments, fleet_rng, print_table
+from benchmarks.studies.study import arguments, fleet_rng
+from benchmarks.tables import print_table
 from warranty_core.drift import Dynamics, History, Months
 from warranty_core.fleet import Warranty
 from warranty_core.models.fit import fit_fleet
