@@ -4,25 +4,38 @@ The names here are the public API; docs/python.md says what is promised of each.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+# ruff: noqa: F401
+if TYPE_CHECKING:
+    from warranty_core.drift import estimate_drift
+    from warranty_core.errors import FitError, NoFiniteMaximumError
+    from warranty_core.fitting.life_fit import LifeFit, fit_life
+    from warranty_core.fleet import SURVIVED, Fleet, Warranty
+    from warranty_core.models.bivariate_weibull import BivariateWeibull
+    from warranty_core.models.fit import Fit, fit_fleet
+    from warranty_core.models.seam import FitOptions
+    from warranty_core.models.use_rate.variance_ratio import variance_ratio
+    from warranty_core.prediction.forecast import Forecast, ForecastOptions, forecast
+    from warranty_core.prediction.reliability import Reliability, reliability
 
 # Each name is imported on first use. Otherwise importing any one module would load every model and most of SciPy.
 _HOMES = {
+    "SURVIVED": "fleet",
     "BivariateWeibull": "models.bivariate_weibull",
-    "Dynamics": "drift",
     "Fit": "models.fit",
     "FitError": "errors",
     "FitOptions": "models.seam",
     "Fleet": "fleet",
     "Forecast": "prediction.forecast",
     "ForecastOptions": "prediction.forecast",
-    "History": "drift",
-    "Months": "drift",
+    "LifeFit": "fitting.life_fit",
     "NoFiniteMaximumError": "errors",
-    "SURVIVED": "fleet",
+    "Reliability": "prediction.reliability",
     "Warranty": "fleet",
-    "fit_drifting_fleet": "drift.tempering",
+    "estimate_drift": "drift",
     "fit_fleet": "models.fit",
+    "fit_life": "fitting.life_fit",
     "forecast": "prediction.forecast",
     "reliability": "prediction.reliability",
     "variance_ratio": "models.use_rate.variance_ratio",

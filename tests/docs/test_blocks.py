@@ -34,6 +34,7 @@ ELSEWHERE = {
     "make lint": ".ci/run",
     "make demo": ".ci/check-install",
     "make docs": "tests/docs/test_pages.py::test_reference_tables_match_the_declarations",
+    "pytest tests/warranty_core/models/test_contract.py": "tests/docs/test_example_model.py",
     "source .venv/bin/activate": "Makefile",
     "pip install '.[": ".ci/check-install",
     "warranty serve": "tests/deployments/test_served.py",
@@ -48,7 +49,7 @@ ELSEWHERE = {
     "OUTPUT/<table>/": "tests/tasks/publish/test_publishing.py",
 }
 # Their Python is run, and its results are checked, by a file of its own.
-OWN_TESTS = {DOCS / "python.md": "test_python_api.py", DOCS / "contributing.md": "test_new_model.py"}
+OWN_TESTS = {DOCS / "python.md": "test_python_api.py", DOCS / "contributing.md": "test_example_model.py"}
 
 _NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?")
 
@@ -131,7 +132,7 @@ def assert_exists(line):
     match words:
         case ["make", *targets]:
             subprocess.run(["make", "--dry-run", *targets], cwd=ROOT, check=True, capture_output=True)
-        case ["warranty", "--help"] | ["source", ".venv/bin/activate"]:
+        case ["warranty", "--help"] | ["source", ".venv/bin/activate"] | ["pytest", *_]:
             pass
         case ["warranty", command, *_]:
             assert options <= set(options_of(command)), line

@@ -5,7 +5,7 @@ import typer
 
 from flows import cli
 from schemas import reference
-from tests.support.pages import DOCS, PAGES, ROOT, name_of, prose
+from tests.support.pages import DOCS, PAGES, ROOT, name_of, prose, spans
 from warranty_core.models.registry import MODELS
 
 
@@ -27,6 +27,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", prose(path), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_source_paths_exist(page):
+    source = r"(schemas|warranty_core|tasks|flows|deployments|benchmarks|tests)/[\w./]*"
+    assert [span for span in spans(prose(page)) if re.fullmatch(source, span) and not (ROOT / span).exists()] == []
 
 
 def test_the_readme_leads_to_every_page():
