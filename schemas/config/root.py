@@ -45,6 +45,8 @@ class Config(ProductSettings):
     def _known_zone(cls, name: str) -> str:
         try:
             ZoneInfo(name)
+            if name.startswith(("localtime", "posix", "right/")):  # files beside the zones, which DuckDB does not know
+                raise ValueError(name)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError('use an IANA name such as "UTC" or "Europe/Berlin"') from None
         return name

@@ -38,6 +38,8 @@ class Cells:
     """Columns with a companion, `stored_<name>`, of the values that a workbook holds as numbers."""
     zones: dict[str, str] = field(default_factory=dict)
     """The zone that Parquet names for a column of timestamps."""
+    codes: frozenset[str] = frozenset()
+    """Text columns that are known to hold plain codes, with no marker of a missing value among them."""
     writes_points: bool = False
     """Whether the format implies a decimal point, as commas between the cells do."""
     from_workbook: bool = False

@@ -93,7 +93,7 @@ def _iso_reading(field: Field) -> Reading | None:
 def _survey(field: Field) -> _Survey:
     text, parts, formatted, spelling = field.text, field.named("parts"), field.named("formatted"), field.named("day")
     date_format = field.request.source.date_format
-    attempt = f"try_strptime({text}, {literal(date_format)})" if date_format else "NULL::TIMESTAMP"
+    attempt = _as_formatted(text, date_format) if date_format else "NULL::TIMESTAMP"
     steps = (
         f"regexp_extract({text}, {literal(clocks.STAMP)}, {clocks.STAMP_PARTS}) AS {parts}, {attempt} AS {formatted}",
         f"""CASE WHEN year({formatted}) >= {FIRST_YEAR} THEN '{_FORMATTED}'
@@ -117,6 +117,16 @@ def _survey(field: Field) -> _Survey:
     if field.cells.from_workbook:
         _check_half_converted(survey)
     return survey
+
+
+def _as_formatted(text: str, date_format: str) -> str:
+    """By itself, strptime takes the word "epoch" for 1970, and splits a run of too few digits as it likes."""
+    if re.fullmatch("(%[dmyY])+", date_format):
+        digits = len(date_format) + 2 * date_format.count("Y")
+        lost_zero = not date_format.startswith("%Y")  # a spreadsheet drops it
+        fitting = f"[0-9]{{{digits - lost_zero},{digits}}}"
+        return f"CASE WHEN {matches(text, fitting)} THEN try_strptime(lpad({text}, {digits}, '0'), '{date_format}') END"
+    return f"CASE WHEN {matches(text, '.*[0-9].*')} THEN try_strptime({text}, {literal(date_format)}) END"
 
 
 def _check_half_converted(survey: _Survey) -> None:

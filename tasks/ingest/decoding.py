@@ -1,20 +1,28 @@
 """Turns any text file into plain UTF-8 with one kind of line end, a megabyte at a time."""
 
+import bz2
 import codecs
 import gzip
+import lzma
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from schemas.errors import UserError
 from tasks.ingest.files import InputFile
 from tasks.ingest.limits import MAX_LINE_BYTES
 from tasks.ingest.request import Request
 
-_GZIP = b"\x1f\x8b"
-_OTHER_ARCHIVES = (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"%PDF")
+_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_OTHER_ARCHIVES = (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"%PDF")
+_MARKUP = re.compile(rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table|\?xml)")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,7 +50,7 @@ class PlainText:
 def plain_text(file: InputFile, request: Request) -> PlainText:
     """The file itself if DuckDB can read it as it is, else a copy."""
     encoding = _encoding(file, request)
-    if encoding == "utf-8" and not _is_gzip(file.path):
+    if encoding == "utf-8" and not _unpacker(file.path):
         lines = _count_if_plain(file)
         if lines is not None:
             return PlainText(file.path, lines)
@@ -75,25 +83,34 @@ class _LineCounter:
             self.lines = self.ends - data.count(b"\n", filled) + 1
 
 
-def _is_gzip(path: Path) -> bool:
+def _unpacker(path: Path) -> Callable[[Path], Any] | None:
     with path.open("rb") as file:
-        return file.read(2) == _GZIP
+        start = file.read(8)
+    return next((unpack for mark, unpack in _UNPACKERS.items() if re.match(mark, start)), None)
 
 
 def _chunks(file: InputFile) -> Iterator[bytes]:
+    unpack = _unpacker(file.path)
     try:
-        with gzip.open(file.path) if _is_gzip(file.path) else file.path.open("rb") as stream:
+        with unpack(file.path) if unpack else file.path.open("rb") as stream:
             while chunk := stream.read(MAX_LINE_BYTES):
                 yield chunk
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise UserError(f"{file.name}: the gzip file is damaged or cut short ({error}). Export it again.") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if getattr(error, "errno", None):
+            raise
+        raise UserError(f"{file.name}: the packed file is damaged or cut short ({error}). Export it again.") from None
 
 
 def _encoding(file: InputFile, request: Request) -> str:
     """A byte-order mark outranks the setting, which is for the files of a folder that have none."""
     start = next(_chunks(file), b"")[:1000]
     if start.startswith(_OTHER_ARCHIVES):
-        raise UserError(f"{file.name}: not CSV, gzip, Parquet or a workbook. Unpack it, or save it as one of these.")
+        raise UserError(f"{file.name}: not CSV, Parquet or a workbook. Unpack it, or save it as one of these.")
+    if _MARKUP.match(start):
+        raise UserError(
+            f"{file.name}: a web page or XML, not a table. Open it in a spreadsheet and save it as xlsx or CSV; "
+            "for a URL, give that of the file itself."
+        )
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding

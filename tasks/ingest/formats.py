@@ -15,6 +15,6 @@ def open_pages(file: InputFile, request: Request) -> list[Page]:
         case "parquet":
             return [parquet_page(file)]
         case "workbook":
-            return workbook_pages(file, request.source.sheet)
+            return workbook_pages(file, request)
         case "text":
             return text_pages(file.name, plain_text(file, request), request.source.separator)

@@ -41,7 +41,9 @@ class Finding:
 def survey(folder: Path) -> tuple[list[Finding], dict[str, str]]:
     """The inputs that the files could be, likeliest first; and by name, why each other file is none."""
     findings, unread = [], {}
-    files = [path for path in data_files(folder) if "freeze_date=" not in str(path.relative_to(folder))]
+    files = [
+        path for path in data_files(folder) if path.exists() and "freeze_date=" not in str(path.relative_to(folder))
+    ]
     for path in files:
         file = InputFile(path, path.relative_to(folder).as_posix())
         try:
@@ -62,7 +64,7 @@ def survey(folder: Path) -> tuple[list[Finding], dict[str, str]]:
 
 
 def _classify(file: InputFile, request: Request) -> list[Finding]:
-    pages, _ = open_pages(file, request)
+    pages = open_pages(file, request)
     sheets = list(dict.fromkeys(page.sheet for page in pages))
     findings = []
     for sheet in sheets:
@@ -150,6 +152,4 @@ def _gather_drops(folder: Path, findings: list[Finding]) -> list[Finding]:
 
 
 def _matched(folder: Path, pattern: str) -> list[Path]:
-    if (folder / pattern).is_dir():
-        return data_files(folder / pattern)
-    return [folder / name for name in glob.glob(pattern, root_dir=folder)]  # noqa: PTH207
+    return data_files(folder / pattern) if (folder / pattern).is_dir() else data_files(folder, pattern)

@@ -45,6 +45,7 @@ def test_ways_to_write_a_tab(load, written):
     ("content", "message"),
     [
         (CLEAN + 'seperator = ";"', "unknown key `inputs.returns.seperator`. Did you mean `separator`"),
+        ('timezone = "localtime"\n' + CLEAN, "use an IANA name"),
         (CLEAN + 'separator = ";;"', "write one character"),
         (CLEAN + 'encoding = "ansi-ish"', 'use a name such as "utf-8"'),
         (CLEAN + 'date_format = "DD/MM/YYYY"', 'such as "%d/%m/%Y"'),
@@ -55,7 +56,7 @@ def test_ways_to_write_a_tab(load, written):
         ('[inputs]\nreturns = "r"\nshipments = { path = "s", layout = "nevada" }', r"belongs under \[inputs.returns\]"),
         (CLEAN.replace("claims", r"C:\data\claims"), "Windows paths in 'single' ones"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_mistakes_are_explained(load, content, message):
     with pytest.raises(UserError, match=message):

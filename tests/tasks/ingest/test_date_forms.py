@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from schemas.errors import UserError
-from tasks.ingest import dates
+from tasks.ingest import dates, readings
 
 
 @pytest.fixture
@@ -63,6 +63,21 @@ def test_an_ambiguous_order_is_refused_until_set(read_dates):
     assert [day.month for day in read_dates(*cells, date_format="%m/%d/%Y")] == [1, 3, 5]
     assert read_dates("01/02/24", date_format="%d/%m/%Y") == [datetime(2024, 2, 1, 12)]
     assert read_dates("02/02/2024") == [datetime(2024, 2, 2, 12)]
+
+
+def test_a_format_takes_no_word_and_splits_no_run_of_digits_at_will(read_dates):
+    assert read_dates("epoch", date_format="%d/%m/%Y") == [None]
+    assert read_dates("2024111", "20240111", date_format="%Y%m%d") == [None, datetime(2024, 1, 11, 12)]
+    assert read_dates("10124", "130124", date_format="%d%m%y") == [datetime(2024, 1, day, 12) for day in (1, 13)]
+
+
+def test_dates_are_read_alike_one_by_one_and_once_per_spelling(read_column, monkeypatch):
+    cells = ["15/01/2024", "15/01/2024", "01/02/2024 08:30 CET", "45366", "45366", "Mar-24", "NA", "", "soon"]
+    once = read_column("failure_date", cells)
+    monkeypatch.setattr(readings, "_FEW_VALUES", 0)
+    each = read_column("failure_date", cells)
+    assert (once.rows, once.notes) == (each.rows, each.notes)
+    assert once.notes["numeric_dates"].rows == 2
 
 
 def test_two_digit_years_that_may_come_first_are_refused_until_set(read_dates):

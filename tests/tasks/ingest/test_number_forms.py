@@ -62,6 +62,12 @@ def test_a_stray_mark_is_a_problem_but_a_mixture_is_refused(read_column):
         read_column("cost", ["1.5", "1.5", "1,5"])
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_a_few_odd_numbers_among_plain_ones(read_column, mark):
+    cells = [cell.translate(str.maketrans(".,", mark + ".,".replace(mark, ""))) for cell in ("1.5", "$1,200.25", "1,5")]
+    assert read_column("cost", cells[:1] * 60 + cells[1:])["cost"] == [1.5] * 60 + [1200.25, None]
+
+
 def test_currencies_and_units_are_not_mixed(read_column):
     for cells in (["$5", "€5"], ["5 km", "5 mi"]):
         with pytest.raises(UserError, match="one currency or unit"):

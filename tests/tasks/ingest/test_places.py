@@ -32,7 +32,8 @@ def test_monthly_drops_may_differ_in_every_way(read_path, place):
     assert result["failure_date"] == [datetime(2024, 1, 15, 12), datetime(2024, 2, 3, 12), datetime(2024, 3, 4, 12)]
     assert result["_file"] == ["drops [1]/01.csv", "drops [1]/02.CSV", "drops [1]/late/03.xlsx"]
     assert result.table.files["drops [1]/02.CSV"] == hashlib.sha256(FEBRUARY).hexdigest()
-    assert set(result.notes) == {"date_order", "absent_column", "empty_file"}
+    assert set(result.notes) == {"date_order", "absent_column", "empty_file", "ignored_file"}
+    assert result.notes["ignored_file"].message.startswith('"notes.pdf" was not read')
 
 
 @pytest.mark.usefixtures("drops")
@@ -57,6 +58,19 @@ def test_missing_files(read_path, save):
         read_path("claim.csv")
     with pytest.raises(UserError, match="no such file"):
         read_path("nowhere/*.csv")
+
+
+def test_no_table_in_a_folder_is_passed_over(read_path, save, tmp_path):
+    save("in/a\\[1].csv", JANUARY)
+    save("elsewhere/b.csv", FEBRUARY)
+    (tmp_path / "in/linked").symlink_to(tmp_path / "elsewhere")
+    assert read_path("in")["_file"] == ["in/a\\[1].csv", "in/linked/b.csv"]
+    (tmp_path / "in/d.csv").symlink_to(tmp_path / "gone.csv")
+    with pytest.raises(UserError, match=r"in/d.csv: a link to a file that is not there"):
+        read_path("in")
+    save("elsewhere/c.csv.zst", b"\x28\xb5\x2f\xfd")
+    with pytest.raises(UserError, match=r"c.csv.zst: .* Unpack it"):
+        read_path("elsewhere")
 
 
 class Store(MemoryFileSystem):
@@ -85,7 +99,12 @@ def store(monkeypatch):
 
 @pytest.mark.parametrize(
     ("rest", "names"),
-    [("", ["in/01.csv", "in/02.csv"]), ("/0?.csv", ["in/01.csv", "in/02.csv"]), ("/01.csv?token=hunter", ["01.csv"])],
+    [
+        ("", ["in/01.csv", "in/02.csv"]),
+        ("/**.csv", ["in/01.csv", "in/02.csv"]),
+        ("/0?.csv", ["in/01.csv", "in/02.csv"]),
+        ("/01.csv?token=hunter", ["01.csv"]),
+    ],
 )
 def test_urls(read_path, store, rest, names):
     result = read_path(store + rest)
@@ -96,6 +115,13 @@ def test_urls(read_path, store, rest, names):
 
 def test_file_urls(read_path, save):
     assert read_path(f"file://{save('a.csv', JANUARY)}")["unit_id"] == ["A"]
+    assert read_path(save("b [1].csv", JANUARY).as_uri())["unit_id"] == ["A"]
+
+
+def test_brackets_in_a_remote_name_are_no_glob(read_path, store):
+    Store().pipe({"/bucket/in/0[1].csv": FEBRUARY, "/bucket/in/[old]/a.csv": JANUARY.encode()})
+    assert read_path(f"{store}/0[1].csv", date_format="%d/%m/%Y")["unit_id"] == ["Ä"]
+    assert read_path(f"{store}/[old]")["_file"] == ["[old]/a.csv"]
 
 
 @pytest.mark.parametrize(
@@ -103,6 +129,8 @@ def test_file_urls(read_path, save):
     [
         (TimeoutError, OSError, "download failed"),
         (RuntimeError, OSError, "download failed"),
+        (type("Busy", (Exception,), {"status": 429}), OSError, "download failed"),
+        (type("BadRequest", (Exception,), {"status": 400}), UserError, "not a URL that can be read"),
         (PermissionError, UserError, "no access"),
         (FileNotFoundError, UserError, "no such file"),
         (ImportError, UserError, "pip install"),

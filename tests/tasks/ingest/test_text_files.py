@@ -1,6 +1,8 @@
+import bz2
 import csv
 import gzip
 import io
+import lzma
 from datetime import datetime
 
 import pytest
@@ -26,6 +28,8 @@ QUOTED = "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitl
 FORMS = {
     "clean": CLEAN,
     "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode(), 1),
+    "xz": lzma.compress(CLEAN.encode()),
     "bom": QUOTED.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "utf-16-be without a mark": CLEAN.encode("utf-16-be"),
@@ -227,11 +231,13 @@ def test_a_missing_column_shows_the_line_to_add(read):
         ("Unit ID,UNIT-ID,failure_date\nA,B,2024-01-15\n", {}, "could each be `unit_id`"),
         (CLEAN.replace(",", "~"), {}, "set `separator`"),
         (FORMS["gzip"][:-12], {}, "damaged or cut short"),
+        (FORMS["bzip2"][:20] + b"x" * 99, {}, "damaged or cut short"),
+        ("<html><table><tr><td>unit_id", {}, "a web page or XML, not a table"),
         (HEADER + "x" * 1_000_001 + "\n", {}, "row 2: longer than the limit of 1,000,000 bytes"),
         (gzip.compress(b"x" * 3_000_000), {}, "row 1: longer than the limit"),
         ("a," * 2000 + CLEAN, {}, "2,004 columns, over the limit of 2,000"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_refusals_name_the_cause(read, content, settings, message):
     with pytest.raises(UserError, match=message):

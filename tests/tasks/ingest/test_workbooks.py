@@ -1,11 +1,14 @@
+import io
+import zipfile
 from datetime import date, datetime
 
 import openpyxl
 import pytest
+import xlwt
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from schemas.errors import UserError
-from tasks.ingest import workbook
+from tasks.ingest import overlooked, workbook
 
 HEADER = ["unit_id", "failure_date", "cost"]
 ROWS = [HEADER, ["007", date(2024, 1, 15), 1.234], [1200, datetime(2024, 2, 3, 8, 30), "1.480,25"]]
@@ -75,6 +78,86 @@ def test_limits_and_damage(read, save, monkeypatch):
             read(book)
     with pytest.raises(UserError, match="not a workbook that can be read"):
         read(save("whole.xlsx", {"Data": ROWS}).read_bytes()[:900])
-    monkeypatch.setattr(workbook, "MAX_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(overlooked, "MAX_WORKBOOK_BYTES", 1000)
     with pytest.raises(UserError, match=r"unpacks to .* over the limit of 1,000"):
         read({"Data": ROWS})
+
+
+def test_a_workbook_that_cannot_be_looked_into_says_what_may_be_missed(read, monkeypatch):
+    monkeypatch.setattr(workbook, "overlooked_in", lambda file: None)
+    result = read({"Data": ROWS})
+    assert result["unit_id"] == ["007", "1200"]
+    assert "error cells" in result.notes["workbook_format"].message
+
+
+def xls(from_1904):
+    book, day = xlwt.Workbook(), xlwt.easyxf(num_format_str="dd/mm/yyyy")
+    book.dates_1904 = from_1904
+    sheet, hidden = book.add_sheet("Data"), book.add_sheet("Old")
+    hidden.visibility = 1
+    for column, header in enumerate(HEADER, start=1):
+        sheet.write(2, column, header)
+        hidden.write(0, column, header)
+    sheet.write(3, 1, 123, xlwt.easyxf(num_format_str="000000"))
+    sheet.write_merge(3, 4, 2, 2, datetime(2024, 1, 15, 8, 30), day)
+    sheet.write(3, 3, 1.234)
+    sheet.write(4, 1, "Ä")
+    sheet.row(4).set_cell_error(3, "#DIV/0!")
+    sheet.write(5, 1, 12)
+    sheet.write(5, 2, 43844 if from_1904 else 45306)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def ods_cell(kind, value, shown="", more=""):
+    attribute = {"float": "value", "date": "date-value", "string": "string-value"}[kind]
+    about = f'office:value-type="{kind}" office:{attribute}="{value}" {more}'
+    return f"<table:table-cell {about}><text:p>{shown or value}</text:p></table:table-cell>"
+
+
+def ods(from_1904, last_cell="<table:table-cell/>"):
+    """As LibreOffice writes it: repeats are counted, and an error is an empty string that shows other text."""
+    merged = ods_cell("date", "2024-01-15T08:30:00", more='table:number-rows-spanned="2"')
+    error = ods_cell("string", "", "#DIV/0!", 'table:formula="of:=1/0"')
+    rows = [
+        (2, ""),
+        (1, "".join(ods_cell("string", header) for header in HEADER)),
+        (1, ods_cell("float", 123, "000123") + merged + ods_cell("float", 1.234, "1,23")),
+        (1, ods_cell("string", "Ä") + "<table:covered-table-cell/>" + error),
+        (1, ods_cell("float", 12) + ods_cell("float", 43844 if from_1904 else 45306)),
+        (1_000_000, '<table:table-cell table:number-columns-repeated="1000"/>' + last_cell),
+    ]
+    table = "".join(
+        f'<table:table-row table:number-rows-repeated="{times}"><table:table-cell/>{cells}</table:table-row>'
+        for times, cells in rows
+    )
+    zero = f'<table:null-date table:date-value="{"1904-01-01" if from_1904 else "1899-12-30"}"/>'
+    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f"<table:calculation-settings>{zero}</table:calculation-settings>"
+            f'<table:table table:name="Data">{table}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+@pytest.mark.parametrize("write", [xls, ods])
+def test_xls_and_ods_are_read_as_they_show(read, write, from_1904):
+    result = read(write(from_1904))
+    assert (result["_row"], result["unit_id"]) == ([4, 5, 6], ["000123", "Ä", "12"])
+    assert result["failure_date"] == [datetime(2024, 1, 15, 8, 30)] * 2 + [datetime(2024, 1, 15, 12)]
+    assert result["cost"] == [1.234, None, None]
+    assert result["_problem"] == [None, 'cost "#DIV/0!" is not a number; write it as 1234.5', None]
+    with pytest.raises(UserError, match="not a workbook that can be read"):
+        read(write(from_1904)[:900])
+
+
+def test_an_ods_whose_repeats_would_fill_the_memory_is_refused(read):
+    with pytest.raises(UserError, match="limit of 50,000,000 cells"):
+        read(ods(False, last_cell=ods_cell("float", 1)))
