@@ -10,7 +10,9 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-MEMORY_LIMIT = "2GB"
+_MEMORY_LIMIT = "2GB"
+_MOST_THREADS = 8
+"""Each thread needs memory that cannot spill. With one per core, a large server runs out within the limit."""
 _SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
 
 PLAIN = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0, WRITE_BLOOM_FILTER false"
@@ -24,10 +26,11 @@ def connect(work: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     with tempfile.TemporaryDirectory(prefix="spill-", dir=work) as spill:
         settings: dict[str, str | bool | int | float | list[str]] = {
             "autoinstall_known_extensions": False,
-            "memory_limit": MEMORY_LIMIT,
+            "memory_limit": _MEMORY_LIMIT,
             "temp_directory": spill,
         }
         with duckdb.connect(config=settings) as connection:
+            connection.execute(f"SET threads = least(current_setting('threads'), {_MOST_THREADS})")
             yield connection.execute(_SESSION)
 
 

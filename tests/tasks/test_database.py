@@ -1,0 +1,42 @@
+"""What the SQL stages assume of DuckDB."""
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from tasks.database import another_connection, connect, joins_as_written, read_parquet, write_parquet
+
+
+@pytest.mark.parametrize(("cores", "threads"), [(2, 2), (64, 8)])
+def test_a_large_server_gets_no_more_threads_than_the_memory_can_carry(tmp_path, monkeypatch, cores, threads):
+    real = duckdb.connect
+    monkeypatch.setattr(duckdb, "connect", lambda config: real(config=config | {"threads": cores}))
+    with connect(tmp_path) as db:
+        assert db.execute("SELECT current_setting('threads')").fetchall() == [(threads,)]
+
+
+def test_a_small_first_file_does_not_make_the_large_side_of_a_join_the_one_held(tmp_path):
+    paths = [tmp_path / "first.parquet", tmp_path / "second.parquet"]
+    for path, rows in zip(paths, (1, 100_000), strict=True):
+        pq.write_table(pa.table({"id": range(rows)}), path)
+    plan = f"EXPLAIN FROM {read_parquet(*paths)} LEFT JOIN range(1000) AS units(id) USING (id)"
+    with connect(tmp_path) as db, joins_as_written(db):
+        assert "Join Type: LEFT" in db.execute(plan).fetchall()[0][1]
+
+
+def test_another_connection_shares_tables_but_not_temporary_ones(tmp_path):
+    with connect(tmp_path) as db, another_connection(db) as own:
+        own.execute("CREATE TABLE shared AS SELECT 1; CREATE TEMP TABLE private AS SELECT 2")
+        assert db.execute("SHOW TABLES").fetchall() == [("shared",)]
+        assert own.execute("SELECT current_setting('TimeZone')").fetchall() == [("UTC",)]
+
+
+def test_a_path_is_never_a_pattern_or_a_partition(tmp_path):
+    folder = tmp_path / "n=9" / "it's [a]*"
+    for each in (folder, folder.with_name("it's a")):
+        each.mkdir(parents=True)
+    with connect(folder) as db:
+        write_parquet(db, "SELECT 2 AS n", folder.with_name("it's a") / "x.parquet")
+        path = write_parquet(db, "SELECT 1 AS n", folder / "x.parquet")
+        assert db.execute(f"FROM {read_parquet(path)}").fetchall() == [(1,)]
