@@ -1,10 +1,8 @@
 """Fits and forecasts one life table, with no config."""
 
-import difflib
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ import pandas as pd
 from schemas.config.inputs import Source
 from schemas.errors import UserError
 from schemas.inputs import LIFE_TABLE
-from schemas.names import ALL, name_key
+from schemas.names import ALL, did_you_mean, name_key
 from tasks.database import connect
 from tasks.ingest import read_table
 from tasks.lab_tests import assumed_relationship, require_stress
@@ -57,21 +55,6 @@ class LifeTableFit:
     forecast: SurvivorForecast | None
     notes: tuple[str, ...]
 
-    def as_json(self) -> dict[str, Any]:
-        fits = [
-            {
-                "failure_mode": fit.failure_mode,
-                "distribution": fit.distribution,
-                "log_likelihood": fit.log_likelihood,
-                "weight": fit.weight,
-                "parameters": {row.parameter: row.estimate for row in fit.parameters},
-                "std_errors": {row.parameter: row.std_error for row in fit.parameters},
-            }
-            for fit in self.fits
-        ]
-        bounds = self.forecast and {name: getattr(self.forecast, name) for name in ("expected", "lower", "upper")}
-        return {"fits": fits, "forecast": bounds, "notes": list(self.notes)}
-
 
 def fit_life_table(
     path: Path,
@@ -92,12 +75,12 @@ def fit_life_table(
         raise UserError(f"the horizon is {horizon}; it must be a positive length in the table's own unit of time.")
     if method == "gpq":
         require_pivotal("lifetime", distribution)
-    rows = read_life_table(path)
+    rows = _read(path)
     options = FitOptions("lifetime", distribution, replicates if horizon else 0, seed, method == "gpq", strict=True)
     fit, notes = _fit(path, rows, options, relationship, use_stress)
 
-    used = sorted((row for row in fit.fitted.candidates if row.weight), key=lambda row: (row.failure_mode, -row.weight))
-    fits = tuple(_mode_fit(row, fit.fitted.parameters) for row in used)
+    used = sorted((row for row in fit.candidates if row.weight), key=lambda row: (row.failure_mode, -row.weight))
+    fits = tuple(_mode_fit(row, fit.parameters) for row in used)
     notes += [
         f"{row.failure_mode}, {row.candidate}: {row.replicates_failed:,} of {row.replicates:,} refits did not converge."
         for row in used
@@ -113,8 +96,7 @@ def fit_life_table(
 
 def _require_known(what: str, name: str, names: list[str]) -> None:
     if name not in names:
-        near = difflib.get_close_matches(name.lower(), names, n=1)
-        hint = f"Did you mean {near[0]}?" if near else f"Choose from {', '.join(names)}."
+        hint = did_you_mean(name, names, f"Choose from {', '.join(names)}.")
         raise UserError(f"unknown {what} {name!r}. {hint}")
 
 
@@ -128,7 +110,7 @@ def _fit(
                 f"{path}: --relationship and --use-stress are for a regression, which needs two or more values in a "
                 "`stress` column. Leave them out."
             )
-        return fit_fleet(life_table_cells(rows.assign(stress=np.nan))[0], options=options), []
+        return fit_fleet(_cells(rows.assign(stress=np.nan))[0], options=options), []
     relationship = RELATIONSHIPS[name or ARRHENIUS.name]
     if rows.stress.isna().any():
         raise UserError(f"{path}, row {rows._row[rows.stress.isna()].iloc[0]}: `stress` is blank. Fill it in.")
@@ -136,7 +118,7 @@ def _fit(
     require_stress(relationship, lowest.stress, f"{path}, row {lowest._row}: `stress`")
     if use_stress is not None:
         require_stress(relationship, use_stress, "--use-stress")
-    fit = fit_stress_regression(*life_table_cells(rows), relationship, options, use_stress)
+    fit = fit_stress_regression(*_cells(rows), relationship, options, use_stress)
     return fit, [] if name else [assumed_relationship("--relationship")]
 
 
@@ -145,7 +127,7 @@ def _mode_fit(row: Candidate, parameters: tuple[ParameterEstimate, ...]) -> Mode
     return ModeFit(row.failure_mode, row.candidate, row.log_likelihood, row.aic, row.weight, tuple(own))
 
 
-def read_life_table(path: Path) -> pd.DataFrame:
+def _read(path: Path) -> pd.DataFrame:
     """There is no quarantine here, so the first bad row stops the fit."""
     with tempfile.TemporaryDirectory(prefix="warranty-") as scratch:
         typed = read_table(LIFE_TABLE, Source(path=str(path.absolute())), Path(scratch))
@@ -159,18 +141,19 @@ def read_life_table(path: Path) -> pd.DataFrame:
             problems[f"`{column.name}` is negative. Correct it."] = rows[column.name] < column.minimum
     problems["`time_upper` is below `time`. Swap them."] = rows.time_upper < rows.time
     problems["`entry` is above `time`. A unit is watched from `entry` until `time`."] = rows.entry > rows.time
-    problems["`time_upper` is set, but `failed` is false. Clear one."] = (rows.time_upper > rows.time) & rows.failed.eq(
-        False
-    )
+    interval = rows.time_upper > rows.time
+    problems["`time_upper` is set, but `failed` is false. Clear one."] = interval & rows.failed.eq(False)
     for message, bad in problems.items():
         if bad.fillna(False).any():
             row = rows[bad.fillna(False)].iloc[0]
             raise UserError(f"{path}, row {row._row}: {message or row._problem}")
     rows = rows.fillna({"count": 1, "entry": 0.0}).astype({"failed": bool, "count": float})
+    if not rows["count"].any():
+        raise UserError(f"{path}: `count` is 0 in every row, so there are no units to fit. Correct it.")
     return rows[rows["count"] > 0]
 
 
-def life_table_cells(rows: pd.DataFrame) -> tuple[Fleet, Floats]:
+def _cells(rows: pd.DataFrame) -> tuple[Fleet, Floats]:
     """The cells and their stresses. Like rows are one cell, so a count of 36 and 36 rows give the same numbers."""
     names = rows.failure_mode[rows.failed].astype(object)
     names = names.fillna(ALL if names.isna().all() else "unspecified")

@@ -2,7 +2,6 @@
 
 import json
 import math
-from typing import Any
 
 import pandas as pd
 
@@ -32,13 +31,22 @@ def show_fit(result: LifeTableFit) -> None:
 
 
 def show_json(result: LifeTableFit) -> None:
-    print(json.dumps(_finite(result.as_json()), indent=2))
+    fits = [
+        {
+            "failure_mode": fit.failure_mode,
+            "distribution": fit.distribution,
+            "log_likelihood": _number(fit.log_likelihood),
+            "weight": fit.weight,
+            "parameters": {row.parameter: _number(row.estimate) for row in fit.parameters},
+            "std_errors": {row.parameter: _number(row.std_error) for row in fit.parameters},
+        }
+        for fit in result.fits
+    ]
+    future = result.forecast
+    bounds = future and {name: _number(getattr(future, name)) for name in ("expected", "lower", "upper")}
+    print(json.dumps({"fits": fits, "forecast": bounds, "notes": result.notes}, indent=2))
 
 
-def _finite(value: Any) -> Any:
+def _number(value: float) -> float | None:
     """JSON has no NaN or infinity."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value if math.isfinite(value) else None

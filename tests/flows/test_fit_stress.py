@@ -35,7 +35,7 @@ def test_each_relationship_fits_and_forecasts(warranty, tmp_path, arguments, par
 @pytest.mark.parametrize(
     ("table", "arguments", "message"),
     [
-        (TABLE, ["--relationship", "arhenius"], "Did you mean arrhenius?"),
+        (TABLE, ["--relationship", "arhenius"], "Did you mean `arrhenius`?"),
         (TABLE, ["--distribution", "burr12"], "not burr12"),
         (TABLE, ["--method", "gpq"], "gpq intervals do not exist"),
         (TABLE, ["--use-stress", "nan"], "--use-stress is nan"),

@@ -77,12 +77,10 @@ def test_vehicles_run_and_say_what_was_assumed(cases):
 )
 def test_life_tables(cases, name, distribution, parameters, log_likelihood, future):
     path = cases / "life_tables" / f"{name}.csv"
-    found = fit_life_table(path, distribution, future and future[0], replicates=200).as_json()
+    found = fit_life_table(path, distribution, future and future[0], replicates=200)
     if parameters:
-        assert [value for fit in found["fits"] for value in fit["parameters"].values()] == pytest.approx(
-            parameters, rel=2e-4
-        )
+        assert [row.estimate for fit in found.fits for row in fit.parameters] == pytest.approx(parameters, rel=2e-4)
     if log_likelihood:
-        assert found["fits"][0]["log_likelihood"] == pytest.approx(log_likelihood, abs=1e-3)
+        assert found.fits[0].log_likelihood == pytest.approx(log_likelihood, abs=1e-3)
     if future:
-        assert found["forecast"]["expected"] == pytest.approx(future[1], rel=1e-5)
+        assert found.forecast.expected == pytest.approx(future[1], rel=1e-5)

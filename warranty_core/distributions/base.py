@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
+import numpy as np
+
 from warranty_core.arrays import Floats
 
 
@@ -46,9 +48,12 @@ class Distribution(ABC):
     @abstractmethod
     def terms(self, theta: Floats, log_age: Floats, exact: int) -> Terms: ...
 
-    @abstractmethod
     def d_log_age(self, theta: Floats, terms: Terms) -> Floats:
-        """The derivative of the cumulative hazard with respect to log age."""
+        """The derivative of the cumulative hazard with respect to log age.
+
+        This one is for families in which age enters only through a + b log age, with `theta` starting (a, log b).
+        """
+        return terms.d_cumulative[0] * np.exp(theta[:, 1:2])
 
     @abstractmethod
     def report(self, theta: Floats) -> Floats:

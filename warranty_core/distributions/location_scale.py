@@ -58,9 +58,6 @@ class LocationScale(Distribution):
             cumulative, [hazard, hazard * spread], log_hazard + theta[:, 1:2], [slope, slope * spread[:, :exact] + 1]
         )
 
-    def d_log_age(self, theta: Floats, terms: Terms) -> Floats:
-        return terms.d_cumulative[0] * np.exp(theta[:, 1:2])
-
     def report(self, theta: Floats) -> Floats:
         return np.column_stack([self.centre - theta[:, 0] * np.exp(-theta[:, 1]), -theta[:, 1]])
 

@@ -39,9 +39,6 @@ class Burr12(Distribution):
             [*base.d_log_hazard, 1 - base.d_log_hazard[0]],
         )
 
-    def d_log_age(self, theta: Floats, terms: Terms) -> Floats:
-        return terms.d_cumulative[0] * np.exp(theta[:, 1:2])
-
     def report(self, theta: Floats) -> Floats:
         return np.column_stack([Loglogistic(self.centre).report(self._loglogistic(theta)), theta[:, 2]])
 
@@ -83,9 +80,6 @@ class Defective(Distribution):
                 sound + d_fraction[:, :exact],
             ],
         )
-
-    def d_log_age(self, theta: Floats, terms: Terms) -> Floats:
-        return self.base(self.centre).d_log_age(theta, terms)
 
     def report(self, theta: Floats) -> Floats:
         return np.column_stack([self.base(self.centre).report(theta), theta[:, 2]])

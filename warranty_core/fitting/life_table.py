@@ -90,12 +90,14 @@ def with_early_failures(rows: Fleet) -> Fleet:
 
 
 def require_failures(rows: Fleet, mode: int, free_shape: bool) -> None:
-    """Names the two kinds of data for which there is no maximum to search for."""
+    """Names the kinds of data for which there is no maximum to search for."""
     own = rows.mode == mode
     if not own.any():
         raise NoFiniteMaximumError("there are no failures", "Wait for failures, or forecast from a prior.")
-    earliest_end = np.fmax(rows.age, rows.age_upper)[own].min()
-    if free_shape and rows.age.max() <= earliest_end:
+    ends = np.fmax(rows.age, rows.age_upper)
+    if (ends <= rows.entry).all():
+        raise NoFiniteMaximumError("no unit was watched for any length of time", "Check the ages at entry.")
+    if free_shape and rows.age.max() <= ends[own].min():
         raise NoFiniteMaximumError("no unit is known to have outlived the first failure, so the shape is unknown")
 
 

@@ -96,7 +96,7 @@ class _Part(NamedTuple):
         tops = self.ends.max(axis=1, keepdims=True)
         scales = (bins - 1) / np.clip(tops - self.ends.min(axis=1, keepdims=True), 1e-9, _CELLS_SPAN)
         totals = np.zeros((1 + len(self.ends), _CELLS))
-        for chunk in slices(len(self.count), 4 * _ROWS_AT_ONCE):
+        for chunk in slices(len(self.count), _ROWS_AT_ONCE):
             ends, count = self.ends[:, chunk], self.count[chunk]
             first, *second = np.minimum((tops - ends) * scales, bins - 1).astype(np.intp)
             labels = first * bins + second[0] if second else first
@@ -134,8 +134,10 @@ class Newton:
 
         def add(sums: Callable[..., Sums], chosen: Flags, *ages: Floats) -> None:
             if len(rows := chosen.nonzero()[0]):
-                ends = log_or_floor(np.array([own.take(rows) for own in ages]))
-                ends -= distribution.centre
+                ends = np.empty((len(ages), len(rows)))
+                for chunk in slices(len(rows), _ROWS_AT_ONCE):
+                    for end, own in enumerate(ages):
+                        ends[end, chunk] = log_or_floor(own.take(rows[chunk])) - distribution.centre
                 parts.append(_Part(sums, rows, ends, count.take(rows)))
 
         if age_upper is None:

@@ -20,7 +20,9 @@ def truncated(seed, units):
     rng = np.random.default_rng(seed)
     life, entry = 100 * rng.weibull(2, units), rng.uniform(0, 60, units)
     end = entry + rng.uniform(1, 6, units)
-    return Fleet.of(np.minimum(life, end), np.where(life < end, 0, -1), entry=entry).take(life > entry)
+    return Fleet.of(np.minimum(life, end), np.where(life < end, 0, -1), entry=np.minimum(entry, life)).take(
+        life > entry
+    )
 
 
 def test_the_exponential_fit_is_exposure_over_failures():

@@ -27,7 +27,7 @@ def every_kind_of_row(seed, units, shape=1.5):
     failed, inspected = life < end, (life < end) & (rng.random(units) < 0.5)
     age = np.where(inspected, np.floor(4 * life) / 4, np.minimum(life, end))
     columns = {"age_upper": np.where(inspected, age + 0.25, np.nan), "count": rng.integers(1, 4, units)}
-    return Fleet.of(age, np.where(failed, 0, -1), entry=entry, **columns).take(life > entry)
+    return Fleet.of(age, np.where(failed, 0, -1), entry=np.minimum(entry, age), **columns).take(life > entry)
 
 
 def textbook_log_likelihood(name, rows, mu, sigma=1.0):
@@ -158,6 +158,11 @@ def test_odd_rows_mean_what_they_mean_in_a_life_table():
 def test_data_without_a_maximum_are_refused(time, failed, columns, name):
     with pytest.raises(NoFiniteMaximumError):
         fit_life(time, failed, name, **columns)
+
+
+def test_units_that_leave_as_they_enter_fix_not_even_a_constant_hazard():
+    with pytest.raises(NoFiniteMaximumError, match="watched"):
+        fit_life([3, 5, 9], [1, 1, 0], "exponential", entry=[3, 5, 9])
 
 
 @pytest.mark.parametrize("name", ["weibull", "lognormal"])

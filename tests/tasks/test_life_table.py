@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from schemas.errors import UserError
+from tasks.life_table import fit_life_table
+from warranty_core.fitting.life_fit import fit_life
+
+HEADER = "time,failed,count,entry,time_upper\n"
+
+
+def fitted(tmp_path, rows):
+    path = tmp_path / "lives.csv"
+    path.write_text(HEADER + rows)
+    return fit_life_table(path, "weibull", None).fits[0]
+
+
+def test_a_file_and_its_columns_as_arrays_give_one_fit(tmp_path):
+    from_file = fitted(tmp_path, "0,1,,,\n2,1,3,1,4\n5,1,,,5\n7,1,0,,\n9,0,20,3,\n")
+    columns = {"count": [1, 3, 1, 0, 20], "entry": [0, 1, 0, 0, 3], "time_upper": [np.nan, 4, 5, np.nan, np.nan]}
+    from_arrays = fit_life([0, 2, 5, 7, 9], [1, 1, 1, 1, 0], **columns)
+    assert {row.parameter: row.estimate for row in from_file.parameters} == pytest.approx(from_arrays.estimates)
+    assert from_file.log_likelihood == pytest.approx(from_arrays.log_likelihood)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("3,1,0,,\n4,0,0,,\n", "`count` is 0 in every row"),
+        ("3,1,,,\n-4,0,,,\n", "row 3: `time` is negative"),
+        ("3,1,,,2\n", "row 2: `time_upper` is below `time`"),
+        ("3,1,,4,\n", "row 2: `entry` is above `time`"),
+        ("3,0,,,4\n", "row 2: `time_upper` is set, but `failed` is false"),
+    ],
+)
+def test_rows_that_are_no_life_table_are_refused(tmp_path, rows, message):
+    with pytest.raises(UserError, match=message):
+        fitted(tmp_path, rows)
