@@ -14,8 +14,8 @@ from tasks.alt_plan import brief_products
 from tasks.fit import fit_product, record_failure
 from tasks.forecast import forecast_product
 from tasks.ingest import Ingested, ingest
-from tasks.portfolio import PREVIOUS_TABLES, Previous, finish_portfolio
-from tasks.publish import REFRESH, TEST_PLAN, read_earlier
+from tasks.portfolio import PREVIOUS_TABLES, finish_portfolio
+from tasks.publish import REFRESH, TEST_PLAN, Earlier, read_earlier
 from tasks.report import write_report
 from tasks.risk_sets import RiskSets, build_risk_sets
 from tasks.run import Run
@@ -82,7 +82,6 @@ def _fit_and_forecast(runner: Runner, run: Run, risk_sets: RiskSets, product: st
     return None
 
 
-def read_previous(output: str, freeze: date) -> Previous | None:
+def read_previous(output: str, freeze: date) -> Earlier | None:
     """The latest complete freeze before this one."""
-    earlier = read_earlier(output, REFRESH, freeze, PREVIOUS_TABLES)
-    return Previous(earlier.freeze, earlier.tables) if earlier else None
+    return read_earlier(output, REFRESH, freeze, PREVIOUS_TABLES)
