@@ -26,14 +26,14 @@ _MOST_MODES_REMOVED = 8
 
 
 @dataclass(frozen=True)
-class _Alternative:
+class Alternative:
     name: str
     setup: Setup
     result: Forecast
     per_unit: dict[str, float] = field(default_factory=dict)
 
 
-def scenario_tables(setup: Setup, main: Forecast) -> dict[str, pd.DataFrame]:
+def scenario_tables(setup: Setup, main: Forecast, standard: list[Alternative]) -> dict[str, pd.DataFrame]:
     """Rows for `scenarios`, `scenario_detail` and `notes`."""
     what_ifs = setup.run.config.for_product(setup.product).model.scenarios
     obstacles = {name: _obstacle(setup, name, what_if) for name, what_if in what_ifs.items()}
@@ -42,11 +42,11 @@ def scenario_tables(setup: Setup, main: Forecast) -> dict[str, pd.DataFrame]:
         log.warning("%s: %s", setup.product, note)
     answered = {name: what_if for name, what_if in what_ifs.items() if not obstacles[name]}
 
-    alternatives = list(_standard(setup))
+    alternatives = list(standard)
     if taken := what_ifs.keys() & {_CURRENT_LIMITS, *(own.name for own in alternatives)}:
         raise UserError(f'[model.scenarios."{min(taken)}"] has the name of a built-in scenario. Give it another.')
     if any(map(_changes_limits, answered.values())):
-        alternatives.append(_Alternative(_CURRENT_LIMITS, setup, main, _per_unit(setup, setup.fit, setup.fit.warranty)))
+        alternatives.append(Alternative(_CURRENT_LIMITS, setup, main, _per_unit(setup, setup.fit, setup.fit.warranty)))
         notes.append(
             "Other limits apply from the freeze to every unit, also to those whose cover had ended; failures before "
             "then are not claimed. The figures per unit are for a new unit over its whole warranty, without drift."
@@ -66,12 +66,12 @@ def scenario_tables(setup: Setup, main: Forecast) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _forecast(name: str, setup: Setup, fit: Fit) -> _Alternative:
+def _forecast(name: str, setup: Setup, fit: Fit) -> Alternative:
     (result,) = forecast_each(fit.thinned(), setup.options, [project(fit, setup.options, horizon_only=True)])
-    return _Alternative(name, replace(setup, fit=fit), result)
+    return Alternative(name, replace(setup, fit=fit), result)
 
 
-def _standard(setup: Setup) -> Iterator[_Alternative]:
+def standard_alternatives(setup: Setup) -> Iterator[Alternative]:
     fit, configured = setup.fit, setup.run.config.for_product(setup.product).model.scenarios
     if np.isfinite(fit.warranty.age_limit) or (np.isfinite(fit.warranty.usage_limit) and knows_usage(fit)):
         yield _forecast(_NO_LIMIT, setup, under_limits(fit, Warranty()))
@@ -85,7 +85,7 @@ def _standard(setup: Setup) -> Iterator[_Alternative]:
         largest = np.sort(np.argsort(-future.expected.sum(axis=(0, 2, 3)), kind="stable")[:_MOST_MODES_REMOVED])
         results = forecast_each(fit.thinned(), setup.options, [future.without_mode(mode) for mode in largest])
         for mode, result in zip(largest, results, strict=True):
-            yield _Alternative(f"without_{fit.fleet.modes[mode]}", setup, result)
+            yield Alternative(f"without_{fit.fleet.modes[mode]}", setup, result)
 
 
 def _changes_limits(what_if: Scenario) -> bool:
@@ -114,7 +114,7 @@ def _kinds(reading: str) -> str:
     return ", ".join(needing(reading))
 
 
-def _what_if(setup: Setup, name: str, what_if: Scenario) -> _Alternative:
+def _what_if(setup: Setup, name: str, what_if: Scenario) -> Alternative:
     fit = setup.fit.variant(name) if name in setup.fit.fitted.variants else setup.fit
     if not _changes_limits(what_if):
         return _forecast(name, setup, fit)

@@ -1,6 +1,7 @@
 """The forecast stage."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,7 +13,7 @@ from tasks.clock import month_start
 from tasks.fit import numerical_faults, product_part
 from tasks.forecast.costs import unit_costs
 from tasks.forecast.fits import candidate_rows, note_rows, parameter_rows, reliability_rows
-from tasks.forecast.scenarios import scenario_tables
+from tasks.forecast.scenarios import scenario_tables, standard_alternatives
 from tasks.forecast.setup import Setup
 from tasks.forecast.tables import cohort_rows, detail_rows, history_rows, total_rows
 from tasks.forecast.unit_risk import stage_unit_risk
@@ -52,8 +53,13 @@ def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> 
     fitted: Fit = pick_up(fit)
     costs, notes = unit_costs(run, risk_sets, product, fitted.fleet.modes)
     setup = Setup.of(run, risk_sets, product, fitted, run.config.forecast.horizon, costs)
-    result = forecast(setup.fit, setup.options)
-    stage_unit_risk(setup, risk_sets, result)
+    with ThreadPoolExecutor(1) as beside:
+        # Half of the work, mostly outside the GIL. It runs beside the rest only where a core would otherwise be idle.
+        standard = beside.submit(lambda: list(standard_alternatives(setup)))
+        if len(risk_sets.products) > 1 or run.config.cluster.workers == 1:
+            standard.result()
+        result = forecast(setup.fit, setup.options)
+        stage_unit_risk(setup, risk_sets, result)
     detail = detail_rows(setup, result)
     tables = {
         "forecast": total_rows(detail),
@@ -67,7 +73,7 @@ def forecast_product(run: Run, risk_sets: RiskSets, product: str, fit: Path) -> 
         "notes": note_rows(setup, notes),
     }
     of_the_model = {name: pd.DataFrame(list(rows)) for name, rows in setup.fit.fitted.tables.items()}
-    for name, rows in [*scenario_tables(setup, result).items(), *of_the_model.items()]:
+    for name, rows in [*scenario_tables(setup, result, standard.result()).items(), *of_the_model.items()]:
         tables[name] = pd.concat([tables.get(name), rows], ignore_index=True)
     for name, rows in tables.items():
         stage_rows(run, OUTPUT_TABLES[name], product_part(product), rows.assign(product=product))

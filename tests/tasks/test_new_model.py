@@ -32,8 +32,8 @@ def fit_constant_rate(task):
     rows = task.observations.rows
     failures, exposure = rows.failures(), rows.count @ (rows.exit_age - rows.entry)
     parameters = tuple(
-        ParameterEstimate(mode, "constant", "rate", *(np.array([n, n**0.5, n - 2 * n**0.5, n + 2 * n**0.5]) / exposure))
-        for mode, n in zip(rows.modes, failures, strict=True)
+        ParameterEstimate(mode, "constant", "rate", rate, error, rate - 2 * error, rate + 2 * error, 1.0)
+        for mode, rate, error in zip(rows.modes, failures / exposure, failures**0.5 / exposure, strict=True)
     )
     candidates = tuple(Candidate(mode, "constant", "used", weight=1.0) for mode in rows.modes)
 

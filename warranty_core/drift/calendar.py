@@ -7,11 +7,12 @@ fitted with each prior in `shape` by a Laplace approximation, and the forecast a
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Floats, divide
+from warranty_core.arrays import Floats, divide, end_to_end
 from warranty_core.drift.history import Months
 from warranty_core.drift.processes import STEP_SD, Process, processes
 from warranty_core.drift.shape import BENDS, AgeBasis, Shape
@@ -54,6 +55,11 @@ class _Outlook:
         mean[:-2] -= np.maximum((root[:-2] ** 2).sum(axis=1) - process.passing_variance, 0) / 2
         effect = np.exp((joint[:past, :past] @ pull + mean[-2:] @ ages) * (process.moves or shape.bends))
         return cls(process, shape, effect, mean, root, gain, (last - gain @ ages.T) @ shape.covariance)
+
+    @cached_property
+    def step_chance(self) -> float:
+        """Per month. The more a fleet has moved, the likelier it is to step in a way that its past has not shown."""
+        return _STEPS_PER_MONTH * min(np.log(self.past).std() / _RESTLESS, 1) ** 2
 
 
 @dataclass(frozen=True)
@@ -102,18 +108,18 @@ class CalendarEffect:
         """
         count, size = len(offsets), len(self.outlooks[0].mean)
         chosen = rng.permutation(np.searchsorted(np.cumsum(self.weights)[:-1], (np.arange(count) + 0.5) / count))
-        paths = np.zeros((count, size))
-        for index in np.unique(chosen):
-            outlook, rows = self.outlooks[index], np.flatnonzero(chosen == index)
-            if outlook.process.moves or outlook.shape.bends:
-                half = rng.standard_normal(((len(rows) + 1) // 2, size)) @ outlook.root.T
-                paths[rows] = outlook.mean + np.concatenate([half, -half])[: len(rows)]
-                paths[rows] -= offsets[rows] @ outlook.gain.T + scores[rows] @ outlook.shape_gain.T
+        paths, order = np.zeros((count, size)), np.argsort(chosen, kind="stable")
+        for outlook, place in zip(self.outlooks, end_to_end(np.bincount(chosen)), strict=False):
+            rows = order[place]
+            if not len(rows) or not (outlook.process.moves or outlook.shape.bends):
+                continue
+            half = rng.standard_normal(((len(rows) + 1) // 2, size)) @ outlook.root.T
+            own = outlook.mean + np.concatenate([half, -half])[: len(rows)]
+            own -= offsets[rows] @ outlook.gain.T + scores[rows] @ outlook.shape_gain.T
             if outlook.process.moves:
-                # The more a fleet has moved, the likelier it is to step in a way that its past has not shown yet.
-                chance = _STEPS_PER_MONTH * min(np.log(outlook.past).std() / _RESTLESS, 1) ** 2
                 steps = rng.normal(-(STEP_SD**2) / 2, STEP_SD, (len(rows), size - 2))
-                paths[rows, :-2] += np.cumsum(steps * (rng.random(steps.shape) < chance), axis=1)
+                own[:, :-2] += (steps * (rng.random(steps.shape) < outlook.step_chance)).cumsum(axis=1)
+            paths[rows] = own
         return np.exp(np.clip(paths[:, :-2], -30, 30)), paths[:, -2:]
 
 

@@ -102,12 +102,13 @@ class Projection:
         steps = np.diff((member.rough or member.model).cumulative_hazard(theta, self.typical, ages, self.usage_limit))
         known = steps[:, 0] > 1e-30
         ratios = np.clip(steps[:, 1:] / np.where(known, steps[:, 0], np.inf)[:, None], 0, 1e20).astype(np.float32)
-        if not known.all():
-            # Where the typical unit has not started or has left cover, others in its stratum take the nearest ratio.
-            distance = np.abs(np.arange(known.shape[-1])[:, None] - np.arange(known.shape[-1]))
-            nearest = np.where(known[..., None, :], distance, known.shape[-1]).argmin(axis=-1)
-            ratios = np.take_along_axis(ratios, nearest[:, None], axis=-1) + (known.sum(axis=-1) == 0)[:, None, :, None]
-        ratios = np.repeat(ratios, np.diff(knots), axis=-1)
+        # Where the typical unit has not started or has left cover, others in its stratum take the nearest ratio.
+        mode, stratum, knot = np.nonzero(~known)
+        usable, places = known[mode, stratum], np.arange(known.shape[-1])
+        nearest = np.where(usable, np.abs(knot[:, None] - places), len(places)).argmin(axis=-1)
+        ratios[mode, :, stratum, knot] = ratios[mode, :, stratum, nearest] + ~usable.any(axis=-1, keepdims=True)
+        if len(knots) < len(self.edges):
+            ratios = np.repeat(ratios, np.diff(knots), axis=-1)
         if wait_draws.size:
             ratios *= np.maximum(1 + np.tensordot(wait_draws, self.sensitivity, 1), 0)
         return ratios

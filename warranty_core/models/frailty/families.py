@@ -92,9 +92,6 @@ class _Transformed(Family):
             [*(own + selection * d_x[:, :exact] for own, d_x in pairs), *(d[:, :exact] / mean for d in mixed.d_mean)],
         )
 
-    def d_log_age(self, theta: Floats, terms: Terms) -> Floats:
-        return Weibull(self.centre).d_log_age(theta, terms)
-
     def report(self, theta: Floats) -> Floats:
         return np.column_stack([Weibull(self.centre).report(theta), theta[:, 2:]])
 

@@ -102,5 +102,6 @@ class UseRate:
         log_hazards = np.log(np.maximum(hazards, 1e-300))
         position = np.maximum((logs - lattice[0]) / self.rates.step, 0)
         below = position.astype(np.intp)
-        between = log_hazards[..., below] + (position - below) * np.diff(log_hazards, axis=-1)[..., below]
-        return np.exp(between) * (ages > 0)
+        between = np.diff(log_hazards, axis=-1).take(below, axis=-1) * (position - below)
+        between += log_hazards.take(below, axis=-1)
+        return np.exp(between, out=between) * (ages > 0)
