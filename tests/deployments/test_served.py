@@ -18,6 +18,7 @@ import psutil
 import pytest
 
 from flows.orchestration.processes import free_port
+from flows.orchestration.serve import _resume_cut_off_runs
 from tests.support.browser import chromium
 from tests.support.pipeline import (
     FREEZE,
@@ -132,6 +133,23 @@ def test_a_retried_run_keeps_its_freeze(served, late_run):
     retried = eventually(lambda: served.ended_run(late_run["id"]))
     assert (retried["state_type"], retried["run_count"], retried["name"]) == ("COMPLETED", 2, late_run["name"])
     assert len(pd.read_parquet(served.folder / "output/runs")) == 1
+
+
+def test_a_run_cut_off_thrice_or_while_being_cancelled_is_not_started_again(served, deployments):
+    def left_after(*states):
+        due = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2199-01-01T00:00:00Z"}}
+        run = served.post(f"deployments/{deployments['alt_plan']['id']}/create_flow_run", state=due)
+        for state in states:
+            served.post(f"flow_runs/{run['id']}/set_state", state={"type": state}, force=True)
+        return run["id"]
+
+    runs = [left_after("RUNNING", "PENDING", "RUNNING", "PENDING", "RUNNING"), left_after("RUNNING", "CANCELLING")]
+    from prefect.settings import PREFECT_API_URL, temporary_settings  # after our package has set Prefect's switches
+
+    with temporary_settings({PREFECT_API_URL: served.env["PREFECT_API_URL"]}):
+        assert _resume_cut_off_runs(deployments["alt_plan"]["work_pool_name"]) == []
+    ended = served.post("flow_runs/filter", flow_runs={"id": {"any_": runs}})
+    assert {run["id"]: run["state_type"] for run in ended} == dict(zip(runs, ("CRASHED", "CANCELLED"), strict=True))
 
 
 def test_the_ui_shows_the_run_with_names_as_text(served, late_run):

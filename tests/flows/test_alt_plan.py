@@ -78,6 +78,8 @@ def test_the_two_flows_share_plans_and_never_block_each_other(warranty, tmp_path
     assert (refreshed.code, flows_in(output)) == (0, ["alt_plan", "refresh"])
     assert "The test plan was not refreshed" in refreshed.err
     pd.testing.assert_frame_equal(read(output, "alt_plan"), alone)
+    shown = (output / "reports" / FREEZE / "report.html").read_text(encoding="utf-8").partition('id="plans"')[2]
+    assert ("100 units" in shown, "60 units" in shown) == (True, False)
 
     write_settings(tmp_path, PLAN)
     assert warranty("refresh", config, *DIRECT, "--replace").code == 0
