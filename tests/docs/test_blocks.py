@@ -23,7 +23,7 @@ import typer
 from flows import cli
 from schemas.config import Config
 from tests.support.pages import DOCS, PAGES, ROOT, blocks, code, name_of, prose, spans
-from tests.support.pipeline import FREEZE, environment, warranty, write_fleet
+from tests.support.pipeline import FREEZE, environment, write_fleet
 
 README, WALK = ROOT / "README.md", DOCS / "walkthrough.md"
 
@@ -36,14 +36,14 @@ ELSEWHERE = {
     "make docs": "tests/docs/test_pages.py::test_reference_tables_match_the_declarations",
     "pytest tests/warranty_core/models/test_contract.py": "tests/docs/test_example_model.py",
     "source .venv/bin/activate": "Makefile",
-    "pip install '.[": ".ci/check-install",
+    "pip install '.[": "Makefile",
     "warranty serve": "tests/deployments/test_served.py",
-    'warranty backtest "$WARRANTY_CASES': "tests/docs/test_blocks.py::test_the_walk_ends_with_a_backtest_and_a_reserve",
+    'warranty backtest "$WARRANTY_CASES': "benchmarks/studies/real_fleet.py",
     "export PREFECT_API_URL=": "tests/deployments/test_served.py",
     "export WARRANTY_": "tests/deployments/test_served.py",
     "prefect ": "tests/deployments/test_served.py",
     "dask ": "tests/deployments/test_served.py::test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers",
-    "python -m benchmarks.": "benchmarks",
+    "python -m benchmarks.": "benchmarks",  # minutes each; run by hand when their figures are renewed
     '{\n  "type": "event"': "tests/deployments/test_served.py::test_the_documented_trigger_fires_on_alerts",
     '{"expectations"': "tests/docs/test_blocks.py::test_the_example_suite_stops_a_dear_claim",
     "OUTPUT/<table>/": "tests/tasks/publish/test_publishing.py",
@@ -82,9 +82,7 @@ class Reader:
     def warranty(self, arguments, exit_code):
         if "--direct" in options_of(arguments[0]):
             arguments += ["--direct"] + ["--freeze-date", FREEZE] * (self.page == README)
-        done = warranty(*arguments)
-        self.printed = done.stdout + done.stderr
-        assert done.returncode == exit_code, self.printed
+        self.printed = run(arguments, exit_code)
 
     def python(self, text):
         if self.page not in OWN_TESTS:
@@ -108,6 +106,22 @@ class Reader:
     def text(self, text):
         for line in text.splitlines():
             assert any(quotes(line, printed) for printed in self.printed.splitlines()), f"{line}\n\n{self.printed}"
+
+
+def run(arguments, exit_code):
+    """Gives what `warranty` printed. In this one process, since imports would otherwise take most of the time."""
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="utf-8")
+    with (
+        mock.patch.multiple(sys, argv=["warranty", *arguments], stdout=terminal, stderr=terminal),
+        mock.patch("signal.signal"),
+        mock.patch("flows.runner.default_workers", return_value=1),
+        pytest.raises(SystemExit) as ended,
+    ):
+        cli.main()
+    terminal.seek(0)
+    printed = terminal.read()
+    assert ended.value.code == exit_code, printed
+    return printed
 
 
 def quotes(quoted, printed):
@@ -182,6 +196,8 @@ def walked(tmp_path_factory):
 @pytest.fixture
 def after_the_walk(walked, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(walked, tmp_path / "exports"))
+    with Path("warranty.toml").open("a", encoding="utf-8") as config:
+        config.write("[forecast]\nreplicates = 200\n")
 
 
 def test_the_walk_ends_with_a_backtest_and_a_reserve(walked):
@@ -216,11 +232,10 @@ def test_the_example_suite_stops_a_dear_claim():
         Path("warranty.toml").open("a", encoding="utf-8") as config,
         Path("claims.csv").open("a", encoding="utf-8") as claims,
     ):
-        config.write(settings)
+        config.write(f'{settings}[cluster]\nscratch = "."\n')  # where the failed gate leaves its Data Docs
         claims.write("C9999;006400;30.12.2024;Motor;5.000,01 €\n")
-    done = warranty("validate", "warranty.toml", "--freeze-date", "2024-12-31", "--direct")
-    assert done.returncode == 2
-    assert "expect_column_values_to_be_between" in done.stdout + done.stderr
+    printed = run(["validate", "warranty.toml", "--freeze-date", "2024-12-31", "--direct"], exit_code=2)
+    assert "expect_column_values_to_be_between" in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
