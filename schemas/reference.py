@@ -1,7 +1,6 @@
 """Writes the docs' tables of config keys and columns from their declarations: `python -m schemas.reference`."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -76,7 +75,7 @@ def pages() -> dict[str, str]:
 
 
 def rewritten(page: str, tables: str) -> str:
-    return re.split(re.escape(MARK), page)[0] + f"{MARK}\n\n{tables}\n"
+    return page.partition(MARK)[0] + f"{MARK}\n\n{tables}\n"
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Reads a config file and turns each mistake in it into a sentence."""
 
-import codecs
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from schemas.config.base import Section
 from schemas.config.root import Config
+from schemas.encodings import NOT_WESTERN, marked_encoding, strays_as_cp1252
 from schemas.errors import UserError
 from schemas.names import did_you_mean
 
@@ -18,7 +19,7 @@ from schemas.names import did_you_mean
 def load_config(path: str | Path) -> Config:
     path = Path(path)
     try:
-        document = _parse(_decode(path.read_bytes()))
+        document = _parse(_decode(path))
     except OSError as error:
         raise UserError(f"{path}: cannot read the config ({error.strerror}). `warranty init` writes one.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -42,15 +43,14 @@ def _parse(text: str) -> dict[str, Any]:
         return tomllib.loads(text.translate(str.maketrans("\u00a0\u3000“”‘’", "  \"\"''")))
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def _decode(path: Path) -> str:
+    data = path.read_bytes()
+    text = data.decode(marked_encoding(data) or "utf-8", "surrogateescape").removeprefix("\ufeff")
+    lines = re.split(r"\r\n?|\n", text)
+    for number, line in enumerate(lines, start=1):
+        if NOT_WESTERN.search(line.partition("#")[0]):
+            raise UserError(f"{path} line {number}: the encoding is neither UTF-8 nor cp1252. Save the file as UTF-8.")
+    return strays_as_cp1252("\n".join(lines))
 
 
 def _most_specific(problems: list[ErrorDetails]) -> list[ErrorDetails]:

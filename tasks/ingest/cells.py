@@ -59,7 +59,7 @@ def page_cells(db: duckdb.DuckDBPyConnection, header: Header, places: dict[str, 
         rows = _text_rows(
             db, page.text, header, shape, sorted({*places.values(), *(at + 1 for at in suspects)}), request
         )
-        problems += [split_number_problem(db, rows, header, at) for at in suspects]
+        problems += [split_number_problem(db, rows, header, shape, at) for at in suspects]
     else:
         rows = spool(db, data_records(header), sorted(set(places.values())), request)
         values += [f"n{at} AS {identifier(f'stored_{name}')}" for name, at in numbers.items()]
@@ -98,8 +98,11 @@ def _text_rows(
         pieces.append(joined_row(cells, mark) if is_wanted else f"from_{cells[0]}")
         between += [] if is_wanted else [f"{joined_row(cells, mark)} AS {pieces[-1]}"]
     raw = f"concat_ws({literal(mark)}, {', '.join(pieces)})"
-    tidied = [f"{trimmed(cell)} AS tidy_{cell}" for cell in wanted]
-    changed = " OR ".join(f"coalesce(tidy_{cell}, '') <> {cell}" for cell in wanted)
+    if text.tidy:
+        tidied, changed = [f"nullif({cell}, '') AS tidy_{cell}" for cell in wanted], "false"
+    else:
+        tidied = [f"{trimmed(cell)} AS tidy_{cell}" for cell in wanted]
+        changed = " OR ".join(f"coalesce(tidy_{cell}, '') <> {cell}" for cell in wanted)
 
     def store(scan: str) -> int:
         split = f"SELECT {', '.join([*wanted, *tidied, *between])}, c0 IS NULL AS gap FROM ({scan})"

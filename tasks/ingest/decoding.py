@@ -11,6 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from schemas.encodings import NOT_WESTERN, STRAY, marked_encoding, strays_as_cp1252
 from schemas.errors import UserError
 from tasks.ingest.files import InputFile
 from tasks.ingest.limits import MAX_LINE_BYTES
@@ -23,21 +26,8 @@ _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
 }
 _OTHER_ARCHIVES = (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"%PDF")
 _MARKUP = re.compile(rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table|\?xml)")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-# Bytes that are not UTF-8 are first decoded to the surrogates U+DC80 to U+DCFF.
-_STRAY = re.compile("[\udc80-\udcff]")
-_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
-_NOT_WESTERN = re.compile(
-    "[\udc81\udc83\udc88\udc8d\udc8f\udc90\udc98\udc9d]"  # unassigned or unheard of in cp1252; lead bytes in Asia
-    "|[\udca1-\udcff]{4}"  # a whole word of accents
-    "|[\udc80-\udcff][^\x00-\x7f\udc80-\udcff]|[^\x00-\x7f\udc80-\udcff][\udc80-\udcff]"  # partly UTF-8 by chance
-)
+_NEVER_TRIMMED = bytes(range(ord(" "), ord("~") + 1)).replace(b"=", b"") + b"\r\n"
+_IS_ALNUM = np.array([bytes([byte]).isalnum() for byte in range(256)])
 
 
 @dataclass(frozen=True)
@@ -45,32 +35,35 @@ class PlainText:
     path: Path
     lines: int
     """Up to the last one that is not empty."""
+    tidy: bool
+    """Whether no cell of one line can need trimming: it is ASCII, with spaces only between letters and digits."""
 
 
 def plain_text(file: InputFile, request: Request) -> PlainText:
     """The file itself if DuckDB can read it as it is, else a copy."""
     encoding = _encoding(file, request)
-    if encoding == "utf-8" and not _unpacker(file.path):
-        lines = _count_if_plain(file)
-        if lines is not None:
-            return PlainText(file.path, lines)
+    if encoding == "utf-8" and not _unpacker(file.path) and (tally := _tally_if_plain(file)):
+        return tally.text(file.path)
     copy = InputFile(request.scratch(".txt"), file.name)
-    counter = _LineCounter(file.name)
+    tally = _Tally(file.name)
     with copy.path.open("wb") as output:
         for text in _decode(file, encoding, request):
             data = text.encode()
-            counter.add(data)
+            tally.add(data)
             output.write(data)
-    return PlainText(copy.path, counter.lines)
+    return tally.text(copy.path)
 
 
-class _LineCounter:
+class _Tally:
     """Counts lines and refuses one that is too long. No chunk read from a file is longer than the limit."""
 
     def __init__(self, name: str) -> None:
         self.name, self.lines, self.ends, self.open_bytes = name, 0, 0, 0
+        self._tidy, self._tail = True, b"\n"
 
     def add(self, data: bytes) -> None:
+        if not self.ends and not self.open_bytes:
+            data = data.removeprefix(codecs.BOM_UTF8)
         first_end = data.find(b"\n")
         if self.open_bytes + (len(data) if first_end < 0 else first_end) > MAX_LINE_BYTES:
             raise UserError(
@@ -81,6 +74,20 @@ class _LineCounter:
         self.ends += data.count(b"\n")
         if filled := len(data.rstrip(b"\r\n")):
             self.lines = self.ends - data.count(b"\n", filled) + 1
+        self._tidy = self._tidy and _is_tidy(self._tail + data)
+        self._tail = (self._tail + data[-2:])[-2:]
+
+    def text(self, path: Path) -> PlainText:
+        return PlainText(path, self.lines, self._tidy and not self._tail.endswith(b" "))
+
+
+def _is_tidy(data: bytes) -> bool:
+    """The first and last bytes are only looked at as neighbours of a space."""
+    if data.translate(None, _NEVER_TRIMMED):
+        return False
+    codes = np.frombuffer(data, np.uint8)
+    before = np.flatnonzero(codes[1:-1] == ord(" "))
+    return bool(_IS_ALNUM[codes[before]].all() and _IS_ALNUM[codes[before + 2]].all())
 
 
 def _unpacker(path: Path) -> Callable[[Path], Any] | None:
@@ -111,9 +118,8 @@ def _encoding(file: InputFile, request: Request) -> str:
             f"{file.name}: a web page or XML, not a table. Open it in a spreadsheet and save it as xlsx or CSV; "
             "for a URL, give that of the file itself."
         )
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
+    if encoding := marked_encoding(start):
+        return encoding
     if request.source.encoding:
         return codecs.lookup(request.source.encoding).name
     even, odd = start[::2].count(0), start[1::2].count(0)
@@ -122,8 +128,8 @@ def _encoding(file: InputFile, request: Request) -> str:
     return "utf-8"
 
 
-def _count_if_plain(file: InputFile) -> int | None:
-    counter, decoder = _LineCounter(file.name), codecs.getincrementaldecoder("utf-8")()
+def _tally_if_plain(file: InputFile) -> _Tally | None:
+    tally, decoder = _Tally(file.name), codecs.getincrementaldecoder("utf-8")()
     returns, pairs, last = 0, 0, b""
     try:
         for chunk in _chunks(file):
@@ -133,11 +139,11 @@ def _count_if_plain(file: InputFile) -> int | None:
             last = chunk[-1:]
             if b"\0" in chunk or returns - (last == b"\r") > pairs:
                 return None
-            counter.add(chunk)
+            tally.add(chunk)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return None
-    return counter.lines if returns == pairs and pairs in (0, counter.ends) else None
+    return tally if returns == pairs and pairs in (0, tally.ends) else None
 
 
 def _decode(file: InputFile, encoding: str, request: Request) -> Iterator[str]:
@@ -155,12 +161,12 @@ def _decode(file: InputFile, encoding: str, request: Request) -> Iterator[str]:
             raise UserError(f"{file.name} row {row}: the encoding is not {encoding}; {remedy}.") from None
         held = "\r" if more and text.endswith("\r") else ""  # it may be half of a line end
         text = text.removesuffix(held).replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
-        if lenient and not text.isascii() and _STRAY.search(text):
-            if foreign := _NOT_WESTERN.search(text):
+        if lenient and not text.isascii() and STRAY.search(text):
+            if foreign := NOT_WESTERN.search(text):
                 row += text.count("\n", 0, foreign.start())
                 raise UserError(f"{file.name} row {row}: the encoding is neither UTF-8 nor cp1252; {remedy}.")
-            western_rows += len(re.findall(f"{_STRAY.pattern}.*", text))
-            text = _STRAY.sub(lambda stray: _CP1252[ord(stray[0])], text)
+            western_rows += len(re.findall(f"{STRAY.pattern}.*", text))
+            text = strays_as_cp1252(text)
         row += text.count("\n")
         yield text
     if western_rows:

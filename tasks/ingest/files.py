@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -40,9 +41,16 @@ class InputFile:
         except PermissionError:
             raise UserError(f"{self.name}: no permission to read it. Close it elsewhere, or grant access.") from None
 
-    def sha256(self) -> str:
-        with self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+
+def hash_files(files: list[InputFile]) -> dict[str, str]:
+    """The SHA-256 of each, by name."""
+
+    def digest(file: InputFile) -> tuple[str, str]:
+        with file.path.open("rb") as stream:
+            return file.name, hashlib.file_digest(stream, "sha256").hexdigest()
+
+    with ThreadPoolExecutor(4) as threads:
+        return dict(threads.map(digest, files))
 
 
 def find_files(request: Request) -> list[InputFile]:

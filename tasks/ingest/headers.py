@@ -111,7 +111,8 @@ def propose_columns(headers: list[str], table: Table, mapping: dict[str, str]) -
 
 
 def columns_line(mapping: dict[str, str]) -> str:
-    pairs = (f"{name} = {toml_string(header)}" for name, header in mapping.items())
+    keys = (name if re.fullmatch(r"[\w-]+", name, re.ASCII) else toml_string(name) for name in mapping)
+    pairs = (f"{key} = {toml_string(header)}" for key, header in zip(keys, mapping.values(), strict=True))
     return f"columns = {{ {', '.join(pairs)} }}"
 
 

@@ -14,7 +14,7 @@ from schemas.tables import Table
 from tasks.database import literal, read_parquet
 from tasks.ingest.cells import Cells, spool
 from tasks.ingest.chart import CHART, Chart, cell_of, next_month, read_chart
-from tasks.ingest.files import find_files
+from tasks.ingest.files import find_files, hash_files
 from tasks.ingest.headers import check_mapping
 from tasks.ingest.pages import Record
 from tasks.ingest.request import Request, quoted
@@ -38,7 +38,7 @@ _Counts = dict[tuple[int, int], _Count]
 def read_nevada(db: duckdb.DuckDBPyConnection, request: Request) -> Ingested:
     check_mapping(request)
     files = find_files(request)
-    hashes = {file.name: file.sha256() for file in files}
+    hashes = hash_files(files)
     refuse_copies(files, hashes)
     shipments: list[_Row] = []
     returns: list[_Row] = []

@@ -36,6 +36,7 @@ _PLAIN = {".": rf"-?\d+(?:\.\d+)?{_EXPONENT}", ",": r"-?\d+(?:,\d+)?"}
 _TELLING = r"-?(?:\d+[{0}](?:\d\d?|\d{{4,}})|(?:0|\d{{4,}})[{0}]\d{{3}})"
 """Plain numbers whose mark cannot stand between thousands."""
 _CHEAP_SHARE = 0.05
+"""With more values than this that are not plain, storing the column costs less than reading it in every query."""
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 

@@ -65,7 +65,7 @@ def judged(records: Iterable[Record], header: Header, shape: Shape) -> Iterator[
         yield record._replace(cells=[], problem=problem)
 
 
-def split_number_problem(db: duckdb.DuckDBPyConnection, rows: str, header: Header, at: int) -> str | None:
+def split_number_problem(db: duckdb.DuckDBPyConnection, rows: str, header: Header, shape: Shape, at: int) -> str | None:
     """SQL for the problem of a row whose number at `at` goes on in the next cell, though the row has the right width.
     None if the next column holds values of its own."""
     own, following = (cell.strip() for cell in header.record.cells[at : at + 2])
@@ -77,8 +77,8 @@ def split_number_problem(db: duckdb.DuckDBPyConnection, rows: str, header: Heade
         return None
     if not any_row(db, rows, f"{numeric} AND {split}"):
         return None
-    if following:
-        # Codes of three digits look the same, but do not stand beside the column's smallest numbers.
+    if following and header.record.cells[shape.filled - 1].strip():
+        # With no value under no header, these may be codes. But codes do not stand beside the smallest numbers only.
         size = f"avg(try_cast(regexp_extract({head}, '[0-9]+') AS DOUBLE))"
         [(small,)] = db.sql(
             f"SELECT 2 * {size} FILTER ({split}) < {size} FILTER (NOT {split}) FROM ({rows})"

@@ -8,7 +8,7 @@ from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
 from tasks.database import identifier, literal
 from tasks.ingest.cells import Cells, page_cells
-from tasks.ingest.files import InputFile, find_files
+from tasks.ingest.files import InputFile, find_files, hash_files
 from tasks.ingest.formats import open_pages
 from tasks.ingest.headers import check_mapping, choose_header, place_columns, score_header
 from tasks.ingest.parquet import parquet_cells, parquet_rows, partition_values
@@ -29,7 +29,7 @@ def read_rows(db: duckdb.DuckDBPyConnection, request: Request) -> TypedTable:
         raise UserError(
             f"{place}: the {request.table.name} table is empty, with no rows under its header. Export it again."
         )
-    hashes = {file.name: file.sha256() for file in files}
+    hashes = hash_files(files)
     refuse_copies(filled, hashes)
     for file in sorted(set(files) - set(filled), key=files.index):
         request.note("empty_file", 0, f"{file.name} has no rows.")

@@ -61,14 +61,14 @@ def _skipped_sql(rows: str, header: Header, places: dict[str, int], table: Table
     why = f"""CASE
         WHEN {first} AND _problem IS NULL AND {matches("_raw", words)} AND {units or "false"}
             THEN 'units_row'
+        WHEN {matches("_raw", blank)} THEN 'blank_rows'
         WHEN {incomplete or "false"} THEN CASE
-            WHEN {matches("_raw", blank)} THEN 'blank_rows'
             WHEN {anonymous} AND {matches("_raw", f"{first_cell}|{any_cell}")} THEN 'total_rows' END
         WHEN {repeated} THEN 'repeated_headers' END"""
     # Any such row but the first shows in a required cell, which is much quicker to look at.
     signs = " OR ".join(
         f"""CASE WHEN {cell} >= '0' AND {cell} < ':' AND NOT contains({cell}, ' ') THEN {cell} = {literal(title)}
-            ELSE coalesce({matches(cell, f".*{TOTAL}.*|(?i:{re.escape(title)})")}, true) END"""
+            ELSE coalesce({matches(cell, f"[^0-9A-Za-z]*|.*{TOTAL}.*|(?i:{re.escape(title)})")}, true) END"""
         for cell, title in ((identifier(name), titles[name]) for name in required or places)
     )
     return f"""

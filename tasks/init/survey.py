@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from schemas.config.inputs import Source
+from schemas.encodings import STRAY
 from schemas.errors import UserError
 from schemas.inputs import COVARIATES, INPUT_TABLES, PLANNED_SHIPMENTS
 from schemas.tables import Table
@@ -46,6 +47,9 @@ def survey(folder: Path) -> tuple[list[Finding], dict[str, str]]:
     ]
     for path in files:
         file = InputFile(path, path.relative_to(folder).as_posix())
+        if STRAY.search(file.name):
+            unread[ascii(file.name)] = "a config cannot hold its name, which is not UTF-8. Rename it."
+            continue
         try:
             with tempfile.TemporaryDirectory() as scratch:
                 found = _classify(file, Request(CHART, Source(path=file.name), "UTC", Path(scratch)))

@@ -32,6 +32,13 @@ def test_a_config_saved_in_any_editor_loads(load, tmp_path, content):
     assert config.locate(config.inputs.shipments.path) == str(tmp_path.resolve() / "Lieferungen März.csv")
 
 
+def test_a_stray_byte_spoils_no_other_text_and_another_code_page_is_refused(load):
+    start = CLEAN.encode("utf-8") + "sheet = 'Jänner ".encode()
+    assert load(start + b"Caf\xe9' # " + "密封".encode("gbk")).inputs.returns.sheet == "Jänner Café"
+    with pytest.raises(UserError, match=r"line \d+: .* Save the file as UTF-8"):
+        load(start + "密封泄漏'".encode("gbk"))
+
+
 def test_curly_quotes_inside_good_text_are_kept(load):
     assert load(CLEAN + 'sheet = "“Q1”"').inputs.returns.sheet == "“Q1”"
 

@@ -3,6 +3,7 @@ import csv
 import gzip
 import io
 import lzma
+import tomllib
 from datetime import datetime
 
 import pytest
@@ -13,6 +14,7 @@ from schemas.errors import UserError
 from schemas.inputs import LIFE_TABLE, RETURNS, SHIPMENTS
 from schemas.tables import Column, Table
 from tasks.ingest import cells, decoding
+from tasks.ingest.headers import columns_line
 
 HEADER = "unit_id,failure_date,failure_mode,cost\n"
 BODY = "007,2024-01-15,Dichtung lösen,120.5\n12E3,2024-02-03 08:30:00,Motor,\n"
@@ -53,6 +55,7 @@ FORMS = {
     "blank rows": CLEAN.replace("5\n", "5\n\n  \n,,,\n") + "\n\n",
     "code fence": f"```csv\n{CLEAN}```\n",
     "units row": HEADER + ",(yyyy-mm-dd),,$\n" + BODY,
+    "ruled lines": HEADER + "---,---,---,---\n" + BODY + "=,=,=,=\n",
     "total": CLEAN + "Total,,,120.5\n",
     "short total": CLEAN + "Grand Total:,120.5\n",
     "subtotal": CLEAN + ",Jan 2024 Total,,120.5\n",
@@ -117,6 +120,14 @@ def test_chunks_may_end_inside_a_character_or_a_line_end(read, monkeypatch, form
     assert (result.values, result["_row"]) == (EXPECTED, [2, 3])
 
 
+@pytest.mark.parametrize("size", [1, 2, 1000])
+@pytest.mark.parametrize("end", ["a b", " a b", "a b ", '"a b "', "a\tb", '"=""a b"""'])
+def test_ascii_is_trimmed_wherever_a_chunk_ends(read, monkeypatch, end, size):
+    data = f"unit_id,failure_date,failure_mode\nA,2024-01-15,{end}".encode()
+    monkeypatch.setattr(decoding, "_chunks", lambda file: (data[at : at + size] for at in range(0, len(data), size)))
+    assert read(data)["failure_mode"] == ["a b"]
+
+
 def test_rows_are_numbered_as_in_an_editor_and_skipped_ones_are_counted(read):
     result = read("Title\n\n" + HEADER + 'A,2024-01-15,"two\nlines",1\n\nB,2024-01-16,"a, b",2\nTotal,,,3\n')
     assert result["_row"] == [4, 7]
@@ -155,6 +166,7 @@ def test_a_broken_row_is_kept_and_spoils_no_other(read, line, problem):
         ("cost,", [], ["1,200", "12,5"]),
         ("cost,,note", ["850,,", "20,,"], ["1,200,"]),
         ("cost,note,", ["850,,", "20,worn,"], ["1,200,leaks"]),
+        ("cost,note,", [], ["1,200,leaks", "2,450,worn"]),
         ("failure_mode,", ["Seal,", "Motor,"], ["Seal, inner"]),
         ("cost,note", ["850,", "20,worn"], ["1,200", "$2,450.50"]),
         ("cost,failure_mode", ["850,"], ["1,200"]),
@@ -269,6 +281,11 @@ def test_a_new_table_needs_only_its_declaration(read):
     assert read(f"date\t{odd}\n15.01.2024\t1,5\n", table).values == [
         {"date": datetime(2024, 1, 15).date(), odd: 1.5, "_problem": None}
     ]
+
+
+def test_the_line_to_add_is_toml_whatever_the_names():
+    mapping = {"unit_id": 'No. "1"', "temp °C": "T"}
+    assert tomllib.loads(columns_line(mapping)) == {"columns": mapping}
 
 
 def test_ids(read_column):
