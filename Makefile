@@ -2,11 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: install install-dev demo test test-install lint docs constraints
+.PHONY: install install-dev install-peers demo test test-install bench lint docs constraints
 
 install: .venv/installed
 
 install-dev: .venv/installed-dev
+
+install-peers: .venv-peers/installed
 
 demo: install
 	$(BIN)/warranty demo demo
@@ -16,6 +18,10 @@ test: install-dev
 
 test-install: $(BIN)/uv
 	.ci/check-install
+
+bench: install-dev install-peers
+	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.scale
 
 lint: install-dev
 	$(BIN)/ruff check .
@@ -41,4 +47,10 @@ $(BIN)/uv:
 
 .venv/installed-dev: .venv/installed
 	$(UV) --compile-bytecode --editable '.[dev]'
+	@touch $@
+
+# The peers need an older pandas, so they have an environment of their own.
+.venv-peers/installed: benchmarks/peers/requirements.txt | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-peers
+	$(BIN)/uv pip install --quiet --python .venv-peers/bin/python --requirement $<
 	@touch $@
