@@ -3,7 +3,7 @@
 The usage limit is what the median unit reaches at the age limit, so it ends cover for half the units.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,6 @@ from schemas.config import DAYS_IN
 from warranty_core.binning import combine, merge
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.models.bivariate_weibull import BivariateWeibull
-from warranty_core.models.two_dimensional.simulation import Sampler, simulate_units
 from warranty_core.simulation import Design, Units, simulate
 
 FREEZE = "2024-06-30"
@@ -29,6 +28,9 @@ TRUTH = {
     "age_usage": {"mu": np.log(80), "sigma": 0.5, "rate_mu": np.log(1200), "rate_sigma": 0.45},
     "bivariate_weibull": vars(HOUGAARD),
 }
+
+Sampler = Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray]]
+"""(generator, how many) → the ages and usages of that many failures."""
 
 
 def age_times_rate(age: Any = AGE, rate: Any = RATE) -> Sampler:
@@ -43,8 +45,13 @@ SAMPLERS = {"age_usage": age_times_rate(), "bivariate_weibull": HOUGAARD.sample}
 
 
 def units_of(failures: Sampler | Mapping[str, Sampler], rng: np.random.Generator, units: int, **design: Any) -> Units:
-    by_mode = failures if isinstance(failures, Mapping) else {"all": failures}
-    return simulate_units(by_mode, rng, **{"units": units, "shipping": SHIPPING, "warranty": WARRANTY, **design})
+    """Each unit fails in the mode that comes at the lowest age. `design` holds further fields of `Design`."""
+    by_mode, anything = failures if isinstance(failures, Mapping) else {"all": failures}, stats.expon()
+    design = {"shipping": SHIPPING, "warranty": WARRANTY, **design}
+    found = simulate(Design(units, lives=dict.fromkeys(by_mode, anything), use_rate=anything, **design), rng)
+    ages, usages = np.stack([sampler(rng, units) for sampler in by_mode.values()], axis=1)
+    first = ages.argmin(axis=0), np.arange(units)
+    return replace(found, life=ages[first], mode=first[0], use_rate=usages[first] / ages[first])
 
 
 def one_rate_for_all_modes(rng: np.random.Generator, units: int) -> Units:

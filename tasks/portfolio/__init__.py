@@ -2,6 +2,5 @@
 
 from tasks.portfolio.changes import PREVIOUS_TABLES
 from tasks.portfolio.stage import finish_portfolio
-from tasks.publish import Earlier as Previous
 
-__all__ = ["PREVIOUS_TABLES", "Previous", "finish_portfolio"]
+__all__ = ["PREVIOUS_TABLES", "finish_portfolio"]

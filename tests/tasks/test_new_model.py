@@ -46,7 +46,7 @@ def fit_constant_rate(task):
 
 def test_a_model_needs_only_its_registry_line(tmp_path, monkeypatch):
     monkeypatch.setitem(MODELS, "constant_rate", ModelKind("constant_rate", fit_constant_rate, lambda task: None))
-    units = simulated(lives={"dust": weibull(1, 200), "shock": weibull(1, 300)})
+    units = simulated(shipping=(-20, 0), lives={"dust": weibull(1, 200), "shock": weibull(1, 300)})
     config = write_exports(tmp_path, simulated_exports({"A": units}), '[warranty]\nage_limit = "24 months"')
     run, risk_sets = prepared(config, FREEZE, tmp_path / "work", replicates=200)
     model = run.config.model.model_copy(update={"kind": "constant_rate"})

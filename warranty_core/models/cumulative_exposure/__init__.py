@@ -1,6 +1,5 @@
 """The `cumulative_exposure` model of Hong and Meeker: units age faster or slower as their sensors' readings vary."""
 
-from warranty_core.histories import Histories
 from warranty_core.models.cumulative_exposure.fitting import fit_cumulative_exposure, reason_to_choose
 from warranty_core.models.lifetime import fit_lifetime
 from warranty_core.models.seam import ModelKind
@@ -12,5 +11,3 @@ CUMULATIVE_EXPOSURE = ModelKind(
     {"time_only": fit_lifetime},
     inputs=("model.covariates",),
 )
-
-__all__ = ["CUMULATIVE_EXPOSURE", "Histories"]
