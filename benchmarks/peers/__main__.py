@@ -133,7 +133,8 @@ def report(peers: Sequence[Peer], sizes: Sequence[int]) -> None:
         "\nOur refits against exact refits with the same weight for each unit, in standard errors, for the worse of mu"
         f" and sigma: the distance of one refit, of an end of the {accuracy.LEVEL:.0%} interval, and of the refits'"
         " spread. `chance` is the Monte Carlo error that an end would have with other weights;"
-        f" with {REPLICATES:,} refits it is {accuracy.chance_error(REPLICATES):.3f}.\n"
+        f" with {REPLICATES:,} refits it is {accuracy.chance_error(REPLICATES):.3f}. With few refits an end rests on"
+        " one or two of them, and so is about as far off as one refit.\n"
     )
     rows = ([*case.labels, *accuracy.distances(case, _EFFORT[len(case.time)].exact_refits, rng)] for case in cases)
     print_table([*_LABELS, *accuracy.HEADER], rows)

@@ -97,7 +97,7 @@ def life_problem(rows: Fleet, family: type[Distribution]) -> tuple[Distribution,
 class _Table(NamedTuple):
     time: Floats
     failed: Flags
-    count: Floats  # type: ignore[assignment]
+    counts: Floats
     entry: Floats | None
     time_upper: Floats | None
 
@@ -134,7 +134,7 @@ class _Table(NamedTuple):
         return table if times.all() else table._replace(time_upper=with_early_failures(table.fleet()).age_upper)
 
     def fleet(self) -> Fleet:
-        columns = {"count": self.count, "entry": self.entry, "age_upper": self.time_upper}
+        columns = {"count": self.counts, "entry": self.entry, "age_upper": self.time_upper}
         given = {name: column for name, column in columns.items() if column is not None}
         return Fleet.of(self.time, np.where(self.failed, 0, SURVIVED), ("all",), **given)
 

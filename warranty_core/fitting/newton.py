@@ -86,18 +86,18 @@ class _Part(NamedTuple):
     rows: Ints
     ends: Floats
     """Log ages less the centre, as ends × rows: intervals have two ends, the others one."""
-    count: Floats
+    counts: Floats
 
     def collapsed(self) -> _Part:
         """At the means of bins so narrow that one step on the exact rows mends the difference."""
-        if len(self.count) <= _CELLS:
+        if len(self.counts) <= _CELLS:
             return self
         bins = round(_CELLS ** (1 / len(self.ends)))
         tops = self.ends.max(axis=1, keepdims=True)
         scales = (bins - 1) / np.clip(tops - self.ends.min(axis=1, keepdims=True), 1e-9, _CELLS_SPAN)
         totals = np.zeros((1 + len(self.ends), _CELLS))
-        for chunk in slices(len(self.count), _ROWS_AT_ONCE):
-            ends, count = self.ends[:, chunk], self.count[chunk]
+        for chunk in slices(len(self.counts), _ROWS_AT_ONCE):
+            ends, count = self.ends[:, chunk], self.counts[chunk]
             first, *second = np.minimum((tops - ends) * scales, bins - 1).astype(np.intp)
             labels = first * bins + second[0] if second else first
             totals += [np.bincount(labels, weights, _CELLS) for weights in (count, *(count * ends))]
@@ -155,7 +155,7 @@ class Newton:
 
     def peak(self) -> Peak | None:
         """The maximum, or None if it is not reached. Many rows are searched collapsed, and finished as they are."""
-        many = any(len(part.count) > _CELLS for part in self.parts)
+        many = any(len(part.counts) > _CELLS for part in self.parts)
         rough = replace(self, parts=tuple(part.collapsed() for part in self.parts)) if many else self
         with np.errstate(all="ignore"):
             found = rough._climb(*rough._start())
@@ -166,7 +166,7 @@ class Newton:
         a, b, (value, _, _, aa, ab, bb) = found
         for part in rough.parts:
             if part.sums is _failures:  # from the density of log age to that of age
-                value -= part.count @ (part.ends[0] + self.centre)
+                value -= part.counts @ (part.ends[0] + self.centre)
         size = 1 + self.free_shape
         curvature = np.array([[-aa, -ab * b], [-ab * b, -bb * b * b]])
         return Peak(np.array([a, np.log(b)])[:size], curvature[:size, :size], float(value))
@@ -213,9 +213,9 @@ class Newton:
 
     def _sums(self, a: Number, b: Number) -> Sums:
         return self._total(
-            part.sums(self.family, a, b, part.ends[:, chunk], part.count[chunk])
+            part.sums(self.family, a, b, part.ends[:, chunk], part.counts[chunk])
             for part in self.parts
-            for chunk in slices(len(part.count), _ROWS_AT_ONCE)
+            for chunk in slices(len(part.counts), _ROWS_AT_ONCE)
         )
 
     def _start(self) -> tuple[Number, Number]:
@@ -223,17 +223,17 @@ class Newton:
         failures = first = second = exposure = np.float64(0)
         for part in self.parts:
             if part.sums in (_failures, _intervals):
-                x, by_x = part.ends[-1], part.count * part.ends[-1]
-                failures, first, second = failures + part.count.sum(), first + by_x.sum(), second + by_x @ x
+                x, by_x = part.ends[-1], part.counts * part.ends[-1]
+                failures, first, second = failures + part.counts.sum(), first + by_x.sum(), second + by_x @ x
         mean = first / failures
         variance = second / failures - mean**2
         shape = np.float64(variance**-0.5 if self.free_shape and failures > 3 and variance > 1e-9 else 1)
         middle = mean + 0.5 / shape
         for part in self.parts:
-            own = part.count @ Weibull.standard_cumulative(shape * (part.ends[-1] - middle))
+            own = part.counts @ Weibull.standard_cumulative(shape * (part.ends[-1] - middle))
             exposure += -own if part.sums is _entries else own
-        cumulative = failures / exposure
-        z = np.float64(self.family.standard_quantile(cumulative))
+        cumulative: Number = failures / exposure
+        z: Number = np.float64(self.family.standard_quantile(cumulative))
         b = shape * cumulative / self.family.standard_hazard(z, cumulative)
         return z - b * middle, b
 
