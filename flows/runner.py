@@ -11,8 +11,9 @@ from contextvars import copy_context
 from datetime import UTC, datetime
 from typing import Any, Self, TypeVar
 
+from flows.numerics import prepare_numerics
 from flows.scratch import scratch_folder
-from flows.workers import Workers, default_workers, pin_blas
+from flows.workers import Workers, default_workers
 from schemas.config import Config
 from tasks.publish import Provenance, Published
 from tasks.run import scratch_root
@@ -41,7 +42,7 @@ class Runner:
     def __enter__(self) -> Self:
         with ExitStack() as self._cleanup:
             self.work = self._cleanup.enter_context(scratch_folder(scratch_root(self.config)))
-            pin_blas()
+            prepare_numerics()
             self._start_workers()
             self._cleanup = self._cleanup.pop_all()
         return self

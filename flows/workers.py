@@ -1,6 +1,5 @@
 """Worker processes on this machine. A product holds the GIL over a third of the time, so threads would not scale."""
 
-import functools
 import importlib
 import logging
 import multiprocessing
@@ -15,7 +14,7 @@ from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from flows.numerics import prepare_numerics
 
 Result = TypeVar("Result")
 
@@ -26,13 +25,6 @@ _records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
 def default_workers() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_WORKERS)
-
-
-@functools.cache
-def pin_blas() -> None:
-    """One thread, so that sums are always taken in one order. SciPy has its own BLAS, which must be loaded first."""
-    importlib.import_module("scipy.linalg")
-    threadpool_limits(1)
 
 
 class Workers:
@@ -82,7 +74,7 @@ def _import(module: str) -> None:
 
 
 def _call(stage: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, list[logging.LogRecord]]:
-    pin_blas()
+    prepare_numerics()
     try:
         return stage(*arguments), _logged()
     except Exception as error:

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from flows.workers import pin_blas
+from flows.numerics import prepare_numerics
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -13,7 +13,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     """As in a real run. With a test process on every core, BLAS's own threads only wait for each other."""
-    pin_blas()
+    prepare_numerics()
 
 
 @pytest.fixture(scope="session")

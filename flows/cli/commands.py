@@ -197,11 +197,11 @@ def fit(
         raise UserError(f"--{problem['loc'][0]} {problem['input']}: {problem['msg'].removeprefix('Input ')}.") from None
 
     from flows.console.life_table import show_fit, show_json
-    from flows.workers import pin_blas
+    from flows.numerics import prepare_numerics
     from tasks.life_table import fit_life_table
     from warranty_core.errors import FitError
 
-    pin_blas()
+    prepare_numerics()
     try:
         result = fit_life_table(file, distribution, horizon, level, method, replicates, seed, relationship, use_stress)
     except FitError as error:

@@ -13,12 +13,12 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run, task_run
 from prefect.states import State
 
+from flows.numerics import prepare_numerics
 from flows.orchestration.announce import announce
 from flows.orchestration.logs import forward_logs
 from flows.redaction import redact_error
 from flows.request import Request
 from flows.runner import Result, Runner, stage_label
-from flows.workers import pin_blas
 from schemas.errors import UserError
 from tasks.publish import Published
 
@@ -91,7 +91,7 @@ def _as_task(stage: Callable[..., Any], about: str, work: Callable[[], Result]) 
 
     def body() -> Result:
         forward_logs()
-        pin_blas()
+        prepare_numerics()
         STARTED_TASK_RUNS.add(UUID(task_run.id))
         try:
             return work()
