@@ -13,7 +13,8 @@ from warranty_core.arrays import Flags, Floats, Ints
 SURVIVED = -1
 """The `mode` of units that have not been returned."""
 
-CONNECTED, NOT_CONNECTED, PLANNED = POPULATIONS = ("connected", "not_connected", "planned")
+PLANNED = "planned"
+POPULATIONS = ("connected", "not_connected", PLANNED)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,31 @@
-"""Plain references for the models of age and usage, which share no code with the product."""
+"""The models of age and usage at known parameters, and plain references that share no code with them."""
 
 import numpy as np
 from scipy import integrate, stats
 
 from benchmarks.studies.two_dimensional_fleets import WARRANTY
 from tests.support.fleets import fitted
+from warranty_core.distributions import DISTRIBUTIONS, Weibull
+from warranty_core.models.age_usage.law import RATE_LAWS
+from warranty_core.models.bivariate_weibull.law import Hougaard
+from warranty_core.models.two_dimensional.law import Modes
+from warranty_core.models.two_dimensional.surface import Surface
 
 
 def fit_of(fleet, kind, warranty=WARRANTY, replicates=60, **options):
     return fitted(fleet, warranty=warranty, replicates=replicates, kind=kind, **options)
+
+
+def age_usage_surface(mu, sigma, rate_mu, rate_sigma, age="weibull", rate="lognormal"):
+    law = RATE_LAWS[rate](DISTRIBUTIONS[age](mu), rate_mu)
+    return Surface(Modes((law,)), np.array([0, -np.log(sigma), 0, -np.log(rate_sigma)]))
+
+
+def surface_of(known):
+    """Of a `BivariateWeibull`."""
+    law = Hougaard(Weibull(np.log(known.age_scale)), np.log(known.usage_scale / known.age_scale))
+    root, shape_ratio = np.sqrt(1 / known.dependence - 1), known.usage_shape / known.age_shape
+    return Surface(Modes((law,)), np.array([0, np.log(known.age_shape), 0, root, np.log(shape_ratio)]))
 
 
 def hougaard_survival(age, usage, p):

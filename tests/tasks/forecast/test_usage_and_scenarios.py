@@ -21,7 +21,7 @@ from benchmarks.studies.two_dimensional_fleets import (
 )
 from flows import cli
 from tests.support.pipeline import numbers
-from warranty_core.models.age_usage import age_usage_surface
+from tests.support.two_dimensional import age_usage_surface, surface_of
 from warranty_core.models.bivariate_weibull import BivariateWeibull
 
 QUICK = """
@@ -84,18 +84,21 @@ def test_claims_past_either_limit_are_counted_and_not_fitted(refreshed):
 
 def test_metrics_are_published_with_bounds(refreshed):
     p, metrics = refreshed.parameters.set_index("parameter").estimate, refreshed.usage_metrics
-    surface = age_usage_surface(**p) if refreshed.kind == "age_usage" else BivariateWeibull(**p).surface()
+    surface = age_usage_surface(**p) if refreshed.kind == "age_usage" else surface_of(BivariateWeibull(**p))
     by_name = dict(list(metrics.groupby("metric")))
     assert len(by_name) == 13
     assert (metrics.lower <= metrics.estimate).all()
     assert (metrics.estimate <= metrics.upper).all()
     assert all((rows.lower < rows.upper).any() for rows in by_name.values())
-    for name in ("cdf", "reliability", "density", "hazard", "age_importance", "usage_importance"):
+    for name in ("cdf", "reliability", "density", "age_importance", "usage_importance"):
         rows = by_name[name]
         np.testing.assert_allclose(rows.estimate, getattr(surface, name)(rows.age, rows.usage), rtol=1e-3, atol=1e-15)
     rows = by_name["conditional_reliability"]
-    rest = WARRANTY.age_limit - rows.age, WARRANTY.usage_limit - rows.usage
-    np.testing.assert_allclose(rows.estimate, surface.conditional_reliability(rows.age, rows.usage, *rest), rtol=1e-5)
+    to_the_end = surface.reliability(WARRANTY.age_limit, WARRANTY.usage_limit)
+    np.testing.assert_allclose(rows.estimate, to_the_end / surface.reliability(rows.age, rows.usage), rtol=1e-5)
+    rows = by_name["hazard"]
+    hazard = surface.density(rows.age, rows.usage) / surface.reliability(rows.age, rows.usage)
+    np.testing.assert_allclose(rows.estimate, hazard, rtol=1e-3, atol=1e-15)
     rows = by_name["bx_curve_age"]
     np.testing.assert_allclose(rows.estimate, surface.bx_age(rows.fraction, rows.usage), rtol=1e-3)
     points = surface.cdf(by_name["bx_age"].estimate, by_name["bx_usage"].estimate)

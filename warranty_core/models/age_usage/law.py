@@ -11,9 +11,8 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Floats
-from warranty_core.distributions import DISTRIBUTIONS, LocationScale, Lognormal, Parameter, Weibull
-from warranty_core.models.two_dimensional.law import Differentiable, Law, Modes
-from warranty_core.models.two_dimensional.surface import Surface
+from warranty_core.distributions import LocationScale, Lognormal, Parameter, Weibull
+from warranty_core.models.two_dimensional.law import Differentiable, Law
 
 
 @dataclass(frozen=True)
@@ -144,16 +143,3 @@ RATE_LAWS: dict[str, type[LognormalRate | WeibullRate | GammaRate]] = {
     "weibull": WeibullRate,
     "gamma": GammaRate,
 }
-
-
-def age_usage_surface(
-    mu: float, sigma: float, rate_mu: float, rate_sigma: float, age: str = "weibull", rate: str = "lognormal"
-) -> Surface:
-    """The surface at known parameters. A Weibull's `mu` is the log of its scale, and `sigma` 1 over its shape."""
-    families = {name: family for name, family in DISTRIBUTIONS.items() if issubclass(family, LocationScale)}
-    if age not in families or rate not in RATE_LAWS:
-        raise ValueError(f"age must be one of {', '.join(families)}, and rate one of {', '.join(RATE_LAWS)}")
-    if not (sigma > 0 and rate_sigma > 0):
-        raise ValueError("sigma and rate_sigma must be above 0")
-    law = RATE_LAWS[rate](DISTRIBUTIONS[age](mu), rate_mu)
-    return Surface(Modes((law,)), np.array([0, -np.log(sigma), 0, -np.log(rate_sigma)]))

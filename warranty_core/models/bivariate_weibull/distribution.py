@@ -5,10 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from warranty_core.arrays import Floats
-from warranty_core.distributions import Weibull
-from warranty_core.models.bivariate_weibull.law import Hougaard
-from warranty_core.models.two_dimensional.law import Modes
-from warranty_core.models.two_dimensional.surface import Surface
 
 
 @dataclass(frozen=True)
@@ -24,11 +20,6 @@ class BivariateWeibull:
         positive = np.array([self.age_scale, self.usage_scale, self.age_shape, self.usage_shape]) > 0
         if not (positive.all() and 0 < self.dependence <= 1):
             raise ValueError("scales and shapes must be above 0, and the dependence above 0 and at most 1")
-
-    def surface(self) -> Surface:
-        law = Hougaard(Weibull(np.log(self.age_scale)), np.log(self.usage_scale / self.age_scale))
-        root, shape_ratio = np.sqrt(1 / self.dependence - 1), self.usage_shape / self.age_shape
-        return Surface(Modes((law,)), np.array([0, np.log(self.age_shape), 0, root, np.log(shape_ratio)]))
 
     def sample(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """Ages and usages at failure, by the construction of Lu and Bhattacharyya."""

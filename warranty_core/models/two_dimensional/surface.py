@@ -54,18 +54,6 @@ class Surface:
     def reliability(self, age: ArrayLike, usage: ArrayLike) -> Floats:
         return 1 - self.cdf(age, usage)
 
-    def conditional_reliability(
-        self, age: ArrayLike, usage: ArrayLike, more_age: ArrayLike, more_usage: ArrayLike
-    ) -> Floats:
-        """The chance of no failure within the larger region, given none within (`age`, `usage`)."""
-        age, usage, more_age, more_usage = np.broadcast_arrays(age, usage, more_age, more_usage)
-        later = self.reliability(age + more_age, usage + more_usage)
-        return np.minimum(divide(later, self.reliability(age, usage), np.nan), 1)
-
-    def hazard(self, age: ArrayLike, usage: ArrayLike) -> Floats:
-        """The density over the reliability."""
-        return divide(self.density(age, usage), self.reliability(age, usage), np.nan)
-
     def age_importance(self, age: ArrayLike, usage: ArrayLike) -> Floats:
         """Birnbaum's measure: the derivative of `cdf` by age."""
 

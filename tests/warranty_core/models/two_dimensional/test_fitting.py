@@ -8,10 +8,18 @@ from scipy import optimize, stats
 from benchmarks.studies import two_dimensional_fleets as fleets
 from benchmarks.studies.two_dimensional_fleets import SAMPLERS, TRUTH, WARRANTY, age_times_rate, in_cells, units_of
 from tests.support.fleets import errors, estimates, forecast_of
-from tests.support.two_dimensional import fit_of, hougaard_cdf, hougaard_density, product_cdf, rate_law, weibull_age
+from tests.support.two_dimensional import (
+    age_usage_surface,
+    fit_of,
+    hougaard_cdf,
+    hougaard_density,
+    product_cdf,
+    rate_law,
+    surface_of,
+    weibull_age,
+)
 from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.fleet import Warranty
-from warranty_core.models.age_usage import age_usage_surface
 from warranty_core.models.bivariate_weibull import BivariateWeibull
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.seam import FitOptions
@@ -194,7 +202,7 @@ def test_the_separate_fit_runs_low(usage_limit, shortfall):
 def test_metrics_have_bounds_as_wide_as_the_information_says(kind):
     fit = fit_of(plain_fleet(kind), kind, replicates=1000)
     fitted, p = FittedSurface.of(fit.members), estimates(fit)
-    at_estimate = age_usage_surface(**p) if kind == "age_usage" else BivariateWeibull(**p).surface()
+    at_estimate = age_usage_surface(**p) if kind == "age_usage" else surface_of(BivariateWeibull(**p))
     for metric in (Surface.mean_usage, lambda own: own.cdf(30, 30_000), lambda own: own.bx_point(0.1).age):
         estimate, lower, upper = fitted.bounded(metric)
         assert lower < estimate == pytest.approx(metric(at_estimate), rel=1e-4)

@@ -5,10 +5,17 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 from tests.support.fleets import assert_gradient_is_right
-from tests.support.two_dimensional import hougaard_cdf, hougaard_density, product_cdf, rate_law, weibull_age
+from tests.support.two_dimensional import (
+    age_usage_surface,
+    hougaard_cdf,
+    hougaard_density,
+    product_cdf,
+    rate_law,
+    surface_of,
+    weibull_age,
+)
 from warranty_core.distributions import DISTRIBUTIONS, Weibull
 from warranty_core.fleet import Fleet
-from warranty_core.models.age_usage import age_usage_surface
 from warranty_core.models.age_usage.law import RATE_LAWS
 from warranty_core.models.bivariate_weibull import BivariateWeibull
 from warranty_core.models.bivariate_weibull.law import Hougaard
@@ -69,7 +76,7 @@ def terms_of(surface):
 def test_bivariate_rows_match_the_papers_formulas(shapes, dependence):
     law = BivariateWeibull(2, 4, *shapes, dependence)
     plain = plain_terms(lambda *at: hougaard_density(*at, vars(law)), lambda *at: hougaard_cdf(*at, vars(law)))
-    np.testing.assert_allclose(terms_of(law.surface()), plain, atol=2e-4)
+    np.testing.assert_allclose(terms_of(surface_of(law)), plain, atol=2e-4)
 
 
 @pytest.mark.parametrize("rate", RATE_LAWS)
