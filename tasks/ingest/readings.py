@@ -167,7 +167,9 @@ class Field:
         values = self._stored(
             f"SELECT {self.cell} AS {key}, {reading.value} AS {value} FROM ({reading.rows(self.cells.sql)})"
         )
-        return Reading(value, reading.remedy, reading.blank, lookup=f"LEFT JOIN ({values}) ON {key} = {self.cell}")
+        lookup = f"LEFT JOIN ({values}) ON {key} = {self.cell}"
+        # For a small file, planning the join in every later query costs more than storing its result.
+        return Reading(value, reading.remedy, reading.blank, cheap=self.cells.rows > _FEW_VALUES, lookup=lookup)
 
     def _stored(self, sql: str) -> str:
         return stored(self.db, sql, self.request.scratch(".parquet"))

@@ -95,3 +95,11 @@ def test_sensor_readings_are_proposed_but_left_switched_off(tmp_path):
     proposal.path.write_text(re.sub(r"(?m)^# (?=\[|path|columns|covariates)", "", proposal.path.read_text()))
     assert load_config(proposal.path).model.covariates == {"Oil temp": "linear"}
     assert rows_read(proposal)["covariates"] == 1
+
+
+def test_a_file_name_that_is_not_utf8_is_pointed_out(tmp_path):
+    try:
+        (tmp_path / "claims \udce9.csv").write_text("unit_id,failure_date\nA,2024-01-15\n")
+    except OSError:
+        pytest.skip("this file system takes no such name")
+    assert "not UTF-8. Rename it." in propose_config(tmp_path).summary

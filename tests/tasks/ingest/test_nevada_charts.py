@@ -86,6 +86,12 @@ def test_a_cohort_older_than_the_first_column_is_observed_from_there(read_chart)
     assert shipments["observed_from"] == [DECEMBER, None, None]
 
 
+def test_a_count_split_at_its_comma_does_not_shift_its_row(read_chart):
+    shipments, _, _ = read_chart(CHART.replace("\n", ",\n").replace("1000,1,0,3,", "1,000,1,0,3"))
+    assert shipments["quantity"] == [None, 2000, 3000]
+    assert "a value under no header" in shipments["_problem"][0]
+
+
 def test_a_shipped_count_is_not_taken_for_an_excel_date(read_chart):
     shipments, _, _ = read_chart("Month,Built,Jan-24,Feb-24\nDec-23,45000,1,2\nJan-24,46000,,2\n")
     assert (shipments["ship_date"], shipments["quantity"]) == ([DECEMBER, JANUARY], [45000, 46000])
