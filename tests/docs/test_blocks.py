@@ -33,6 +33,7 @@ ELSEWHERE = {
     "make test": ".ci/run",
     "make lint": ".ci/run",
     "make demo": ".ci/check-install",
+    "make bench": "benchmarks/scale",
     "make docs": "tests/docs/test_pages.py::test_reference_tables_match_the_declarations",
     "pytest tests/warranty_core/models/test_contract.py": "tests/docs/test_example_model.py",
     "source .venv/bin/activate": "Makefile",
