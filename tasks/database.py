@@ -15,9 +15,6 @@ _MOST_THREADS = 8
 """Each thread needs memory that cannot spill. With one per core, a large server runs out within the limit."""
 _SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
 
-PLAIN = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0, WRITE_BLOOM_FILTER false"
-"""For large scratch files of numbers, which take longer to encode than to write."""
-
 
 @contextmanager
 def connect(work: Path) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -40,14 +37,19 @@ def another_connection(db: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnecti
 
 
 @contextmanager
-def joins_as_written(db: duckdb.DuckDBPyConnection) -> Iterator[None]:
-    """Holds the right side of each join in memory and streams the left.
+def streaming_joins(db: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    """Holds the right side of each join in memory and streams the left, in any order.
 
     DuckDB guesses the size of a scan from its first file, so by itself it may choose to hold the far larger side.
     """
-    db.execute("SET disabled_optimizers = 'join_order,build_side_probe_side'")
+    settings = {
+        "disabled_optimizers": "join_order,build_side_probe_side",
+        "preserve_insertion_order": "false",
+        "max_streaming_buffer_size": "64MB",  # so that it works on while the reader does
+    }
+    db.execute(";".join(f"SET {name} = {literal(value)}" for name, value in settings.items()))
     yield
-    db.execute("RESET disabled_optimizers")
+    db.execute(";".join(f"RESET {name}" for name in settings))
 
 
 def literal(value: object) -> str:

@@ -37,7 +37,7 @@ def stage_sorted(run: Run, table: Table, part: str, batches: Iterable[pa.Table])
     Every part of the table must be staged this way, and no two may share a value of the first column.
     """
     schema, order = table.arrow_schema(), [pq.SortingColumn(0)]
-    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    plain = {"compression": "none", "write_statistics": False}
     with pq.ParquetWriter(part_path(run, table, part), schema, sorting_columns=order, **plain) as writer:
         for batch in batches:
             writer.write_table(batch.select(schema.names).cast(schema))

@@ -13,10 +13,10 @@ from tasks.database import create_table, identifier, literal, read_parquet, run_
 from tasks.run import Run
 from tasks.validate import Checked, Finding
 from tasks.validate.covariates import covariates_in_use
+from tasks.validate.slices import NO_TELEMETRY
 
 _VALUES_IN_SLICE = 2_000_000
-_NO_TELEMETRY = "SELECT 0::BIGINT AS lot, NULL::TIMESTAMP AS date, 0::DOUBLE AS usage, 0::DOUBLE AS use_rate LIMIT 0"
-_NO_VALUES = "SELECT 0::BIGINT AS lot, NULL::TIMESTAMP AS date, '' AS covariate, 0::DOUBLE AS value LIMIT 0"
+_NO_VALUES = "SELECT 0 AS lot, NULL::TIMESTAMP AS date, '' AS covariate, 0::DOUBLE AS value LIMIT 0"
 
 
 def stored_columns(config: Config) -> dict[str, str]:
@@ -39,17 +39,19 @@ def find_sensors(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
         db, "wanted", pa.Table.from_pylist([dict(zip(schema.names, row, strict=True)) for row in wanted], schema)
     )
 
+    paths = {table: [part.path for part in slices] for table, slices in checked.reading_slices.items()}
     values = [
-        f"SELECT lot, date, {literal(column)}, {identifier(name)} FROM ({part.sql})"
-        for part in checked.reading_slices.get("covariates", ())
+        f"SELECT lot, date, {literal(column)} AS covariate, {identifier(name)} AS value "
+        f"FROM {read_parquet(*paths['covariates'])}"
         for name, column in columns.items()
+        if name in in_file
     ]
-    telemetry = [part.sql for part in checked.reading_slices.get("telemetry", ()) if any(row[-1] for row in wanted)]
+    telemetry = [f"FROM {read_parquet(*paths['telemetry'])}"] if any(row[-1] for row in wanted) else []
     for view, selects in (
         ("covariate_values", [_NO_VALUES, *values]),
-        ("telemetry_readings", [_NO_TELEMETRY, *telemetry]),
+        ("telemetry_readings", [NO_TELEMETRY, *telemetry]),
     ):
-        db.execute(f"CREATE VIEW {view} AS {' UNION ALL '.join(f'({select})' for select in selects)}")
+        db.execute(f"CREATE VIEW {view} AS {' UNION ALL BY NAME '.join(f'({select})' for select in selects)}")
     run_script(db, __package__, "sensors")
 
 

@@ -19,8 +19,9 @@ def choose_bins(db: DuckDBPyConnection, products: tuple[str, ...]) -> list[Findi
     chosen: dict[int, int] = {}
     coarseness = 1
     while crowded and coarseness <= _COARSEST:
-        counts = db.execute("FROM cell_counts(?)", [crowded]).fetchall()
-        crowded = [product for product, cells in counts if cells > MAX_CELLS]
+        # The first rows are often enough to show that a product has too many cells.
+        surely = _too_many_cells(db, crowded, 3 * MAX_CELLS * len(crowded))
+        crowded = surely + _too_many_cells(db, [product for product in crowded if product not in surely], None)
         db.execute("UPDATE binning SET coarseness = ? WHERE list_contains(?, product_id)", [coarseness, crowded])
         chosen |= dict.fromkeys(crowded, coarseness)
         coarseness *= 2
@@ -29,3 +30,8 @@ def choose_bins(db: DuckDBPyConnection, products: tuple[str, ...]) -> list[Findi
         Finding("shipments", "binned", rows[index], rows[index], "counted", message.format(width), products[index])
         for index, width in sorted(chosen.items())
     ]
+
+
+def _too_many_cells(db: DuckDBPyConnection, products: list[int], most_rows: int | None) -> list[int]:
+    counts = db.execute("FROM cell_counts(?, ?)", [products, most_rows]).fetchall() if products else []
+    return [product for product, cells in counts if cells > MAX_CELLS]

@@ -14,7 +14,7 @@ from schemas.config import DAYS_IN
 from schemas.inputs import PLANNED_SHIPMENTS, RETURNS, SHIPMENTS
 from schemas.outputs.quality import RISK_SET
 from tasks.covariates import align_readings, find_sensors
-from tasks.database import PLAIN, another_connection, create_table, read_parquet, run_script, write_parquet
+from tasks.database import another_connection, create_table, read_parquet, run_script, write_parquet
 from tasks.risk_sets.bins import choose_bins
 from tasks.risk_sets.quality import risk_set_findings
 from tasks.run import Run
@@ -23,6 +23,7 @@ from tasks.validate import Checked, Finding, worst_first
 from tasks.validate.findings import stage_findings
 from tasks.validate.naming import commonest_spellings, published_names
 from tasks.validate.session import session
+from tasks.validate.slices import NO_TELEMETRY, ReadingSlice
 
 log = logging.getLogger(__name__)
 
@@ -81,7 +82,7 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
             for view, options in (
                 ("fleets", _SMALL_ROW_GROUPS),
                 ("first_returns", _SMALL_ROW_GROUPS),
-                ("units_at_risk", PLAIN),
+                ("units_at_risk", "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0"),
             )
         )
     stage_rows(run, RISK_SET, "all products", fates)
@@ -127,25 +128,24 @@ def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
 def _find_fates(db: DuckDBPyConnection, checked: Checked) -> None:
     """A slice of the units at a time, so that every join and grouping fits in memory."""
 
-    def settle(lots: range, telemetry: str | None) -> None:
+    def settle(lots: range, telemetry: ReadingSlice | None = None) -> None:
         with another_connection(db) as own:
+            within = f"lot >= {lots.start} AND lot < {lots.stop}"
             for table in ("lots", "claims", "sensors"):
-                own.execute(
-                    f"CREATE TEMP VIEW some_{table} AS FROM {table} WHERE lot >= {lots.start} AND lot < {lots.stop}"
-                )
+                own.execute(f"CREATE TEMP VIEW some_{table} AS FROM {table} WHERE {within}")
             own.execute(_USES)
             if telemetry:
-                own.execute(f"CREATE TEMP VIEW telemetry AS {telemetry}")
+                own.register("slice", telemetry.read())
+                own.execute(f"CREATE TEMP VIEW telemetry AS FROM slice UNION ALL BY NAME ({NO_TELEMETRY})")
                 run_script(own, __package__, "use")
             run_script(own, __package__, "outcomes")
 
-    slices: list[tuple[range, str | None]] = [
-        (part.lots, part.sql) for part in checked.reading_slices.get("telemetry", ())
-    ]
-    first, *others = slices or [(range(checked.tables["shipments"].rows), None)]
-    settle(*first)  # alone, since it creates the tables that the others add to
-    with ThreadPoolExecutor(_SLICES_AT_ONCE) as threads:
-        list(threads.map(lambda part: settle(*part), others))
+    if slices := checked.reading_slices.get("telemetry"):
+        settle(slices[0].lots, slices[0])  # alone, since it creates the tables that the others add to
+        with ThreadPoolExecutor(_SLICES_AT_ONCE) as threads:
+            list(threads.map(lambda part: settle(part.lots, part), slices[1:]))
+    else:
+        settle(range(checked.tables["shipments"].rows))
     run_script(db, __package__, "fates")
 
 

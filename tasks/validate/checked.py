@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tasks.validate.findings import Finding
+from tasks.validate.slices import ReadingSlice
 
 
 @dataclass(frozen=True)
@@ -16,14 +17,6 @@ class CheckedTable:
     """Rows known at the freeze, accepted or not."""
     present: frozenset[str]
     """Declared columns that the files have."""
-
-
-@dataclass(frozen=True)
-class ReadingSlice:
-    lots: range
-    """A lot is an accepted row of the shipments, numbered in its column `lot`."""
-    sql: str
-    """A SELECT of all accepted readings of these lots."""
 
 
 @dataclass(frozen=True)

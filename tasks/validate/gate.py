@@ -8,15 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import pandas as pd
-from duckdb import DuckDBPyConnection
-
 from schemas.errors import UserError
 from schemas.inputs import input_table
-from tasks.database import identifier, literal
 from tasks.run import Run, scratch_root
-from tasks.validate.checked import Checked, CheckedTable
+from tasks.validate.checked import Checked
 from tasks.validate.findings import Finding, stage_findings, worst_first
+from tasks.validate.sample import gate_rows
 from tasks.validate.session import session
 
 
@@ -35,7 +32,7 @@ def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
         own = {name: suites.read_suite(run.config, path) for name, path in own_suites.items()}
         validator = expectations.Validator(site)
         for name, table in checked.tables.items():
-            rows = gate_rows(db, run, name, table)
+            rows = gate_rows(db, run, checked, name)
             declared = suites.declared_suite(input_table(name, run.config), table.present)
             findings += validator.validate(name, rows, table.rows, declared)
             if name in own:
@@ -54,20 +51,6 @@ def _keep(run: Run, site: Path) -> Path:
     kept = Path(tempfile.mkdtemp(prefix="warranty-data-docs-", dir=scratch_root(run.config)), site.name)
     shutil.move(site, kept)
     return kept / "index.html"
-
-
-def gate_rows(db: DuckDBPyConnection, run: Run, name: str, table: CheckedTable) -> pd.DataFrame:
-    """The whole table, or the rows with the lowest seeded hashes; sorted, so that the order in the files is lost."""
-    columns = ", ".join(map(identifier, input_table(name, run.config).names))
-    rows = f"SELECT {columns} FROM ({table.sql})"
-    size = run.config.validation.gate_rows
-    if table.rows > size:
-        draw = f"hash(hash({columns}, {literal(run.config.seed)}))"
-        # A filter that lets a few too many rows through is far cheaper than ranking them all.
-        share = min((1.1 * size + 100) / table.rows, 1)
-        db.execute(f"CREATE OR REPLACE TABLE drawn AS {rows} WHERE {draw} <= {share} * pow(2, 64)")
-        rows = f"FROM drawn ORDER BY {draw}, {columns} LIMIT {size}"
-    return db.execute(f"FROM ({rows}) ORDER BY ALL").df()
 
 
 @contextmanager

@@ -7,16 +7,13 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection
 
 from schemas.tables import Table
-from tasks.database import PLAIN, identifier, joins_as_written, literal, read_parquet, write_parquet
+from tasks.database import identifier, literal, read_parquet, streaming_joins
 from tasks.ingest.typed import TypedTable
-from tasks.validate.checked import ReadingSlice
-from tasks.validate.checks import AFTER_FREEZE, UNKNOWN_UNIT, checks_of, screening_sql
+from tasks.validate.checks import AFTER_FREEZE, UNKNOWN_UNIT, checks_of
+from tasks.validate.slices import MOST_SLICES, ReadingSlice, write_slices
 
-READINGS_IN_SLICE = 2_000_000
-"""Few enough to group by unit in memory. Grouping a hundred million at once spills, and is several times slower."""
-
-_MOST_SLICES = 96  # DuckDB keeps 100 files open in a partitioned write
-_LEFT_OUT = -1
+READINGS_IN_SLICE = 4_000_000
+_BATCH = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -35,8 +32,8 @@ def slice_readings(
     """Creates `judged_<table>`, for the quarantine to find the rejected rows in."""
     db.execute(f"CREATE VIEW judged_{table.name} AS FROM screened_{table.name}")
     ((lots,),) = db.execute("SELECT count(*) FROM shipments").fetchall()
-    width = lots // min(math.ceil(typed.rows / READINGS_IN_SLICE) or 1, _MOST_SLICES) + 1
-    unit, *values = map(identifier, table.names)
+    width = lots // min(math.ceil(typed.rows / READINGS_IN_SLICE) or 1, MOST_SLICES) + 1
+    values = [identifier(name) for name in table.names[1:]]
 
     # Time goes with the width of a row. So absent columns are not written, and a row that is left out has the
     # number of its verdict, negated, in place of a lot.
@@ -49,33 +46,22 @@ def slice_readings(
         FROM screened_{table.name} LEFT JOIN (SELECT unit_id, lot FROM shipments) USING (unit_id)
         WHERE verdict IS DISTINCT FROM {literal(AFTER_FREEZE)}
     """
-    sliced = f"SELECT *, if(lot < 0, {_LEFT_OUT}, lot // {width})::TINYINT AS slice FROM ({placed})"
-    with joins_as_written(db):
-        write_parquet(db, sliced, folder, "PARTITION_BY (slice), OVERWRITE", PLAIN)
-    # An empty file gives the columns where there are no readings.
     folder.mkdir(exist_ok=True)
-    empty = write_parquet(db, f"{placed} LIMIT 0", folder / "none.parquet")
+    starts, left_out = range(0, max(lots, 1), width), folder / "left out.parquet"
+    slices = tuple(ReadingSlice(range(first, first + width), folder / f"{first}.parquet") for first in starts)
+    with streaming_joins(db):
+        write_slices(db.sql(placed).to_arrow_reader(_BATCH), slices, left_out)
 
-    def files(number: object) -> list[Path]:
-        return sorted(folder.glob(f"slice={number}/*.parquet"))
-
-    columns = ", ".join(name if name in written else f"NULL::DOUBLE AS {name}" for name in values)
-    slices = tuple(
-        ReadingSlice(range(first, first + width), f"SELECT lot, {columns} FROM {read_parquet(*parts)}")
-        for first in range(0, lots, width)
-        for parts in [files(first // width) or [empty]]
-    )
+    kept = [each.path for each in slices]
     counted = f"""
-        SELECT NULL, date::DATE, count(*) FROM {read_parquet(empty, *files("[0-9]*"))} GROUP BY ALL
+        SELECT NULL, date::DATE, count(*) FROM {read_parquet(*kept)} GROUP BY ALL
         UNION ALL
         SELECT [{", ".join(map(literal, verdicts))}][-lot], date::DATE, count(*)
-        FROM {read_parquet(empty, *files(_LEFT_OUT))} GROUP BY ALL
+        FROM {read_parquet(left_out)} GROUP BY ALL
         UNION ALL
-        SELECT {literal(AFTER_FREEZE)}, NULL, {typed.rows} - count(*) FROM {read_parquet(empty, *files("*"))}
+        SELECT {literal(AFTER_FREEZE)}, NULL, {typed.rows} - count(*) FROM {read_parquet(left_out, *kept)}
     """
-    accepted = f"""
-        SELECT {", ".join([unit, *values])}
-        FROM ({screening_sql(table, typed.sql)}) SEMI JOIN ({shipments}) USING (unit_id)
-        WHERE verdict IS NULL
-    """
+    columns = ", ".join(name if name in written else f"NULL::DOUBLE AS {name}" for name in values)
+    ids = f"SELECT unit_id, lot FROM ({shipments})"
+    accepted = f"SELECT unit_id, {columns} FROM {read_parquet(*kept)} JOIN ({ids}) USING (lot)"
     return SlicedReadings(accepted, slices, counted)

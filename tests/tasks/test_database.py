@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tasks.database import another_connection, connect, joins_as_written, read_parquet, write_parquet
+from tasks.database import another_connection, connect, streaming_joins, read_parquet, write_parquet
 
 
 @pytest.mark.parametrize(("cores", "threads"), [(2, 2), (64, 8)])
@@ -21,7 +21,7 @@ def test_a_small_first_file_does_not_make_the_large_side_of_a_join_the_one_held(
     for path, rows in zip(paths, (1, 100_000), strict=True):
         pq.write_table(pa.table({"id": range(rows)}), path)
     plan = f"EXPLAIN FROM {read_parquet(*paths)} LEFT JOIN range(1000) AS units(id) USING (id)"
-    with connect(tmp_path) as db, joins_as_written(db):
+    with connect(tmp_path) as db, streaming_joins(db):
         assert "Join Type: LEFT" in db.execute(plan).fetchall()[0][1]
 
 

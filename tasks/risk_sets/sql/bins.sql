@@ -19,10 +19,10 @@ SELECT survivors.*,
     bin(use_rate, 0.03 * coarseness) AS rate_bin
 FROM survivors JOIN binning USING (product_id);
 
-CREATE MACRO cell_counts(product_ids) AS TABLE
+CREATE MACRO cell_counts(product_ids, most_rows) AS TABLE
 SELECT product_id, count(*) AS cells
 FROM (
     SELECT DISTINCT product_id, cohort, removed, dated, expired, age_bin, entry_bin, elapsed_bin, lag_bin, rate_bin
-    FROM binned WHERE sensor IS NULL AND product_id IN (SELECT unnest(product_ids))
+    FROM (FROM binned WHERE sensor IS NULL AND list_contains(product_ids, product_id) LIMIT most_rows)
 )
 GROUP BY product_id;

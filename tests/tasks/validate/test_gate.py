@@ -10,7 +10,7 @@ import pytest
 
 from schemas.errors import UserError
 from tasks.validate import run_gate
-from tasks.validate.gate import gate_rows
+from tasks.validate.sample import gate_rows
 from tasks.validate.session import session
 from tests.support.exports import stages
 
@@ -127,12 +127,31 @@ def test_the_sample_depends_on_the_seed_and_not_on_row_order(tmp_path):
     def sample(rows, seed):
         given = stages(tmp_path, rows, config={"seed": seed, "validation": {"gate_rows": 20}})
         with session(given.run) as db:
-            return gate_rows(db, given.run, "shipments", given.checked.tables["shipments"])
+            return gate_rows(db, given.run, given.checked, "shipments")
 
     first = sample(SHIPMENTS, 0)
     assert len(first) == 20
     pd.testing.assert_frame_equal(first, sample(SHIPMENTS[::-1], 0))
     assert len(set(first.unit_id) & set(sample(SHIPMENTS, 1).unit_id)) < 10
+
+
+@pytest.mark.parametrize("connected", [400, 2])
+def test_readings_are_sampled_in_full_number_however_few_units_have_them(tmp_path, connected):
+    shipments = [{"unit_id": f"u{unit}", "ship_date": "2024-01-01"} for unit in range(400)]
+    readings = [{"unit_id": f"u{row % connected}", "date": "2024-02-01", "usage": float(row)} for row in range(2000)]
+
+    def sample(order):
+        given = stages(
+            tmp_path, shipments[::order], telemetry=readings[::order], config={"validation": {"gate_rows": 50}}
+        )
+        with session(given.run) as db:
+            return gate_rows(db, given.run, given.checked, "telemetry")
+
+    found = sample(1)
+    assert found.unit_id.tolist() == [f"u{int(usage) % connected}" for usage in found.usage]
+    assert (found.usage.nunique(), found.use_rate.count()) == (50, 0)
+    assert found.usage.mean() == pytest.approx(1000, abs=4 * 577 / 50**0.5)
+    pd.testing.assert_frame_equal(found, sample(-1))
 
 
 def test_great_expectations_is_not_imported_with_the_stage():

@@ -1,0 +1,35 @@
+"""The rows that the gate looks at."""
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from schemas.inputs import input_table
+from tasks.database import identifier, literal, streaming_joins
+from tasks.run import Run
+from tasks.validate.checked import Checked
+
+_UNITS_A_ROW = 2
+
+
+def gate_rows(db: DuckDBPyConnection, run: Run, checked: Checked, name: str) -> pd.DataFrame:
+    """The whole table, or the rows with the lowest seeded hashes; sorted, so that the order in the files is lost."""
+    table, size = checked.tables[name], run.config.validation.gate_rows
+    columns = ", ".join(map(identifier, input_table(name, run.config).names))
+    rows = f"SELECT {columns} FROM ({table.sql})"
+    if table.rows <= size:
+        return db.execute(f"{rows} ORDER BY ALL").df()
+
+    def draw(values: str) -> str:
+        return f"hash(hash({values}, {literal(run.config.seed)})) / pow(2, 64)"
+
+    # A filter that lets too many rows through is far cheaper than ranking them all. Readings are first tried
+    # from a sample of the units, which spares the others' readings the join that gives them their ids.
+    share = (1.5 * size + 100) / table.rows
+    of_units = _UNITS_A_ROW * size / checked.tables["shipments"].rows if name in checked.reading_slices else 1
+    for units in (of_units, 1):
+        chosen = f"{draw(columns)} <= {share / min(units, 1)}" + f" AND {draw('unit_id')} <= {units}" * (units < 1)
+        with streaming_joins(db):
+            ((drawn,),) = db.execute(f"CREATE OR REPLACE TABLE drawn AS {rows} WHERE {chosen}").fetchall()
+        if drawn >= size or units >= 1:
+            break
+    return db.execute(f"FROM (FROM drawn ORDER BY {draw(columns)}, {columns} LIMIT {size}) ORDER BY ALL").df()
