@@ -15,6 +15,9 @@ _MOST_THREADS = 8
 """Each thread needs memory that cannot spill. With one per core, a large server runs out within the limit."""
 _SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
 
+PLAIN = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 1000"
+"""For scratch files with a row per unit, whose ids take longer to encode than to write."""
+
 
 @contextmanager
 def connect(work: Path) -> Iterator[duckdb.DuckDBPyConnection]:

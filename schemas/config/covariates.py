@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from schemas.config.base import Section
 
-_TAKEN = ("unit_id", "date", "verdict", "lot", "slice")
+_TAKEN = ("unit_id", "date", "verdict", "lot")
 
 
 class CovariateOptions(Section):

@@ -1,6 +1,7 @@
 """Joins the staged parts of a table into the one file that is published."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import duckdb
@@ -25,9 +26,13 @@ def collect(database: duckdb.DuckDBPyConnection, run: Run, table: Table, run_id:
     parts, schema = staged_parts(run, table), published_schema(table)
     batches = _end_to_end(parts) if all(map(is_sorted, parts)) else _sorted(database, table, parts)
     # Arrow writes the file: DuckDB's writer marks a column that happens to have no nulls as required.
-    with pq.ParquetWriter(target, schema) as writer:
-        for batch in batches:
-            writer.write_batch(batch.append_column(RUN_ID.name, pa.repeat(run_id, len(batch))).cast(schema))
+    with pq.ParquetWriter(target, schema) as writer, ThreadPoolExecutor(1) as beside:
+        writing = beside.submit(lambda: None)
+        for batch in batches:  # the next is read while the last is written
+            whole = batch.append_column(RUN_ID.name, pa.repeat(run_id, len(batch))).cast(schema)
+            writing.result()
+            writing = beside.submit(writer.write_batch, whole)
+        writing.result()
     return pq.read_metadata(target).num_rows
 
 
@@ -40,7 +45,7 @@ def _sorted(database: duckdb.DuckDBPyConnection, table: Table, parts: list[Path]
 def _end_to_end(parts: list[Path]) -> Iterator[pa.RecordBatch]:
     def batches(part: Path, size: int) -> Iterator[pa.RecordBatch]:
         with pq.ParquetFile(part) as file:
-            yield from file.iter_batches(size)
+            yield from file.iter_batches(size, use_threads=False)
 
     for part in sorted(parts, key=lambda part: next(batches(part, 1))[0][0].as_py()):
         yield from batches(part, _ROW_GROUP)

@@ -14,7 +14,7 @@ from schemas.config import DAYS_IN
 from schemas.inputs import PLANNED_SHIPMENTS, RETURNS, SHIPMENTS
 from schemas.outputs.quality import RISK_SET
 from tasks.covariates import align_readings, find_sensors
-from tasks.database import another_connection, create_table, read_parquet, run_script, write_parquet
+from tasks.database import PLAIN, another_connection, create_table, read_parquet, run_script, write_parquet
 from tasks.risk_sets.bins import choose_bins
 from tasks.risk_sets.quality import risk_set_findings
 from tasks.run import Run
@@ -82,7 +82,7 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
             for view, options in (
                 ("fleets", _SMALL_ROW_GROUPS),
                 ("first_returns", _SMALL_ROW_GROUPS),
-                ("units_at_risk", "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 0"),
+                ("units_at_risk", PLAIN),
             )
         )
     stage_rows(run, RISK_SET, "all products", fates)
@@ -141,9 +141,9 @@ def _find_fates(db: DuckDBPyConnection, checked: Checked) -> None:
             run_script(own, __package__, "outcomes")
 
     if slices := checked.reading_slices.get("telemetry"):
-        settle(slices[0].lots, slices[0])  # alone, since it creates the tables that the others add to
+        settle(range(0))  # creates the tables that the slices add to
         with ThreadPoolExecutor(_SLICES_AT_ONCE) as threads:
-            list(threads.map(lambda part: settle(part.lots, part), slices[1:]))
+            list(threads.map(lambda part: settle(part.lots, part), slices))
     else:
         settle(range(checked.tables["shipments"].rows))
     run_script(db, __package__, "fates")

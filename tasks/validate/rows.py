@@ -7,7 +7,7 @@ from duckdb import DuckDBPyConnection
 
 from schemas.errors import UserError
 from schemas.inputs import INPUT_TABLES, input_table
-from tasks.database import create_table, read_parquet, run_script, write_parquet
+from tasks.database import PLAIN, create_table, read_parquet, run_script, write_parquet
 from tasks.ingest.typed import Ingested
 from tasks.run import Run
 from tasks.validate.checked import Checked, CheckedTable
@@ -107,7 +107,7 @@ def _match_to_shipments(db: DuckDBPyConnection, run: Run) -> dict[str, str]:
     """Judges returns and plans against the shipments, and gives a SELECT of each table's accepted rows."""
 
     def keep(name: str, columns: str) -> str:
-        path = write_parquet(db, f"FROM accepted_{name}", run.folder("checked") / f"{name}.parquet")
+        path = write_parquet(db, f"FROM accepted_{name}", run.folder("checked") / f"{name}.parquet", PLAIN)
         return f"SELECT {columns} FROM {read_parquet(path)}"
 
     run_script(db, __package__, "products")

@@ -15,17 +15,12 @@ UNION ALL
 SELECT span, lot, dated, start, entry, exit_age, day_end_if_bare(failure_date) - start, usage
 FROM some_claims WHERE NOT past_age_limit;
 
--- Two joins, because one whose lots are all different is a lookup in an array.
 CREATE TEMP VIEW readings AS
 SELECT span, entry, exit_age, use_rate,
     tick(date) - start AS read_at,
     if(read_at <= cutoff, least(read_at, exit_age), NULL) AS age,
     if(read_at <= cutoff, usage, NULL) AS counter
-FROM (
-    FROM telemetry JOIN (FROM spans WHERE span >= 0) USING (lot)
-    UNION ALL
-    FROM telemetry JOIN (FROM spans WHERE span < 0) USING (lot)
-);
+FROM telemetry JOIN spans USING (lot);
 
 CREATE TEMP MACRO describe_counters(source) AS TABLE
 SELECT span,
