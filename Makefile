@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: install install-dev install-peers demo test test-install bench lint docs constraints
+.PHONY: install install-dev install-peers demo test test-slow test-install bench lint docs constraints
 
 install: .venv/installed
 
@@ -14,7 +14,10 @@ demo: install
 	$(BIN)/warranty demo demo
 
 test: install-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not slow"
+
+test-slow: install-dev
+	$(BIN)/pytest --numprocesses 2 -m slow
 
 test-install: $(BIN)/uv
 	.ci/check-install

@@ -4,11 +4,13 @@ import sqlite3
 from contextlib import closing, suppress
 
 import psutil
+import pytest
 
 from flows.orchestration.processes import free_port
 from tests.support.pipeline import FREEZE, PROGRAM, environment, eventually, running, said, warranty, write_fleet
 
 
+@pytest.mark.slow
 def test_a_run_that_was_cut_off_is_finished_and_frees_its_slot(tmp_path):
     config = write_fleet(tmp_path / "prefect jobs", ["A"], settings='cluster = { workers = 1, scratch = "scratch" }')
     env, log = environment(tmp_path / "home", PREFECT_WORKER_QUERY_SECONDS="1"), tmp_path / "serve.log"

@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import warnings
 from pathlib import Path
 from unittest import mock
 
@@ -155,6 +156,7 @@ def assert_exists(line):
             with (
                 mock.patch("sys.argv", [module, "--help"]),
                 contextlib.redirect_stdout(io.StringIO()) as usage,
+                warnings.catch_warnings(action="ignore"),  # that another test has imported the module
                 pytest.raises(SystemExit, match=r"^0$"),
             ):
                 runpy.run_module(module, run_name="__main__")

@@ -79,7 +79,9 @@ def recovered_june(output, may):
 
 
 @pytest.mark.parametrize(
-    ("new_output", "replacing"), [("disk", False), ("disk", True), ("s3", True)], indirect=["new_output"]
+    ("new_output", "replacing"),
+    [("disk", False), ("disk", True), pytest.param("s3", True, marks=pytest.mark.slow)],
+    indirect=["new_output"],
 )
 def test_a_kill_at_any_step_is_finished_or_undone_by_the_next_run(new_output, replacing, monkeypatch):
     monkeypatch.setattr(locks, "LEASE_SECONDS", 0.1)
