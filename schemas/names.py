@@ -1,14 +1,35 @@
-"""How users' names are compared, and how a mistyped one is matched with a known one."""
+"""How users' names are compared, published, and matched with a known one when mistyped."""
 
 import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 ALL = "all"
+BLANK = ""
+UNSPECIFIED = "unspecified"
+NAMED_ALL = f"{ALL} (named)"
+"""Beside other names, `all` is kept for the rows that sum them."""
 
 
 def name_key(name: str) -> str:
     """Names that differ only by case or spaces are one."""
     return "".join(name.split()).lower()
+
+
+def commonest_spellings(units: Mapping[str, float]) -> dict[str, str]:
+    """By name key, the spelling with the most units."""
+    shown: dict[str, str] = {}
+    for spelling in sorted(units, key=lambda spelling: (-units[spelling], spelling)):
+        shown.setdefault(name_key(spelling), spelling)
+    return shown
+
+
+def published_names(spellings: Iterable[str], shown: Mapping[str, str]) -> dict[str, str]:
+    """The name to publish for each of the spellings that appear side by side."""
+    keys = {spelling: name_key(spelling) for spelling in spellings}
+    if set(keys.values()) <= {BLANK, ALL}:
+        return dict.fromkeys(keys, ALL)
+    reserved = {BLANK: shown.get(UNSPECIFIED, UNSPECIFIED), ALL: shown.get(name_key(NAMED_ALL), NAMED_ALL)}
+    return {spelling: reserved.get(key) or shown[key] for spelling, key in keys.items()}
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6, key: Callable[[str], str] = name_key) -> str | None:

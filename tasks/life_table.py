@@ -10,7 +10,7 @@ import pandas as pd
 from schemas.config.inputs import Source
 from schemas.errors import UserError
 from schemas.inputs import LIFE_TABLE
-from schemas.names import ALL, did_you_mean, name_key
+from schemas.names import ALL, BLANK, commonest_spellings, did_you_mean, published_names
 from tasks.database import connect
 from tasks.ingest import read_table
 from tasks.lab_tests import assumed_relationship, require_stress
@@ -155,11 +155,11 @@ def _read(path: Path) -> pd.DataFrame:
 
 def _cells(rows: pd.DataFrame) -> tuple[Fleet, Floats]:
     """The cells and their stresses. Like rows are one cell, so a count of 36 and 36 rows give the same numbers."""
-    names = rows.failure_mode[rows.failed].astype(object)
-    names = names.fillna(ALL if names.isna().all() else "unspecified")
-    spelling = names.groupby(names.map(name_key)).transform("min")
-    modes = tuple(sorted(spelling.unique())) or (ALL,)
-    cells = rows.assign(mode=spelling.map(modes.index), time_upper=rows.time_upper.where(rows.time_upper > rows.time))
+    spellings = rows.failure_mode[rows.failed].astype(object).fillna(BLANK)
+    units = rows["count"].groupby(spellings).sum().to_dict()
+    names = spellings.map(published_names(units, commonest_spellings(units)))
+    modes = tuple(sorted(names.unique())) or (ALL,)
+    cells = rows.assign(mode=names.map(modes.index), time_upper=rows.time_upper.where(rows.time_upper > rows.time))
     cells = cells.groupby(["mode", "time", "time_upper", "entry", "stress"], dropna=False)["count"].sum().reset_index()
     mode = cells["mode"].fillna(SURVIVED)
     fleet = Fleet.of(cells.time, mode, modes, count=cells["count"], age_upper=cells.time_upper, entry=cells.entry)

@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection
 
 from schemas.config import DAYS_IN
 from schemas.inputs import PLANNED_SHIPMENTS, RETURNS, SHIPMENTS
+from schemas.names import commonest_spellings, published_names
 from schemas.outputs.quality import RISK_SET
 from tasks.covariates import align_readings, find_sensors
 from tasks.database import PLAIN, another_connection, create_table, read_parquet, run_script, write_parquet
@@ -21,7 +22,6 @@ from tasks.run import Run
 from tasks.staging import stage_rows
 from tasks.validate import Checked, Finding, worst_first
 from tasks.validate.findings import stage_findings
-from tasks.validate.naming import commonest_spellings, published_names
 from tasks.validate.session import session
 from tasks.validate.slices import NO_TELEMETRY, ReadingSlice
 

@@ -12,10 +12,9 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from schemas.config import DAYS_IN
-from schemas.names import ALL, name_key
+from schemas.names import ALL, NAMED_ALL, UNSPECIFIED, name_key
 from tasks.risk_sets.build import RiskSets
 from tasks.run import Run
-from tasks.validate.naming import NAMED_ALL, UNSPECIFIED
 from warranty_core.arrays import Floats, Ints
 from warranty_core.fleet import Fleet, Warranty
 

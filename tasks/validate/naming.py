@@ -1,38 +1,16 @@
-"""One name for each product and failure mode, however the rows spell it."""
+"""One name for each product, however the rows of any table spell it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from schemas.names import ALL, did_you_mean, name_key
+from schemas.names import ALL, BLANK, commonest_spellings, did_you_mean, name_key, published_names
 from tasks.database import create_table
 from tasks.run import Run
 from tasks.validate.findings import Finding
 
-BLANK = ""
-UNSPECIFIED = "unspecified"
-NAMED_ALL = f"{ALL} (named)"
-"""Beside other names, `all` is kept for the rows that sum them."""
-
 _NAMES = pa.schema({"spelling": "string", "product": "string"})
-
-
-def commonest_spellings(units: Mapping[str, int]) -> dict[str, str]:
-    """By name key, the spelling with the most units."""
-    shown: dict[str, str] = {}
-    for spelling in sorted(units, key=lambda spelling: (-units[spelling], spelling)):
-        shown.setdefault(name_key(spelling), spelling)
-    return shown
-
-
-def published_names(spellings: Iterable[str], shown: Mapping[str, str]) -> dict[str, str]:
-    """The name to publish for each of the spellings that appear side by side."""
-    keys = {spelling: name_key(spelling) for spelling in spellings}
-    if set(keys.values()) <= {BLANK, ALL}:
-        return dict.fromkeys(keys, ALL)
-    reserved = {BLANK: shown.get(UNSPECIFIED, UNSPECIFIED), ALL: shown.get(name_key(NAMED_ALL), NAMED_ALL)}
-    return {spelling: reserved.get(key) or shown[key] for spelling, key in keys.items()}
 
 
 def name_products(db: DuckDBPyConnection, run: Run) -> tuple[tuple[str, ...], list[Finding]]:

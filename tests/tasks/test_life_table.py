@@ -22,6 +22,16 @@ def test_a_file_and_its_columns_as_arrays_give_one_fit(tmp_path):
     assert from_file.log_likelihood == pytest.approx(from_arrays.log_likelihood)
 
 
+def test_modes_are_named_as_in_a_refresh(tmp_path):
+    path = tmp_path / "lives.csv"
+    rows = ["1,1,1,SEAL", "2,1,1,SEAL", "3,1,5,Seal", "4,1,2,", "5,1,3,all", "9,0,20,SEAL"]
+    path.write_text("\n".join(["time,failed,count,failure_mode", *rows]))
+    fits = fit_life_table(path, "exponential", None).fits
+    mean_lives = {fit.failure_mode: np.exp(fit.parameters[0].estimate) for fit in fits}
+    exposure = 1 + 2 + 3 * 5 + 4 * 2 + 5 * 3 + 9 * 20
+    assert mean_lives == pytest.approx({"Seal": exposure / 7, "unspecified": exposure / 2, "all (named)": exposure / 3})
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
