@@ -46,8 +46,10 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
+# uv compiles no editable source, and images that set PYTHONDONTWRITEBYTECODE would compile it at every start.
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
 	$(UV) --compile-bytecode --editable .
+	$(BIN)/python -m compileall -q schemas warranty_core tasks flows
 	@touch $@
 
 .venv/installed-dev: .venv/installed

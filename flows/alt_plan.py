@@ -21,7 +21,6 @@ logger = logging.getLogger(__name__)
 
 def alt_plan(runner: Runner, request: Request) -> Outcome:
     require_plans(request.config)
-    runner.warm_up(__name__)
     ingested = runner.run(ingest, request.config, runner.work)
     plans = Edition(runner, request, TEST_PLAN, ingested)
     if plans.is_due:

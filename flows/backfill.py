@@ -15,7 +15,6 @@ logger = logging.getLogger(__name__)
 def backfill(runner: Runner, request: Request, first: date) -> list[Refreshed]:
     """Oldest first, so that each freeze is compared with the one before. The inputs are read once."""
     freezes = month_ends(first, request.freeze)
-    runner.warm_up(__name__)
     ingested = runner.run(ingest, request.config, runner.work)
     outcomes = []
     for freeze in freezes:

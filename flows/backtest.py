@@ -28,7 +28,6 @@ Origin = tuple[Run, RiskSets]
 def backtest(runner: Runner, request: Request, origins: int, step: int, horizon: int) -> Outcome:
     if min(origins, step, horizon) < 1:
         raise UserError("origins, step and horizon must each be at least 1.")
-    runner.warm_up(__name__)
     ingested = runner.run(ingest, request.config, runner.work)
     scores = Edition(runner, request, BACKTEST, ingested, origins=origins, step=step, horizon=horizon)
     if scores.is_due:

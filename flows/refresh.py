@@ -36,7 +36,6 @@ class Refreshed(Outcome):
 
 
 def refresh(runner: Runner, request: Request) -> Refreshed:
-    runner.warm_up(__name__)
     return refresh_freeze(runner, request, runner.run(ingest, request.config, runner.work))
 
 

@@ -99,10 +99,6 @@ class Runner:
                 self._alongside.remove(check)
             check.result()
 
-    def warm_up(self, module: str) -> None:
-        if self._workers:
-            self._workers.warm_up(module)
-
     def provenance(self, failed_products: Sequence[str] = ()) -> Provenance:
         """Of the work since the last call."""
         found = Provenance(self._started_at, dict(self._seconds), tuple(failed_products), self.prefect_flow_run_id)
@@ -116,6 +112,7 @@ class Runner:
         if self.at_once > 1:
             self._workers = Workers(self.at_once)
             self._cleanup.callback(self._workers.stop)
+            self._workers.warm_up("tasks.forecast")
 
     def _stop_workers(self) -> None:
         if self._workers:

@@ -31,16 +31,21 @@ class Workers:
     def __init__(self, count: int) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would copy DuckDB's and Prefect's held locks
         self._watched, self._lifeline = context.Pipe(duplex=False)
-        self._pool = ProcessPoolExecutor(count, context, _start_worker, (self._watched,))
+        # A process starts at its first call, and the last one used is used next. So few products start few of them.
+        self._processes = [ProcessPoolExecutor(1, context, _start_worker, (self._watched,)) for _ in range(count)]
+        self._idle: queue.LifoQueue[ProcessPoolExecutor] = queue.LifoQueue()
+        for process in self._processes:
+            self._idle.put(process)
 
     def warm_up(self, module: str) -> None:
         """Has one worker do its imports while the inputs are read."""
-        self._pool.submit(_import, module)
+        self._processes[-1].submit(_import, module)
 
     def call(self, stage: Callable[..., Result], *arguments: Any) -> Result:
         """Waits for the result, and logs here what the stage logged there."""
+        process = self._idle.get()
         try:
-            result, records = self._pool.submit(_call, stage, arguments).result()
+            result, records = process.submit(_call, stage, arguments).result()
         except Exception as error:
             if self._lifeline.closed:
                 raise ChildProcessError("stopped, because the run has ended") from None
@@ -50,13 +55,16 @@ class Workers:
                 ) from None
             _replay(error.__dict__.pop("log_records", []))
             raise
+        finally:
+            self._idle.put(process)
         _replay(records)
         return result
 
     def stop(self) -> None:
         """At once, whatever they are doing."""
         self._lifeline.close()
-        self._pool.shutdown(cancel_futures=True)
+        for process in self._processes:
+            process.shutdown(cancel_futures=True)
 
 
 def _start_worker(lifeline: Connection) -> None:

@@ -12,8 +12,9 @@ from schemas.names import ALL, name_key
 from tasks.borrowing import predecessor_to_follow
 from tasks.risk_sets import ProductData, RiskSets, load_product
 from tasks.run import Run
+from tasks.stress import assumed_relationship, require_stress
 from tasks.validate.session import session
-from warranty_core.fitting.regression import ARRHENIUS, RELATIONSHIPS, Relationship
+from warranty_core.fitting.regression import ARRHENIUS, RELATIONSHIPS
 from warranty_core.fleet import Fleet
 from warranty_core.lab_tests import LabTest
 from warranty_core.models.registry import needs
@@ -109,15 +110,3 @@ def _test(rows: pd.DataFrame, about: str, settings: ProductSettings) -> LabTest:
     if use_stress is not None:
         require_stress(test.relationship, use_stress, "`use_stress`")
     return test if name else replace(test, notes=(assumed_relationship("[model] relationship"),))
-
-
-def assumed_relationship(setting: str) -> str:
-    return f"`stress` is taken to be {ARRHENIUS.reading}, with an Arrhenius relationship. If it is not, set {setting}."
-
-
-def require_stress(relationship: Relationship, stress: float, what: str) -> None:
-    if not relationship.above < stress < np.inf:
-        raise UserError(
-            f"{what} is {stress:g}, but the {relationship.name} relationship takes {relationship.reading}. "
-            "Correct it, or choose another relationship."
-        )

@@ -13,7 +13,7 @@ from schemas.inputs import LIFE_TABLE
 from schemas.names import ALL, BLANK, commonest_spellings, did_you_mean, published_names
 from tasks.database import connect
 from tasks.ingest import read_table
-from tasks.lab_tests import assumed_relationship, require_stress
+from tasks.stress import assumed_relationship, require_stress
 from warranty_core.arrays import Floats
 from warranty_core.distributions import DISTRIBUTIONS
 from warranty_core.fitting.parameters import ParameterEstimate

@@ -1,6 +1,7 @@
 """The `warranty` program: how it starts, and how its errors become messages and exit codes."""
 
 import atexit
+import gc
 import os
 import signal
 import sys
@@ -32,6 +33,7 @@ def program() -> None:
     A native thread that asks for the interpreter during that teardown aborts the process, after a run that went well.
     """
     code = OTHER_FAILURE
+    gc.set_threshold(700, 10, 1000)  # full collections free next to nothing, and take a sixth of the imports' time
 
     @atexit.register  # the first registered is the last to run
     def leave() -> None:

@@ -8,9 +8,10 @@ from schemas.config.alt_plan import AltPlan
 from schemas.errors import UserError
 from schemas.names import ALL, name_key
 from tasks.fit import fit_options
-from tasks.lab_tests import load_lab_tests, require_stress
+from tasks.lab_tests import load_lab_tests
 from tasks.risk_sets import RiskSets, load_product
 from tasks.run import Run
+from tasks.stress import require_stress
 from warranty_core.errors import FitError
 from warranty_core.fitting.regression import RELATIONSHIPS
 from warranty_core.planning import Frailty, PlanningValues, Request, StressRange, field_values

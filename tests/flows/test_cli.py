@@ -252,6 +252,8 @@ for sys.argv[1:] in (["--help"], ["refresh", {str(tmp_path / "absent.toml")!r}])
     except SystemExit:
         pass
 assert not {{"numpy", "pandas", "pyarrow", "duckdb", "prefect"}} & sys.modules.keys()
+import flows.console.life_table
+assert not {{"scipy.optimize", "scipy.stats", "tasks.validate"}} & sys.modules.keys()
 import flows.backfill, flows.backtest, flows.refresh, flows.console.results, flows.console.verdict
 assert not {{"prefect", "great_expectations", "matplotlib"}} & sys.modules.keys()
 """

@@ -13,6 +13,11 @@ from warranty_core.errors import FitError
 TWO_WORKERS = Config.model_validate({"inputs": {"shipments": "s", "returns": "r"}, "cluster": {"workers": 2}})
 
 
+def test_stages_sent_one_after_another_share_a_process():
+    with Runner(TWO_WORKERS) as runner:
+        assert len({runner.send(os.getpid) for _ in range(4)} - {os.getpid()}) == 1
+
+
 def test_workers_run_at_once_with_one_blas_thread_and_report_back(tmp_path, caplog):
     with Runner(TWO_WORKERS) as runner:
         found = runner.each("names", lambda name: runner.send(stages.meet, tmp_path, name, "ab"), "ab")

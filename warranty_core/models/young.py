@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from warranty_core.errors import FitError
 from warranty_core.fitting.observations import Observations
@@ -63,4 +64,4 @@ def _worth(log_sd: float) -> float:
     """The gamma shape whose logarithm has this standard deviation; never less than Jeffreys' half."""
     if log_sd**2 >= special.polygamma(1, 0.5):
         return 0.5
-    return float(optimize.brentq(lambda shape: special.polygamma(1, shape) - log_sd**2, 0.5, 2 + 2 / log_sd**2))
+    return float(scipy.optimize.brentq(lambda shape: special.polygamma(1, shape) - log_sd**2, 0.5, 2 + 2 / log_sd**2))

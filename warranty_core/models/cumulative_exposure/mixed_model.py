@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from warranty_core.arrays import Flags, Floats, Ints, slices
 from warranty_core.binning import combine, summing_matrix
@@ -184,7 +185,7 @@ def fit_covariances(residuals: Residuals, start: Covariances, varying: Flags, pe
         contraction = most * np.linalg.solve(np.linalg.cholesky(identity + parts[2] @ parts[2].T), parts[2])
         return Covariances(units @ units.T, errors @ errors.T, errors @ contraction @ np.linalg.pinv(errors))
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         lambda values: -residuals.effects(unpack(values))[2] / units,
         np.array([identity, identity, identity / 2])[free],
         method="BFGS",

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from warranty_core.arrays import Floats
 from warranty_core.fitting.kaplan_meier import kaplan_meier
@@ -59,7 +60,7 @@ class Band:
 
     def width(self, level: float) -> float:
         """In standard errors."""
-        return float(optimize.brentq(lambda width: chance_of_leaving(width, self.span) - (1 - level), 1, 10))
+        return float(scipy.optimize.brentq(lambda width: chance_of_leaving(width, self.span) - (1 - level), 1, 10))
 
     def bounds(self, level: float) -> tuple[Floats, Floats]:
         reach = self.width(level) * self.error

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from warranty_core.arrays import Floats
 from warranty_core.distributions import Distribution, Parameter, Weibull
@@ -215,7 +216,7 @@ class Frailty:
             return float(self.field_hazard(log_hazard)[0][0] - wanted)
 
         lowest, highest = np.log(wanted / self.mean) - 1, 190 - np.log(self.mean)
-        return float(optimize.brentq(excess, lowest, highest)) if excess(highest) > 0 else np.inf
+        return float(scipy.optimize.brentq(excess, lowest, highest)) if excess(highest) > 0 else np.inf
 
     def hazard_shape(self, beta: float) -> tuple[str, Floats]:
         """The name of the field hazard's shape, and the ages at which it turns, as multiples of the lab's scale."""

@@ -4,7 +4,7 @@ With ten units, large-sample errors and the bootstrap are both too narrow. These
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from warranty_core.arrays import Floats
 from warranty_core.binning import combine
@@ -61,5 +61,5 @@ def _stopped_at_times(lab: LabModel, theta: Floats) -> list[Batch]:
     def excess(shift: float) -> float:
         return float(units @ -np.expm1(-np.exp(np.minimum(ends + shift, 5))) - lab.test.failures)
 
-    shift = optimize.brentq(excess, -100, 5 - ends.min())
+    shift = scipy.optimize.brentq(excess, -100, 5 - ends.min())
     return [Batch(round(count), own, end + shift) for count, own, end in zip(units, x, ends, strict=True)]

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import elementwise
 
 from warranty_core.arrays import Floats, Ints, divide, log_or_floor
 from warranty_core.models.two_dimensional.law import Law, Modes
@@ -104,6 +103,8 @@ class Surface:
             within = _within(log_age[:, None] + log_rate[draws])
             values = Surface(self.modes, self._draws[draws])._in_log_age(quadrature.nodes, within)
             return np.cbrt(quadrature.integral(values)(log_age[:, None])[:, 0]) - np.cbrt(fraction)
+
+        from scipy.optimize import elementwise  # late: it would add a tenth to every command's start
 
         low, draws = np.minimum(earliest, self._centre + _FAR) - 0.01, (np.arange(len(earliest)),)
         bracket = elementwise.bracket_root(shortfall, low, low + 0.5, xmin=low, args=draws, maxiter=7).bracket
