@@ -1,7 +1,8 @@
 """Prints one fit and 10,000 bootstrap refits beside the peers, and the bootstrap's distance from exact refits."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from time import process_time
 from typing import NamedTuple
@@ -25,12 +26,14 @@ class Effort(NamedTuple):
     rounds: int
     repeats: int
     """Fits in a timed round."""
+    refit_rounds: int
     resamples: int
     """Timed refits of a peer's loop."""
     exact_refits: int
 
 
-_EFFORT = {1000: Effort(5, 20, 100, REPLICATES), 1_000_000: Effort(2, 1, 3, 200)}
+# A shared core runs at half speed for seconds at a time, so short timings need many rounds.
+_EFFORT = {1000: Effort(25, 20, 5, 100, REPLICATES), 1_000_000: Effort(2, 1, 1, 3, 200)}
 
 
 class Race(NamedTuple):
@@ -40,15 +43,22 @@ class Race(NamedTuple):
 
 
 def race(case: Case, peers: Sequence[Peer]) -> Race:
-    """In turns, so that all meet the same state of the machine. The slower peers drop out after one round."""
     effort = _EFFORT[len(case.time)]
-    seconds = _our_seconds(case, effort.repeats)
-    theirs = {peer: peer.time([case], effort.repeats) for peer in peers}
-    for _ in range(effort.rounds - 1):
-        seconds = min(seconds, _our_seconds(case, effort.repeats))
-        for peer in _fastest_two(theirs):
-            theirs[peer] = min(theirs[peer], peer.time([case], effort.repeats))
+    rivals = {peer: partial(peer.time, [case], effort.repeats) for peer in peers}
+    seconds, theirs = _best_in_turns(partial(_our_seconds, case, effort.repeats), rivals, effort.rounds)
     return Race(case, Timed(seconds, *fit_life(case.time, case.failed, case.distribution).estimates.values()), theirs)
+
+
+def _best_in_turns(
+    ours: Callable[[], float], rivals: dict[Peer, partial[Timed]], rounds: int
+) -> tuple[float, dict[Peer, Timed]]:
+    """In turns, so that all meet the same state of the machine. The slower peers drop out after one round."""
+    seconds, theirs = ours(), {peer: run() for peer, run in rivals.items()}
+    for _ in range(rounds - 1):
+        seconds = min(seconds, ours())
+        for peer in _fastest_two(theirs):
+            theirs[peer] = min(theirs[peer], rivals[peer]())
+    return seconds, theirs
 
 
 def _fastest_two(timings: dict[Peer, Timed]) -> list[Peer]:
@@ -76,11 +86,12 @@ def likelihood_rows(races: Sequence[Race]) -> Iterator[list[str]]:
 
 def bootstrap_rows(races: Sequence[Race], rng: np.random.Generator) -> Iterator[list[str]]:
     for own in races:
-        case, ours = own.case, _our_seconds(own.case, 1, REPLICATES)
-        tables = [case.resampled(rng) for _ in range(_EFFORT[len(case.time)].resamples)]
+        case, effort = own.case, _EFFORT[len(own.case.time)]
+        tables = [case.resampled(rng) for _ in range(effort.resamples)]
         # A start at the estimate helps some peers more than others, so the runner-up gets its chance too.
-        loops = [(peer.time(tables, start=own.ours[1:]).seconds, peer.name) for peer in _fastest_two(own.peers)]
-        each, name = min(loops, default=(np.nan, "none"))
+        rivals = {peer: partial(peer.time, tables, start=own.ours[1:]) for peer in _fastest_two(own.peers)}
+        ours, loops = _best_in_turns(partial(_our_seconds, case, 1, REPLICATES), rivals, effort.refit_rounds)
+        each, name = min(((timed.seconds, peer.name) for peer, timed in loops.items()), default=(np.nan, "none"))
         loop = REPLICATES * each
         yield [*case.labels, _duration(ours), name, str(len(tables)), _duration(loop), _ratio(loop, ours)]
 
