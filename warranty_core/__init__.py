@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 # ruff: noqa: F401
 if TYPE_CHECKING:
-    from warranty_core.drift import estimate_drift
     from warranty_core.errors import FitError, NoFiniteMaximumError
+    from warranty_core.experience import estimate_drift
     from warranty_core.fitting.life_fit import LifeFit, fit_life
     from warranty_core.fleet import SURVIVED, Fleet, Warranty
     from warranty_core.models.bivariate_weibull import BivariateWeibull
@@ -33,7 +33,7 @@ _HOMES = {
     "NoFiniteMaximumError": "errors",
     "Reliability": "prediction.reliability",
     "Warranty": "fleet",
-    "estimate_drift": "drift",
+    "estimate_drift": "experience",
     "fit_fleet": "models.fit",
     "fit_life": "fitting.life_fit",
     "forecast": "prediction.forecast",

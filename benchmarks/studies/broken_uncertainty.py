@@ -16,8 +16,8 @@ import numpy as np
 
 from benchmarks.tables import print_table
 from tests.warranty_core.prediction import test_coverage as tests
-from warranty_core.drift import calendar
-from warranty_core.drift.cohorts import CohortEffects
+from warranty_core.experience import calendar
+from warranty_core.experience.cohorts import CohortEffects
 from warranty_core.models import lifetime, selection
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.waits.delay import ReportingDelay

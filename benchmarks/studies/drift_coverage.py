@@ -8,8 +8,8 @@ from scipy import signal, stats
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
-from warranty_core.drift import Dynamics, History, Months
-from warranty_core.drift.tempering import fit_drifting_fleet
+from warranty_core.experience import Dynamics, History, Months
+from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.fleet import Warranty
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.options import FitOptions

@@ -7,7 +7,7 @@ from scipy import stats
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
-from warranty_core.drift import Dynamics, History, Months
+from warranty_core.experience import Dynamics, History, Months
 from warranty_core.fleet import Warranty
 from warranty_core.models.fit import Fit, fit_fleet
 from warranty_core.models.options import FitOptions

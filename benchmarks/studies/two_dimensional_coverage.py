@@ -10,7 +10,7 @@ from scipy import stats
 from benchmarks.studies import two_dimensional_fleets as fleets
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
-from warranty_core.drift import Dynamics, History, Months
+from warranty_core.experience import Dynamics, History, Months
 from warranty_core.fleet import Warranty
 from warranty_core.models.age_usage import AgeUsageSettings
 from warranty_core.models.fit import fit_fleet

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.fleets import fitted, forecast_of, simulated
 from warranty_core import SURVIVED, FitOptions, Fleet, ForecastOptions, Warranty, fit_fleet, forecast, reliability
-from warranty_core.drift import estimate_drift
+from warranty_core.experience import estimate_drift
 
 
 @pytest.fixture(scope="module")

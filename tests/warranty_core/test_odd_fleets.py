@@ -8,8 +8,8 @@ from scipy import stats
 
 from tests.support.fleets import forecast_of, simulated, weibull
 from warranty_core import FitOptions, Fleet, Warranty, reliability
-from warranty_core.drift import Dynamics, History, Months
-from warranty_core.drift.tempering import fit_drifting_fleet
+from warranty_core.experience import Dynamics, History, Months
+from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.fleet.binning import concatenate
 from warranty_core.models.background import Background
 from warranty_core.models.young import vague_belief

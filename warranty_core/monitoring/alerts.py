@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
-from warranty_core.drift import History
+from warranty_core.experience import History
 
 RECENT_MONTHS = 3
 """A mode's recent record is a quarter: long enough to hold some returns, short enough to be news."""

@@ -12,7 +12,7 @@ import numpy as np
 from warranty_core.arguments import as_numbers, require_type
 from warranty_core.arrays import Floats, Ints, divide, rising
 from warranty_core.claims import future_claims
-from warranty_core.drift import Dynamics
+from warranty_core.experience import Dynamics
 from warranty_core.fleet import PLANNED, POPULATIONS
 from warranty_core.models.fit import Fit, require_fit
 from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with_exact_bounds

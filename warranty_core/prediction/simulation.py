@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
-from warranty_core.drift import Dynamics
+from warranty_core.experience import Dynamics
 from warranty_core.fleet.binning import combine, summing_matrix
 from warranty_core.models.fit import Fit
 from warranty_core.models.seam import with_rows

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from warranty_core.drift import Dynamics, History
-from warranty_core.drift.tempering import fit_drifting_fleet
+from warranty_core.experience import Dynamics, History
+from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.models.fit import Fit, fit_fleet
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.forecast import ForecastOptions

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.arrays import Floats, Ints
-from warranty_core.drift import Months
+from warranty_core.experience import Months
 
 DAYS_IN_YEAR = 365.25
 _DAYS_IN_MONTH = DAYS_IN_YEAR / 12

@@ -10,7 +10,7 @@ from scipy import stats
 from schemas.config.model import ModelSection
 from tests.support import frailty, sensors
 from tests.support.fleets import fitted, forecast_of, simulated, weibull
-from warranty_core.drift import History, Months, estimate_drift
+from warranty_core.experience import History, Months, estimate_drift
 from warranty_core.fleet import Warranty
 from warranty_core.models.background import Background
 from warranty_core.models.fit import Estimated

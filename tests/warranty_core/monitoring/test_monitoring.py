@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from tests.support.fleets import fitted, simulated, weibull
-from warranty_core.drift import History, Months
+from warranty_core.experience import History, Months
 from warranty_core.monitoring import alerts
 from warranty_core.monitoring.scores import run_rate_forecast, score
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from warranty_core.drift import Dynamics, History, Months
+from warranty_core.experience import Dynamics, History, Months
 from warranty_core.fleet import Warranty
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.options import FitOptions

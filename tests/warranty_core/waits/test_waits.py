@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse, stats
 
 from tests.support.fleets import errors, estimates, fitted, forecast_of, simulated, weibull
-from warranty_core.drift import Dynamics, History, Months
+from warranty_core.experience import Dynamics, History, Months
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.fleet.binning import combine, merge
 from warranty_core.waits import Waits

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Floats, divide, end_to_end
-from warranty_core.drift.history import Months
-from warranty_core.drift.processes import STEP_SD, CalendarProcess, processes
-from warranty_core.drift.shape import BENDS, AgeBasis, Shape
+from warranty_core.experience.history import Months
+from warranty_core.experience.processes import STEP_SD, CalendarProcess, processes
+from warranty_core.experience.shape import BENDS, AgeBasis, Shape
 
 _LEVEL_SD = 2.0
 _STEPS_PER_MONTH = 0.015

@@ -1,6 +1,6 @@
 """What moves real fleets beyond their life model: the calendar, production cohorts and removals."""
 
-from warranty_core.drift.dynamics import Dynamics, estimate_drift
-from warranty_core.drift.history import History, Months
+from warranty_core.experience.dynamics import Dynamics, estimate_drift
+from warranty_core.experience.history import History, Months
 
 __all__ = ["Dynamics", "History", "Months", "estimate_drift"]

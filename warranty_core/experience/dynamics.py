@@ -8,11 +8,11 @@ import numpy as np
 
 from warranty_core.arguments import as_number
 from warranty_core.arrays import Floats, Ints, divide
-from warranty_core.drift.calendar import CalendarEffect
-from warranty_core.drift.cohorts import CohortEffects
-from warranty_core.drift.history import History, Months
-from warranty_core.drift.removals import Removals
-from warranty_core.drift.shape import AgeBasis
+from warranty_core.experience.calendar import CalendarEffect
+from warranty_core.experience.cohorts import CohortEffects
+from warranty_core.experience.history import History, Months
+from warranty_core.experience.removals import Removals
+from warranty_core.experience.shape import AgeBasis
 from warranty_core.fleet import Fleet
 from warranty_core.models.fit import Fit, require_fit
 from warranty_core.models.seam import Member

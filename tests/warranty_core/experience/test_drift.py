@@ -3,9 +3,9 @@ import pytest
 from scipy import integrate, special, stats
 
 from tests.support.fleets import estimates, fitted, forecast_of, simulated, weibull
-from warranty_core.drift import Dynamics, History, Months
-from warranty_core.drift.calendar import _laplace
-from warranty_core.drift.tempering import fit_drifting_fleet
+from warranty_core.experience import Dynamics, History, Months
+from warranty_core.experience.calendar import _laplace
+from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.fleet import Warranty
 from warranty_core.models import lifetime
 from warranty_core.models.options import FitOptions

@@ -1,6 +1,6 @@
 """Fits a fleet whose returns may move with the calendar."""
 
-from warranty_core.drift.history import History, Months
+from warranty_core.experience.history import History, Months
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.models.background import Background
 from warranty_core.models.fit import Estimated, Fit

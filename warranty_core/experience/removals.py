@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from warranty_core.arrays import Floats, divide
-from warranty_core.drift.history import Months
+from warranty_core.experience.history import Months
 from warranty_core.fleet import Fleet, Warranty
 
 _AGE_BANDS = 12
