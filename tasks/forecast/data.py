@@ -6,6 +6,7 @@ from schemas.config.model import ModelSection
 from schemas.errors import UserError
 from schemas.names import did_you_mean, name_key
 from tasks.common.run import Run
+from tasks.forecast.cost_donors import cost_donors
 from tasks.forecast.lab_tests import load_lab_tests
 from tasks.forecast.settings import fit_options, forecast_modes
 from tasks.risk_sets import RiskSets, load_product
@@ -20,6 +21,7 @@ def product_data(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
     """Raises UserError if the config asks for a model or a predecessor that the inputs do not have."""
     _require_inputs(risk_sets, run.config.for_product(product).model)
     data = _with_lab_tests(run, risk_sets, load_product(run, risk_sets, product))
+    data = replace(data, priced_like=cost_donors(risk_sets, data, _predecessor(run, risk_sets, product)))
     if name := _predecessor(run, risk_sets, product):
         old = load_product(run, risk_sets, name)
         old = _with_lab_tests(run, risk_sets, old) if takes_advice(data.fleet) else old

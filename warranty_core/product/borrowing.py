@@ -1,4 +1,4 @@
-"""What a product with few failures or no costs borrows, and from which other products."""
+"""What a product with few failures borrows, and from which other products."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,20 +8,18 @@ from warranty_core.fleet import Fleet, Warranty
 from warranty_core.models.background import Background, Belief, Predecessor
 from warranty_core.models.selection import FEWEST_FOR_A_NAMED_FAMILY
 from warranty_core.models.young import ADVISED_FAILURES, YOUNG_FAILURES, borrowed_belief, vague_belief
-from warranty_core.prediction.costs import UnitCosts
 from warranty_core.product.clock import DAYS_IN_YEAR
-from warranty_core.product.inputs import ClaimCosts, ProductData, ProductSettings
+from warranty_core.product.inputs import ProductData, ProductSettings
 
 _MOST_SIBLINGS = 12
 """Each donor costs a fit, and a dozen already fix the family's mean far better than its members agree."""
 _USUAL_WARRANTY_DAYS = 2 * DAYS_IN_YEAR
 """The age at which a belief is stated, for a product whose warranty has no age limit."""
-_NO_CLAIMS = ClaimCosts(np.empty(0), np.empty(0))
 
 
 def may_borrow(data: ProductData) -> bool:
     """Whether its forecast can depend on its siblings."""
-    return bool(data.fleet.failures().sum() < YOUNG_FAILURES) or data.claim_costs == {}
+    return bool(data.fleet.failures().sum() < YOUNG_FAILURES)
 
 
 def lenders(failures: Mapping[str, float]) -> list[str]:
@@ -64,26 +62,6 @@ def _belief(data: ProductData, settings: ProductSettings, predecessor: Predecess
 def _as_donor(donor: ProductData, borrower: ProductData) -> tuple[Fleet, Warranty, float]:
     """Last, the length of the donor's unit of time in the borrower's."""
     return donor.known_fleet, donor.warranty, donor.clock.days_in_unit / borrower.clock.days_in_unit
-
-
-def unit_costs(
-    data: ProductData, settings: ProductSettings, modes: tuple[str, ...]
-) -> tuple[UnitCosts | None, list[str]]:
-    """What a return costs: as set, else by its own claims, else by other products'. And what a reader should know."""
-    fixed = [settings.fixed_costs.get(mode, settings.per_return) for mode in modes]
-    claims, notes = data.claim_costs or {}, []
-    # Without a cost, one product would leave the whole portfolio's reserve without one.
-    donors = [data.predecessor[0]] if data.predecessor else data.siblings
-    if data.claim_costs == {} and None in fixed and (priced := [donor for donor in donors if donor.claim_costs]):
-        pooled = [costs for donor in priced for costs in (donor.claim_costs or {}).values()]
-        # A mode with no claims of its own takes those of the others.
-        claims = {modes[0]: ClaimCosts(*map(np.concatenate, zip(*pooled, strict=True)))}
-        notes.append(f"No claim of its own has a cost yet, so its returns are priced like those of {_names(priced)}.")
-    costs = UnitCosts.of(fixed, [claims.get(mode, _NO_CLAIMS) for mode in modes])
-    if costs and np.isnan(costs.mean).any():
-        missing = ", ".join(mode for mode, cost in zip(modes, costs.mean, strict=True) if np.isnan(cost))
-        notes.append(f"No cost is known for {missing}, so total costs are null. Give a cost `per_return`.")
-    return costs, notes
 
 
 def _names(products: Sequence[ProductData]) -> str:

@@ -40,6 +40,8 @@ class ProductData:
     """The other products that it may borrow from. They are needed only where `borrowing.may_borrow`."""
     claim_histories: ClaimHistories | None = None
     """Where claims recur, for the observed curve of `mean_claims`."""
+    priced_like: Mapping[str, Mapping[str, ClaimCosts]] = field(default_factory=dict)
+    """Where none of its own claims has a cost: the `claim_costs` of other products, by their names."""
 
     @property
     def known_fleet(self) -> Fleet:

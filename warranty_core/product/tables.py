@@ -10,12 +10,12 @@ from warranty_core.monitoring.alerts import Comparison, history_tests
 from warranty_core.prediction.bands import Remaining
 from warranty_core.prediction.forecast import Forecast, forecast
 from warranty_core.product.basis import ForecastBasis, fit_product
-from warranty_core.product.borrowing import unit_costs
 from warranty_core.product.clock import month_start
 from warranty_core.product.fit_rows import candidate_rows, note_rows, parameter_rows, reliability_rows
 from warranty_core.product.forecast_rows import cohort_rows, detail_rows, history_rows, total_rows
 from warranty_core.product.inputs import ProductData, ProductSettings
 from warranty_core.product.mean_claim_rows import mean_claim_rows
+from warranty_core.product.pricing import unit_costs
 from warranty_core.product.scenarios import scenario_tables, standard_alternatives, unanswered
 from warranty_core.product.unit_rows import cell_risk_rows, use_rate_rows
 
