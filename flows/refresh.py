@@ -16,6 +16,7 @@ from tasks.common.run import Run
 from tasks.forecast import forecast_product, record_failure
 from tasks.ingest import Ingested, ingest
 from tasks.portfolio import PREVIOUS_TABLES, finish_portfolio
+from tasks.portfolio.alerts import ALERT_TABLES
 from tasks.publish import REFRESH, TEST_PLAN, Earlier, read_earlier
 from tasks.report import write_report
 from tasks.risk_sets import RiskSets, build_risk_sets
@@ -82,4 +83,9 @@ def _forecast(runner: Runner, run: Run, risk_sets: RiskSets, product: str) -> st
 
 def read_previous(output: str, freeze: date) -> Earlier | None:
     """The latest freeze before this one that can be read."""
-    return read_earlier(output, REFRESH, freeze, PREVIOUS_TABLES)
+    previous = read_earlier(output, REFRESH, freeze, PREVIOUS_TABLES)
+    # Read apart, so that damaged alerts do not cost the run its previous freeze.
+    alerts = read_earlier(output, REFRESH, freeze, ALERT_TABLES)
+    if previous and alerts and alerts.freeze == previous.freeze:
+        previous.tables.update(alerts.tables)
+    return previous

@@ -10,6 +10,7 @@ from prefect.events import emit_event
 
 from flows.redaction import redact
 from tasks.common.run import digest
+from tasks.portfolio.alerts import ALERT_TABLES, ranked_alerts
 from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Published, read_tables
 from tasks.report import summary
 from tasks.report.plan_summary import summarize_plans
@@ -26,8 +27,8 @@ _MOST_MESSAGES = 20
 def announce(published: Published, name: str, changed: bool) -> None:
     """Shows the published tables in the UI. If they are new, emits an event for their notices and for their alerts."""
     if changed and published.owner.flow == REFRESH.flow:
-        tables = read_tables(published, ["notices", "alerts"])
-        notices, alerts = notices_in(tables["notices"]), tables["alerts"].sort_values("p_value")
+        tables = read_tables(published, ["notices", *ALERT_TABLES])
+        notices, alerts = notices_in(tables["notices"]), ranked_alerts(tables)
         kinds = list(dict.fromkeys(notice.kind for notice in notices))
         _emit(NOTICES_EVENT, published, name, list(map(str, notices)), kinds=kinds)
         _emit(ALERTS_EVENT, published, name, [f"{row.product}: {row.message}" for row in alerts.itertuples()])
@@ -44,7 +45,7 @@ def _refresh_pages(published: Published) -> dict[str, str]:
     forecasts = [_forecast(section.product, tables) for section in sections if section.product is not None]
     findings = summary.findings_in(tables["data_quality"])
     caught = _list([(finding.outcome, str(finding)) for finding in findings], "data_quality")
-    alerts = tables["alerts"].sort_values("p_value")
+    alerts = ranked_alerts(tables)
     return {
         "summary": _sections(sections),
         "forecast": "\n\n".join(forecasts) or "No product has a forecast.",

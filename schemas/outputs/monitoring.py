@@ -20,12 +20,39 @@ ALERTS = Table(
     "finding",
     (
         PRODUCT,
-        Column("kind", "text", "`ship_month`, `calendar_month`, `failure_mode` or `forecast_miss`"),
-        Column("subject", "text", "The month as YYYY-MM, the mode, or the earlier freeze date"),
+        Column(
+            "kind",
+            "text",
+            "`segment`, `ship_month`, `calendar_month`, `failure_mode`, `cost`, `poor_fit` or `forecast_miss`",
+        ),
+        Column("subject", "text", "`attribute=level`, the month as YYYY-MM, the mode, or the earlier freeze date"),
         Column("actual", "number", "Returns seen"),
         Column("expected", "number", "Returns expected"),
         Column("p_value", "number", "Before adjustment for the number of tests"),
         Column("message", "text", "What was found and what to look at"),
+    ),
+)
+
+ALERT_DETAILS = Table(
+    "alert_details",
+    "row of `alerts`, which it joins by product, kind and subject",
+    (
+        Column("rank", "integer", "1 for the largest excess cost, either way. Alerts with no cost follow, by claims"),
+        PRODUCT,
+        Column("kind", "text", "As in `alerts`"),
+        Column("subject", "text", "As in `alerts`"),
+        Column("is_new", "flag", "False if the previous freeze raised it too"),
+        Column("first_raised", "date", "The first freeze of its unbroken run"),
+        Column("failure_mode", "text", "The mode behind it; `all` for a segment that is worse in many"),
+        Column("attribute", "text", "Of a `segment`"),
+        Column("level", "text", "Of a `segment`: the category, or the band of a number"),
+        Column("first_ship_month", "date", "First day of the first ship month affected"),
+        Column("last_ship_month", "date", "First day of the last"),
+        Column("units", "number", "Units exposed"),
+        Column("excess_claims_so_far", "number", "Claims beyond those expected; negative for a shortfall"),
+        Column("excess_claims_to_come", "number", "Further excess of the units shipped, if it lasts; null if unknown"),
+        Column("excess_cost_so_far", "number", "The cost of the former; null with no cost"),
+        Column("excess_cost_to_come", "number", "The cost of the latter"),
     ),
 )
 
@@ -96,4 +123,4 @@ BACKTEST_SCORES = Table(
     ),
 )
 
-TABLES = (HISTORY, ALERTS, NOTICES, FORECAST_CHANGES, BACKTEST, BACKTEST_SCORES)
+TABLES = (HISTORY, ALERTS, ALERT_DETAILS, NOTICES, FORECAST_CHANGES, BACKTEST, BACKTEST_SCORES)

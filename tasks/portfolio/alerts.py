@@ -1,57 +1,111 @@
-"""The tests that survive control of the false-discovery rate, each as a sentence."""
+"""The tests that survive control of the false-discovery rate: one alert for each cause, the costliest first."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from warranty_core.monitoring.alerts import RECENT_MONTHS, Comparison, discoveries
+from schemas.names import ALL, name_key
+from schemas.outputs.monitoring import ALERT_DETAILS, ALERTS
+from tasks.portfolio.alert_wording import message_of, subject_of
+from tasks.publish import Earlier
+from warranty_core.monitoring.comparisons import Comparison, Excess, discoveries
 from warranty_core.product import Outlook
+from warranty_core.product.clock import month_start
 
-_TOO_MANY = {
-    "ship_month": "Units shipped in {subject} have had {counts} from the other ship months. "
-    "Check that month's parts, suppliers and process changes.",
-    "calendar_month": "{subject} had {counts} from the other months. "
-    "Look for what reached the whole fleet: a software update, the weather, a campaign or a backlog of claims.",
-    "failure_mode": f"In the last {RECENT_MONTHS} months, mode {{subject}} had {{counts}} from its earlier record. "
-    "Examine its recent returns for a new cause.",
-    "forecast_miss": "Since the freeze of {subject}, the units then in the field had {counts} by that forecast. "
-    "Review the reserve, and see the other alerts for a cause.",
-}
-_TOO_FEW = {
-    "calendar_month": "{subject} had only {counts} from the other months. "
-    "Check that the month's claims are all in the export.",
-    "forecast_miss": "Since the freeze of {subject}, the units then in the field had only {counts} by that forecast. "
-    "Check that recent claims are all in the export before releasing reserve.",
-}
+ALERT_TABLES = (ALERTS.name, ALERT_DETAILS.name)
+_KEY = ["product", "kind", "subject"]
 
 
-def alert_rows(tests: Sequence[tuple[Outlook, Comparison]], rate: float) -> pd.DataFrame:
-    rows = []
-    for outlook, test in compress(tests, discoveries([test for _, test in tests], rate)):
-        sentence = (_TOO_MANY if test.actual > test.expected else _TOO_FEW).get(test.kind)
-        if sentence is None:
-            continue
-        subject, counts = _subject(outlook, test), f"{test.actual:,.0f} returns, against {test.expected:,.1f} expected"
-        rows.append(
-            {
-                "product": outlook.product,
-                "kind": test.kind,
-                "subject": subject,
-                "actual": test.actual,
-                "expected": test.expected,
-                "p_value": test.p_value,
-                "message": sentence.format(subject=subject, counts=counts),
-            }
+class _EarlierAlert(NamedTuple):
+    first_raised: date
+    failure_mode: str | None
+
+
+def alert_tables(
+    tests: Sequence[tuple[Outlook, Comparison]], rate: float, freeze: date, previous: Earlier | None
+) -> dict[str, pd.DataFrame]:
+    """The rows of `alerts` and `alert_details`, by the table's name."""
+    earlier = _earlier_alerts(previous) if previous and ALERTS.name in previous.tables else {}
+    rows = [_row(*key, alert, freeze, earlier) for key, alert in _raised(tests, rate).items()]
+    ranked = pd.DataFrame(sorted(rows, key=_place), columns=list(dict.fromkeys(ALERTS.names + ALERT_DETAILS.names)))
+    ranked["rank"] = np.arange(len(ranked)) + 1
+    return {table.name: ranked[table.names] for table in (ALERTS, ALERT_DETAILS)}
+
+
+def ranked_alerts(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """`alerts` with their details, in the order of `rank`. Release 1.0's have none, and come the clearest first."""
+    alerts, details = (tables[name].astype(dict.fromkeys(_KEY, object)) for name in ALERT_TABLES)
+    return alerts.merge(details, how="left", on=_KEY).sort_values(["rank", "p_value", *_KEY], ignore_index=True)
+
+
+def _raised(tests: Sequence[tuple[Outlook, Comparison]], rate: float) -> dict[tuple[str, str], Comparison]:
+    """Worded, by product and a name of the alert. Those that a raised segment accounts for are folded into it."""
+    found = list(compress(tests, discoveries([test for _, test in tests], rate)))
+    causes = {(outlook.product, test.subject) for outlook, test in found if test.kind == "segment"}
+    alerts: dict[tuple[str, str], Comparison] = {}
+    for outlook, test in found:
+        if (outlook.product, test.explained_by) not in causes and (message := message_of(outlook, test)):
+            alert = replace(test, subject=subject_of(outlook, test), message=message)
+            key = (outlook.product, f"{alert.kind} {alert.subject}")
+            alerts[key] = _joined(alerts[key], alert) if key in alerts else alert
+    return alerts
+
+
+def _joined(first: Comparison, second: Comparison) -> Comparison:
+    """Two findings on one subject, such as two modes of one supplier. `affected` stays that of the first."""
+    return replace(
+        first,
+        actual=first.actual + second.actual,
+        expected=first.expected + second.expected,
+        message=f"{first.message} {second.message}",
+        excess=Excess(*np.add(first.excess, second.excess)),
+    )
+
+
+def _row(
+    product: str, _name: str, alert: Comparison, freeze: date, earlier: Mapping[tuple[str, ...], _EarlierAlert]
+) -> dict[str, Any]:
+    affected = alert.affected
+    before = earlier.get((name_key(product), alert.kind, name_key(str(alert.subject))))
+    if before and alert.kind == "segment" and not _may_be_one_mode(before.failure_mode, affected.failure_mode):
+        before = None
+    since = f"It has been raised since {before.first_raised}." if before else "This alert is new."
+    shipped = month_start(np.array(affected.ship_months)).tolist() if affected.ship_months else (None, None)
+    return {
+        "product": product,
+        **{name: getattr(alert, name) for name in ("kind", "subject", "actual", "expected", "p_value")},
+        "message": f"{alert.message} {since}",
+        "is_new": before is None,
+        "first_raised": before.first_raised if before else freeze,
+        **{name: getattr(affected, name) for name in ("failure_mode", "attribute", "level", "units")},
+        **dict(zip(("first_ship_month", "last_ship_month"), shipped, strict=True)),
+        **{f"excess_{name}": value for name, value in alert.excess._asdict().items()},
+    }
+
+
+def _may_be_one_mode(*modes: str | None) -> bool:
+    return len({name_key(mode) for mode in modes if isinstance(mode, str) and mode != ALL}) <= 1
+
+
+def _earlier_alerts(previous: Earlier) -> dict[tuple[str, ...], _EarlierAlert]:
+    """However their names were spelt then. One of release 1.0 does not say when it was first raised."""
+    return {
+        (name_key(row["product"]), row["kind"], name_key(row["subject"])): _EarlierAlert(
+            row["first_raised"] if pd.notna(row["first_raised"]) else previous.freeze, row["failure_mode"]
         )
-    return pd.DataFrame(rows)
+        for row in ranked_alerts(previous.tables).to_dict("records")
+    }
 
 
-def _subject(outlook: Outlook, test: Comparison) -> str:
-    if test.kind == "failure_mode":
-        return outlook.modes[test.subject]
-    if test.kind == "forecast_miss":
-        return date.fromordinal(test.subject).isoformat()
-    return str(np.datetime64(test.subject, "M"))
+def _place(row: Mapping[str, Any]) -> tuple[float, ...]:
+    """By the money at stake, either way. Alerts with no cost follow, by their claims."""
+    cost, claims = (
+        abs(np.nansum([row[f"excess_{amount}_so_far"], row[f"excess_{amount}_to_come"]]))
+        for amount in ("cost", "claims")
+    )
+    return -cost, -claims, row["p_value"]

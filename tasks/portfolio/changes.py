@@ -11,7 +11,8 @@ from schemas.names import ALL, name_key
 from tasks.portfolio.returned import units_and_returns
 from tasks.publish import Earlier
 from warranty_core.fleet import PLANNED
-from warranty_core.monitoring.alerts import Comparison, forecast_p_value
+from warranty_core.monitoring.alerts import forecast_p_value
+from warranty_core.monitoring.comparisons import Comparison, Excess
 from warranty_core.product import Outlook
 
 PREVIOUS_TABLES = ("forecast", "forecast_detail", "reserve", "risk_set", "claims_by_cohort", "history")
@@ -136,4 +137,6 @@ def _miss(freeze: date, origin: date, forecast: pd.DataFrame, actual: float, exp
     centre, lower, upper = (_by(freeze, origin, rows[f"cumulative_{name}"]) for name in ("expected", "lower", "upper"))
     scale = np.sqrt(expected / centre) if centre > 0 else 1.0  # the published interval includes planned units
     p_value = forecast_p_value(max(actual, 0), expected, lower * scale, upper * scale, rows.level.iloc[0])
-    return Comparison("forecast_miss", origin.toordinal(), actual, expected, p_value)
+    cost = rows.expected_cost.sum(skipna=False) / rows.expected.sum() if rows.expected.any() else np.nan
+    excess = Excess(claims_so_far=actual - expected, cost_so_far=(actual - expected) * cost)
+    return Comparison("forecast_miss", origin.toordinal(), actual, expected, p_value, excess=excess)

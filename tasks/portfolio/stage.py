@@ -6,13 +6,13 @@ import pandas as pd
 
 from schemas.names import did_you_mean, name_key
 from schemas.outputs.forecasts import RESERVE
-from schemas.outputs.monitoring import ALERTS, FORECAST_CHANGES, HISTORY
+from schemas.outputs.monitoring import ALERT_DETAILS, ALERTS, FORECAST_CHANGES, HISTORY
 from schemas.outputs.quality import CLAIMS_BY_COHORT, RISK_SET
 from tasks.common.handoff import handoff_path, pick_up
 from tasks.common.run import Run
 from tasks.common.staging import stage_rows, staged_rows
 from tasks.forecast.stage import OUTLOOKS
-from tasks.portfolio.alerts import alert_rows
+from tasks.portfolio.alerts import alert_tables
 from tasks.portfolio.changes import compare_with
 from tasks.portfolio.moves import moved_reserves
 from tasks.portfolio.reserve import reserve_rows
@@ -51,7 +51,9 @@ def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) ->
     ]
     stage_notices(run, "portfolio", notices)
     stage_rows(run, FORECAST_CHANGES, "portfolio", pd.DataFrame(changes))
-    stage_rows(run, ALERTS, "portfolio", alert_rows(tests, run.config.forecast.false_discovery_rate))
+    alerts = alert_tables(tests, run.config.forecast.false_discovery_rate, run.freeze, previous)
+    for table in (ALERTS, ALERT_DETAILS):
+        stage_rows(run, table, "portfolio", alerts[table.name])
 
 
 def _unknown_modes(run: Run, outlooks: list[Outlook]) -> Iterator[Finding]:

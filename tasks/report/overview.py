@@ -6,6 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
 from tasks.report.charts import chart
 from tasks.report.plots.forecast import draw_fan
@@ -98,7 +99,7 @@ class Overview:
 
     @cached_property
     def alerts(self) -> pd.DataFrame:
-        return self._tables["alerts"].sort_values(["p_value", "product", "subject"])
+        return ranked_alerts(self._tables)
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:

@@ -27,6 +27,7 @@ REFRESHED = (
     "reserve",
     "history",
     "alerts",
+    "alert_details",
     "notices",
     "notes",
     "model_fits",

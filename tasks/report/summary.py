@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from schemas.names import ALL
+from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
 from tasks.report.sources import Tables, rows_of
 from tasks.report.wording import mixture, number
@@ -25,6 +26,7 @@ TABLES = (
     "notes",
     "forecast_changes",
     "alerts",
+    "alert_details",
     "notices",
     "data_quality",
 )
@@ -91,7 +93,7 @@ def _product_facts(tables: Tables) -> Iterator[Fact]:
     reserve = tables["reserve"]
     yield from _reserve(reserve[~reserve.is_total.astype(bool)])
     yield from _change(tables["forecast_changes"])
-    yield from _few("Alert", tables["alerts"].sort_values("p_value").message, "alerts")
+    yield from _few("Alert", ranked_alerts(tables).message, "alerts")
     yield from _few("Note", tables["notes"].message[~about_model], "notes")
     yield from _few("Fit", _fit_notes(fits), "model_fits")
 

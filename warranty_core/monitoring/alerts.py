@@ -8,11 +8,10 @@ from scipy import special
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
 from warranty_core.experience import History
+from warranty_core.monitoring.comparisons import Comparison, binomial_tail
 
 RECENT_MONTHS = 3
 """A mode's recent record is a quarter: long enough to hold some returns, short enough to be news."""
-SMALLEST_RATIO = 1.2
-"""On a large fleet, a smaller excess or shortfall can be certain and still not worth anybody's time."""
 
 _OUTLIER_CHANCE = 1e-3
 """How often a clean fleet may lose a slice from the yardstick."""
@@ -29,16 +28,6 @@ _SLICES_FOR_DISPERSION, _RETURNS_FOR_DISPERSION = 12, 5
 _EVIDENT_DISPERSION = 3.0
 """Two years of Poisson counts give an estimate this high once in 200 times."""
 _MEDIAN_OF_CHI_SQUARE = float(special.chdtri(1, 0.5))
-
-
-@dataclass(frozen=True)
-class Comparison:
-    kind: str
-    subject: int
-    """A month since January 1970, a mode's index, or the ordinal of an earlier freeze."""
-    actual: float
-    expected: float
-    p_value: float
 
 
 @dataclass(frozen=True)
@@ -74,7 +63,7 @@ class SlicesAndRest:
         """
         share = divide(self.modelled, self.modelled + self.rest_modelled)
         actual, rest = self.actual / self.dispersion, self.rest_actual / self.dispersion
-        at_least, at_most = _binomial_tail(actual, rest, share), _binomial_tail(rest, actual, 1 - share)
+        at_least, at_most = binomial_tail(actual, rest, share), binomial_tail(rest, actual, 1 - share)
         p_values = np.minimum(2 * np.minimum(at_least, at_most), 1) if two_sided else at_least
         return np.where(self.testable, p_values, 1.0)
 
@@ -97,11 +86,6 @@ class SlicesAndRest:
             Comparison(kind, int(subject), float(actual), float(expected), float(p_value))
             for subject, actual, expected, p_value in zip(*columns, strict=True)
         ]
-
-
-def _binomial_tail(successes: Floats, failures: Floats, chance: Floats) -> Floats:
-    """The chance of at least so many successes."""
-    return np.where(successes > 0, special.betainc(np.where(successes > 0, successes, 1), failures + 1, chance), 1.0)
 
 
 def history_tests(history: History) -> list[Comparison]:
@@ -199,13 +183,3 @@ def forecast_p_value(actual: float, expected: float, lower: float, upper: float,
     at_least = special.betainc(actual, size, 1 - chance) if actual > 0 else 1.0
     at_most = special.betainc(size, actual + 1, chance)
     return float(min(2 * min(at_most, at_least), 1))
-
-
-def discoveries(tests: Sequence[Comparison], rate: float) -> Flags:
-    """The tests to report: those that pass Benjamini and Hochberg's (1995) rule, and differ by enough to matter."""
-    from scipy.stats import false_discovery_control  # late: half a second, which the fitting processes are spared
-
-    # SciPy refuses NaN, and one product's broken test must not end the run.
-    adjusted = false_discovery_control(np.nan_to_num([test.p_value for test in tests], nan=1.0))
-    matters = [max(test.actual, test.expected) >= SMALLEST_RATIO * min(test.actual, test.expected) for test in tests]
-    return (adjusted <= rate) & np.array(matters, dtype=bool)

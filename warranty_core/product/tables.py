@@ -6,7 +6,8 @@ from datetime import date
 
 import pandas as pd
 
-from warranty_core.monitoring.alerts import Comparison, history_tests
+from warranty_core.monitoring.alerts import history_tests
+from warranty_core.monitoring.comparisons import Comparison
 from warranty_core.prediction.bands import Remaining
 from warranty_core.prediction.forecast import Forecast, forecast
 from warranty_core.product.basis import ForecastBasis, fit_product

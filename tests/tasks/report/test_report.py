@@ -99,7 +99,7 @@ def test_the_headline_has_the_published_figures(config):
     assert f"Expected now {now.mean_returns + read(config, 'risk_set').failed.sum():,.0f}" in text(page, "products")
     assert "rejected 1 row and" in text(page)
     assert "Unknown unit" in text(page, "quality")
-    assert read(config, "alerts").sort_values("p_value").message.iloc[0] in text(page)
+    assert all(message in text(page, "alerts") for message in read(config, "alerts").message)
 
 
 def test_a_report_shows_the_backtest_that_was_published_before_it(config):

@@ -9,13 +9,14 @@ from scipy import stats
 from tests.support.fleets import fitted, simulated, weibull
 from warranty_core.experience import History, Months
 from warranty_core.monitoring import alerts
+from warranty_core.monitoring.comparisons import Comparison, discoveries
 from warranty_core.monitoring.scores import run_rate_forecast, score
 
 
 def found(seed=0, units=20_000, **design):
     fleet = simulated(seed, units, future_months=0, **design).fleet()
     tests = alerts.history_tests(History.of(fitted(fleet, replicates=0), Months.regular(1, 24, 1)))
-    return {(test.kind, test.subject) for test in compress(tests, alerts.discoveries(tests, 0.05))}
+    return {(test.kind, test.subject) for test in compress(tests, discoveries(tests, 0.05))}
 
 
 def test_a_ship_month_with_three_times_the_hazard_is_flagged_alone():
@@ -33,7 +34,7 @@ def test_a_mode_that_has_taken_off_is_flagged():
     recent = units.failed & (units.reported > -2) & (np.arange(len(units)) % 2 == 0)
     units.mode[recent] = 1
     tests = alerts.history_tests(History.of(fitted(units, replicates=0), Months.regular(1, 24, 1)))
-    modes = [test.subject for test in compress(tests, alerts.discoveries(tests, 0.05)) if test.kind == "failure_mode"]
+    modes = [test.subject for test in compress(tests, discoveries(tests, 0.05)) if test.kind == "failure_mode"]
     assert modes == [1]
 
 
@@ -44,11 +45,11 @@ def test_clean_fleets_alert_no_more_often_than_the_stated_rate():
 
 def test_discoveries_by_hand():
     """The bars are 0.01, 0.02, ... 0.05. The second p-value misses its own, and passes because the third does not."""
-    tests = [alerts.Comparison("", 0, 9, 1, p_value) for p_value in (0.029, 0.9, 0.001, 0.045, 0.025)]
-    assert alerts.discoveries(tests, 0.05).tolist() == [True, False, True, False, True]
-    too_small, broken = alerts.Comparison("", 0, 1190, 1000, 1e-9), alerts.Comparison("", 0, 9, 1, np.nan)
-    assert alerts.discoveries([too_small, broken, tests[2]], 0.05).tolist() == [False, False, True]
-    assert alerts.discoveries([], 0.05).tolist() == []
+    tests = [Comparison("", 0, 9, 1, p_value) for p_value in (0.029, 0.9, 0.001, 0.045, 0.025)]
+    assert discoveries(tests, 0.05).tolist() == [True, False, True, False, True]
+    too_small, broken = Comparison("", 0, 1190, 1000, 1e-9), Comparison("", 0, 9, 1, np.nan)
+    assert discoveries([too_small, broken, tests[2]], 0.05).tolist() == [False, False, True]
+    assert discoveries([], 0.05).tolist() == []
 
 
 @given(st.integers(0, 200), st.integers(1, 2000), st.floats(0.01, 0.99))
