@@ -14,7 +14,7 @@ pull: []
 definitions:
   common: &common
     name: "{{ $WARRANTY_NAME }}"
-    parameters:
+    parameters: &places
       config: "{{ $WARRANTY_CONFIG }}"
       output: "{{ $WARRANTY_OUTPUT }}"
     concurrency_limit:
@@ -38,6 +38,9 @@ deployments:
 
   - <<: *common
     entrypoint: flows.orchestration.entrypoints.backtest
+    parameters:
+      <<: *places
+      months: 12
     schedules:
       - slug: quarterly
         cron: "0 8 2 1,4,7,10 *"

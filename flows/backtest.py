@@ -1,17 +1,20 @@
 """The backtest: the refresh's own stages at earlier origins, held against what is known at the freeze."""
 
 import logging
+from collections.abc import Iterator
 from datetime import date
 from functools import partial
 
 import pandas as pd
 
+from flows.backtest_plan import BacktestPlan
 from flows.publishing import Edition
-from flows.request import Outcome, Request, check_backtest
+from flows.request import Outcome, Request
 from flows.runner import Runner
 from schemas.errors import UserError
+from schemas.names import ALL, NAMED_ALL, UNSPECIFIED, name_key
 from schemas.outputs.quality import RISK_SET
-from tasks.backtest import backtest_product, origin_dates, stage_backtest
+from tasks.backtest import Omission, backtest_product, origin_dates, stage_backtest
 from tasks.common.run import Run
 from tasks.common.staging import staged_rows
 from tasks.ingest import Ingested, ingest
@@ -22,53 +25,76 @@ from warranty_core.errors import FitError
 
 logger = logging.getLogger(__name__)
 
-Origin = tuple[Run, RiskSets]
+_NOT_SHIPPED = "No unit of it had shipped."
 
 
-def backtest(runner: Runner, request: Request, origins: int, step: int, horizon: int) -> Outcome:
-    check_backtest(request, origins, step, horizon)
+def backtest(
+    runner: Runner,
+    request: Request,
+    origins: int | None = None,
+    step: int | None = None,
+    horizon: int | None = None,
+    months: int | None = None,
+) -> Outcome:
+    plan = BacktestPlan.of(request, origins, step, horizon, months)
     ingested = runner.run(ingest, request.config, runner.work)
-    scores = Edition(runner, request, BACKTEST, ingested, origins=origins, step=step, horizon=horizon)
+    scores = Edition(runner, request, BACKTEST, ingested, origins=plan.origins, step=plan.step, horizon=plan.horizon)
     if scores.is_due:
-        _prepare(runner, ingested, scores.run, origins, step, horizon)
+        _prepare(runner, ingested, scores.run, plan)
     return scores.publish()
 
 
-def _prepare(runner: Runner, ingested: Ingested, run: Run, origins: int, step: int, horizon: int) -> None:
+def _prepare(runner: Runner, ingested: Ingested, run: Run, plan: BacktestPlan) -> None:
     final = runner.run(build_risk_sets, run, runner.run(check_rows, run, ingested))
-    dates = _since_first_shipment(run, origin_dates(run.freeze, run.config.forecast.period, origins, step))
-    known = [origin for origin in runner.each("origins", partial(_origin, runner, run, ingested), dates) if origin]
+    dates = origin_dates(run.freeze, run.config.forecast.period, plan.origins, plan.step)
+    first_shipped = staged_rows(run, RISK_SET).ship_month.min()
+    too_early = f"Nothing had shipped: the first ship month is {first_shipped:%Y-%m}."
+    omissions = [Omission(day, None, "before_first_shipment", too_early) for day in dates if day < first_shipped]
+    tried = runner.each("origins", partial(_origin, runner, run, ingested), dates[len(omissions) :])
+    omissions += [origin for origin in tried if isinstance(origin, Omission)]
+    known = [origin for origin in tried if isinstance(origin, RiskSets)]
     if not known:
         raise UserError(
-            f"no origin before {run.freeze} has data to forecast from. Lower --step, or use a later freeze."
+            f"no origin before {run.freeze} has data to forecast from. Lower --step, or use a later freeze. "
+            f"At the latest, {omissions[-1].origin}: {omissions[-1].message}"
         )
-    jobs = [(origin, product) for origin in known for product in origin[1].products]
-    frames = runner.each("forecasts", lambda job: _product(runner, *job, final, horizon), jobs)
-    runner.run(stage_backtest, run, [frame for frame in frames if frame is not None])
+    jobs = [(origin, product) for origin in known for product in origin.products]
+    made = runner.each("forecasts", lambda job: _product(runner, run, *job, final, plan.horizon), jobs)
+    omissions += [omission for origin in known for omission in _later_products(origin, final)]
+    omissions += [result for result in made if isinstance(result, Omission)]
+    runner.run(stage_backtest, run, final, [result for result in made if isinstance(result, pd.DataFrame)], omissions)
 
 
-def _since_first_shipment(run: Run, dates: list[date]) -> list[date]:
-    first = staged_rows(run, RISK_SET).ship_month.min()
-    if early := [str(day) for day in dates if day < first]:
-        logger.info("Skipped the origins before the first shipment: %s", ", ".join(early))
-    return [day for day in dates if day >= first]
+def _run_at(day: date, final: Run) -> Run:
+    return Run(final.config, day, final.folder("origins", str(day)))
 
 
-def _origin(runner: Runner, final: Run, ingested: Ingested, day: date) -> Origin | None:
-    run = Run(final.config, day, final.folder("origins", str(day)))
+def _origin(runner: Runner, final: Run, ingested: Ingested, day: date) -> RiskSets | Omission:
+    run = _run_at(day, final)
     try:
         checked = runner.send(check_rows, run, ingested, about=str(day))
-        return run, runner.send(build_risk_sets, run, checked, about=str(day))
+        return runner.send(build_risk_sets, run, checked, about=str(day))
     except UserError as error:
         logger.warning("Skipped origin %s, where a refresh would have stopped: %s", day, error)
-        return None
+        return Omission(day, None, "refresh_stopped", f"A refresh would have stopped: {error}")
 
 
-def _product(runner: Runner, origin: Origin, product: str, final: RiskSets, horizon: int) -> pd.DataFrame | None:
-    run, risk_sets = origin
-    about = f"{product} at {run.freeze}"
+def _product(
+    runner: Runner, run: Run, origin: RiskSets, product: str, final: RiskSets, horizon: int
+) -> pd.DataFrame | Omission:
+    about = f"{product} at {origin.freeze}"
     try:
-        return runner.send(backtest_product, run, risk_sets, final, product, horizon, about=about)
+        rows = runner.send(backtest_product, _run_at(origin.freeze, run), origin, final, product, horizon, about=about)
     except FitError as error:
         logger.warning("%s could not be fitted and is left out: %s", about, error)
-        return None
+        return Omission(origin.freeze, product, "not_fitted", f"It could not be fitted: {error}")
+    return Omission(origin.freeze, product, "not_shipped", _NOT_SHIPPED) if rows is None else rows
+
+
+def _later_products(origin: RiskSets, final: RiskSets) -> Iterator[Omission]:
+    """Those that the origin did not know. Units that had no product's name may have been renamed since."""
+    known = {name_key(product) for product in origin.products}
+    renamed = {name_key(UNSPECIFIED), name_key(NAMED_ALL)} if ALL in origin.products else set()
+    for product in final.products:
+        if name_key(product) not in known | renamed:
+            yield Omission(origin.freeze, product, "not_shipped", _NOT_SHIPPED)

@@ -8,14 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-from schemas.config import DAYS_IN, Config, load_config
+from schemas.config import Config, load_config
 from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
 
 if TYPE_CHECKING:
     from tasks.publish import Published
-
-BACKTEST_DEFAULTS = {"origins": 9, "step": 3, "horizon": 3}
 
 
 @dataclass(frozen=True)
@@ -66,22 +64,6 @@ class Outcome:
     @property
     def failed_products(self) -> set[str]:
         return set(self.published.failed_products)
-
-
-def check_backtest(request: Request, origins: int, step: int, horizon: int) -> None:
-    wanted = request.config.forecast
-    if min(origins, step, horizon) < 1:
-        raise UserError("origins, step and horizon must each be at least 1.")
-    if horizon > wanted.longest_horizon:
-        raise UserError(
-            f"a horizon of {horizon} {wanted.period}s is longer than can be forecast. "
-            f"Give a --horizon of at most {wanted.longest_horizon}."
-        )
-    if origins * step >= (request.freeze.year - 1) * DAYS_IN["year"] / DAYS_IN[wanted.period]:
-        raise UserError(
-            f"{origins} origins, {step} {wanted.period}s apart, reach back before the year 1. "
-            "Lower --origins or --step."
-        )
 
 
 def today_in(timezone: str) -> date:

@@ -10,9 +10,10 @@ from typing import Annotated, Any
 import typer
 from pydantic import ValidationError
 
+from flows.backtest_plan import HORIZON, ORIGINS, STEP, BacktestPlan
 from flows.cli.options import ConfigFile, Direct, Freeze, Output, Replace, count_option, date_option
 from flows.console.terminal import run_log, show
-from flows.request import BACKTEST_DEFAULTS, Request, check_backtest, last_month_end, month_ends, require_not_future
+from flows.request import Request, last_month_end, month_ends, require_not_future
 from schemas.config.forecast import ForecastSection
 from schemas.errors import UserError
 
@@ -113,9 +114,12 @@ def backfill(
 @app.command()
 def backtest(
     config: ConfigFile,
-    origins: Annotated[int, count_option("Earlier dates to forecast from.")] = BACKTEST_DEFAULTS["origins"],
-    step: Annotated[int, count_option("Periods between origins.")] = BACKTEST_DEFAULTS["step"],
-    horizon: Annotated[int, count_option("Periods to score.")] = BACKTEST_DEFAULTS["horizon"],
+    origins: Annotated[int | None, count_option(f"Earlier dates to forecast from. Default: {ORIGINS}.")] = None,
+    step: Annotated[int | None, count_option(f"Periods between origins. Default: {STEP}.")] = None,
+    horizon: Annotated[int | None, count_option(f"Periods to score. Default: {HORIZON}.")] = None,
+    months: Annotated[
+        int | None, count_option("Look this many months ahead, from origins a quarter apart. The schedule uses 12.")
+    ] = None,
     freeze_date: Freeze = None,
     output: Output = None,
     replace: Replace = False,
@@ -123,8 +127,8 @@ def backtest(
 ) -> None:
     """Forecast as of earlier dates, and score the forecasts against what happened."""
     request = Request.load(config, freeze_date, output, replace)
-    check_backtest(request, origins, step, horizon)
-    outcome = _run("backtest", request, direct, origins=origins, step=step, horizon=horizon)
+    plan = BacktestPlan.of(request, origins, step, horizon, months)
+    outcome = _run("backtest", request, direct, origins=plan.origins, step=plan.step, horizon=plan.horizon)
 
     from flows.console.results import show_backtest
 

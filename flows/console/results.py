@@ -6,6 +6,7 @@ from flows.refresh import Refreshed
 from flows.request import Outcome
 from tasks.publish import read_tables
 from tasks.report import find_report, summary
+from tasks.report.backtest_summary import LEGEND, score_tables, summarize_backtest, title_of
 from tasks.report.plan_summary import summarize_plans
 
 
@@ -30,13 +31,17 @@ def show_plans(outcome: Outcome) -> None:
 
 
 def show_backtest(outcome: Outcome) -> None:
-    (scores,) = read_tables(outcome.published, ["backtest_scores"]).values()
-    show(f"\nBacktest as of {outcome.published.freeze}", "bold")
-    if scores.empty:
-        show("No forecast could be scored: there is too little history before the origins.")
-    else:
-        show_frame(summary.score_table(scores))
-        show("Horizon is in periods. Score is the interval score: lower is better.", "dim")
+    published = outcome.published
+    tables = read_tables(published, published.owner.tables)
+    show(f"\nBacktest as of {published.freeze}", "bold")
+    scores = score_tables(tables)
+    for name, rows in scores.items():
+        show(f"\n{title_of(name)}", "bold cyan")
+        show_frame(rows)
+    show(LEGEND if scores else "No forecast could be scored.", "dim" if scores else "")
+    for section in summarize_backtest(tables):
+        show_facts(section.title, section.facts)
+    show()
     show_where(outcome)
 
 

@@ -13,6 +13,7 @@ from tasks.common.run import digest
 from tasks.portfolio.alerts import ALERT_TABLES, ranked_alerts
 from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Published, read_tables
 from tasks.report import summary
+from tasks.report.backtest_summary import score_tables, summarize_backtest, title_of
 from tasks.report.plan_summary import summarize_plans
 from tasks.report.sources import Tables, rows_of
 from tasks.report.wording import number
@@ -74,8 +75,10 @@ def _forecast(product: str, tables: Tables) -> str:
 
 
 def _backtest_pages(published: Published) -> dict[str, str]:
-    (scores,) = read_tables(published, ["backtest_scores"]).values()
-    return {"backtest": _table(summary.score_table(scores), "backtest_scores")}
+    tables = read_tables(published, BACKTEST.tables)
+    scores = [f"## {title_of(name)}\n\n{_table(rows, name)}" for name, rows in score_tables(tables).items()]
+    scores = scores or ["No forecast could be scored."]
+    return {"backtest": "\n\n".join([_sections(summarize_backtest(tables)), *scores])}
 
 
 def _plan_pages(published: Published) -> dict[str, str]:

@@ -14,7 +14,7 @@ import flows.refresh
 import flows.validate
 from flows.orchestration.logs import forward_logs
 from flows.orchestration.runner import PrefectRunner
-from flows.request import BACKTEST_DEFAULTS, Outcome, Request
+from flows.request import Outcome, Request
 from warranty_core.errors import FitError
 
 Result = TypeVar("Result")
@@ -52,12 +52,16 @@ def backtest(
     freeze_date: date | None = None,
     output: str | None = None,
     replace: bool = False,
-    origins: int = BACKTEST_DEFAULTS["origins"],
-    step: int = BACKTEST_DEFAULTS["step"],
-    horizon: int = BACKTEST_DEFAULTS["horizon"],
+    origins: int | None = None,
+    step: int | None = None,
+    horizon: int | None = None,
+    months: int | None = None,
 ) -> Outcome:
-    """Forecasts as of earlier dates and scores the forecasts against what happened."""
-    arguments = {"origins": origins, "step": step, "horizon": horizon}
+    """Forecasts as of earlier dates and scores the forecasts against what happened.
+
+    `step` and `horizon` are in periods. `months` ahead sets those of the three that are not given.
+    """
+    arguments = {"origins": origins, "step": step, "horizon": horizon, "months": months}
     return _run(flows.backtest.backtest, config, freeze_date, output, replace, **arguments)
 
 

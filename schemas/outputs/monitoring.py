@@ -88,39 +88,4 @@ FORECAST_CHANGES = Table(
     ),
 )
 
-BACKTEST = Table(
-    "backtest",
-    "product, origin, period and forecaster",
-    (
-        PRODUCT,
-        Column("origin", "date", "The earlier freeze that the forecast was made at"),
-        Column("period", "integer", "Periods after the origin"),
-        Column("period_end", "date", "Last day of the period"),
-        Column("forecaster", "text", "`configured`, `plug_in` or `run_rate`"),
-        Column("level", "number", "Level of the interval"),
-        Column("cumulative_expected", "number", "Forecast from the origin to the end of the period"),
-        Column("cumulative_lower", "number", "Its lower bound"),
-        Column("cumulative_upper", "number", "Its upper bound"),
-        Column("cumulative_actual", "number", "Returns of the units known at the origin; null until all are in"),
-    ),
-)
-
-BACKTEST_SCORES = Table(
-    "backtest_scores",
-    "product, forecaster and period",
-    (
-        PRODUCT,
-        Column("is_total", "flag", "True on the rows that pool all products"),
-        Column("forecaster", "text", "`configured`, `plug_in` or `run_rate`"),
-        Column("period", "integer", "Periods after the origin"),
-        Column("forecasts", "integer", "Forecasts scored"),
-        Column("coverage", "number", "Share of actuals inside the interval"),
-        Column(
-            "interval_score", "number", "Mean of width plus penalty for misses, over √(1 + run rate); lower is better"
-        ),
-        Column("bias", "number", "Sum of (expected − actual) over the sum of actuals"),
-        Column("wape", "number", "Sum of absolute errors over the sum of actuals"),
-    ),
-)
-
-TABLES = (HISTORY, ALERTS, ALERT_DETAILS, NOTICES, FORECAST_CHANGES, BACKTEST, BACKTEST_SCORES)
+TABLES = (HISTORY, ALERTS, ALERT_DETAILS, NOTICES, FORECAST_CHANGES)

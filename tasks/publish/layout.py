@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from schemas.errors import UserError
-from schemas.outputs import OUTPUT_TABLES
+from schemas.outputs import OUTPUT_TABLES, backtests
 from schemas.outputs.plans import PLAN_TABLES
 from schemas.outputs.runs import FORMAT_VERSION, RUNS
 
@@ -23,7 +23,7 @@ class Owner:
     """Files or folders in the run's work folder that are published as they are, where a stage has left them."""
 
 
-BACKTEST = Owner("backtest", ("backtest", "backtest_scores"))
+BACKTEST = Owner("backtest", tuple(table.name for table in backtests.TABLES))
 TEST_PLAN = Owner("alt_plan", tuple(table.name for table in PLAN_TABLES))
 
 _NOT_REFRESHED = {RUNS.name, *BACKTEST.tables, *TEST_PLAN.tables}

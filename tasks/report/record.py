@@ -1,5 +1,7 @@
 """How earlier forecasts turned out, at the furthest horizon that a backtest could score."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,39 +10,60 @@ import pandas as pd
 from schemas.config import DAYS_IN
 from schemas.names import name_key
 from tasks.publish import Earlier
+from tasks.report.backtest_summary import left_out
+from tasks.report.calibration import MEASURES, OURS, Judgement, judge, time_ahead
 from tasks.report.charts import chart
 from tasks.report.plots.forecast import draw_backtest
-
-_OURS = "configured"
+from tasks.report.summary import Fact
 
 
 @dataclass(frozen=True)
 class TrackRecord:
     freeze: date
-    scores: pd.DataFrame
-    """A row per forecaster, over all products; the configured one first."""
+    scores: dict[str, pd.DataFrame]
+    """By measure: a row per forecaster, over all products; the configured one first."""
     forecasts: pd.DataFrame
-    """The configured forecaster's rows that have an actual."""
+    """The configured forecaster's rows of returns that have an actual."""
+    judgements: list[Judgement]
+    left_out: list[Fact]
 
     @classmethod
-    def of(cls, backtest: Earlier | None) -> "TrackRecord | None":
-        if not backtest or (scores := backtest.tables["backtest_scores"]).empty:
+    def of(cls, backtest: Earlier | None) -> TrackRecord | None:
+        if not backtest or backtest.tables["backtest_scores"].empty:
             return None
-        period, rows = scores.period.max(), backtest.tables["backtest"].dropna(subset="cumulative_actual")
-        scores = scores[scores.is_total & (scores.period == period)]
-        scores = scores.sort_values("forecaster", key=lambda names: names != _OURS, kind="stable")
-        return cls(backtest.freeze, scores, rows[(rows.forecaster == _OURS) & (rows.period == period)])
+        tables = backtest.tables
+        period, rows = tables["backtest_scores"].period.max(), tables["backtest"].dropna(subset="cumulative_actual")
+        scores = {measure: _pooled(tables[name], period) for measure, (_, name) in MEASURES.items()}
+        return cls(
+            backtest.freeze,
+            {measure: pooled for measure, pooled in scores.items() if len(pooled)},
+            rows[(rows.forecaster == OURS) & (rows.period == period)],
+            judge(tables),
+            left_out(tables["backtest_left_out"]),
+        )
 
     @property
-    def ahead(self) -> tuple[int, str]:
-        """The horizon, from the dates: the backtest may have had another `period` than this refresh."""
+    def ahead(self) -> str:
+        return time_ahead(self.forecasts)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it stops short of a year, to the nearest month."""
         first = self.forecasts.iloc[0]
-        days = (first.period_end - first.origin).days
-        unit = "week" if days == 7 * first.period else "month"
-        return round(days / DAYS_IN[unit]), unit
+        return bool(round((first.period_end - first.origin).days / DAYS_IN["month"]) < 12)
+
+    @property
+    def leading(self) -> Judgement | None:
+        """For the first screen: the first that warns, else the first."""
+        return min(self.judgements, key=lambda judgement: not judgement.warns, default=None)
 
     def rows_of(self, product: str) -> pd.DataFrame:
         return self.forecasts[self.forecasts["product"].map(name_key) == name_key(product)]
 
     def plot(self, product: str) -> str | None:
         return chart(draw_backtest, self.rows_of(product))
+
+
+def _pooled(scores: pd.DataFrame, period: int) -> pd.DataFrame:
+    scores = scores[scores.is_total.astype(bool) & (scores.period == period)]
+    return scores.sort_values("forecaster", key=lambda names: names != OURS, kind="stable")

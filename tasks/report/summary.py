@@ -166,24 +166,3 @@ def _few(label: str, lines: Iterable[str], table: str) -> list[Fact]:
     if len(found) > _MOST_LINES:
         found[_MOST_LINES - 1 :] = [f"and {len(found) - _MOST_LINES + 1} more in the {table} table"]
     return [(label, line) for line in found]
-
-
-def score_table(scores: pd.DataFrame) -> pd.DataFrame:
-    """`backtest_scores` as text, by product and horizon, with the pooled rows last."""
-    rows = scores.sort_values(["is_total", "product", "period", "forecaster"])
-
-    def shown(column: str, form: str) -> pd.Series:
-        return rows[column].map(lambda value: "" if pd.isna(value) else format(value, form))
-
-    return pd.DataFrame(
-        {
-            "product": rows["product"].where(~rows.is_total.astype(bool), "(all products)"),
-            "horizon": shown("period", "d"),
-            "forecaster": rows.forecaster,
-            "n": shown("forecasts", ".0f"),
-            "coverage": shown("coverage", ".0%"),
-            "score": shown("interval_score", ".1f"),
-            "bias": shown("bias", "+.0%"),
-            "WAPE": shown("wape", ".1%"),
-        }
-    )

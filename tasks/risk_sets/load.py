@@ -5,19 +5,16 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from schemas.config import DAYS_IN
 from schemas.names import ALL, NAMED_ALL, UNSPECIFIED, name_key
 from tasks.common.run import Run
 from tasks.risk_sets.build import RiskSets
 from tasks.risk_sets.terms import core_warranty
-from warranty_core.arrays import Ints
 from warranty_core.fleet import Fleet
 from warranty_core.fleet.claim_histories import ClaimHistories, ClaimsSeen
 from warranty_core.product import ClaimCosts, ProductData
@@ -68,10 +65,13 @@ def units_at_risk(risk_sets: RiskSets, product: str) -> Iterator[pa.RecordBatch]
     return _batches_of(risk_sets.units_at_risk, risk_sets.products.index(product))
 
 
-def later_returns(
-    origin: RiskSets, final: RiskSets, product: str, since: date | None = None
-) -> tuple[NDArray[np.datetime64], Ints]:
-    """What a forecast made at `origin` had to predict, as rising report dates and the returns on each.
+def claims_so_far(risk_sets: RiskSets, product: str) -> pd.DataFrame:
+    """Its covered claims: `units` of each `mode`, `unit_cost` and `report_date`."""
+    return _as_frame(_rows_of(risk_sets.covered_claims, [risk_sets.products.index(product)]))
+
+
+def later_claims(origin: RiskSets, final: RiskSets, product: str, since: date | None = None) -> pd.DataFrame:
+    """What a forecast made at `origin` had to predict, with the columns of `claims_so_far`.
 
     These are the covered claims, of the units known at the origin, that were reported after `since`:
     the last day whose claims were all in at the origin, by default the origin itself.
@@ -86,8 +86,11 @@ def later_returns(
         & (pc.field("report_date") > (since or origin.freeze))
         & ~pc.field("unit_id").isin(returned.combine_chunks())
     )
-    counts = _units_by(later, "report_date")
-    return counts["report_date"].to_numpy(), counts["units_sum"].to_numpy()
+    return _as_frame(later)
+
+
+def _as_frame(claims: pa.Table) -> pd.DataFrame:
+    return claims.select(["mode", "report_date", "unit_cost", "units"]).to_pandas()
 
 
 def _units_by(returns: pa.Table, *keys: str) -> pa.Table:

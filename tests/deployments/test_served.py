@@ -107,6 +107,7 @@ def test_the_schedules_are_in_the_configs_zone_and_run_one_at_a_time(served, dep
     }
     assert schedules["refresh"] == [("0 6 2 * *", "Asia/Tokyo")]
     assert schedules["backtest"] == [("0 8 2 1,4,7,10 *", "Asia/Tokyo")]
+    assert deployments["backtest"]["parameters"] == deployments["refresh"]["parameters"] | {"months": 12}
     assert schedules["backfill"] == schedules["alt_plan"] == []
     assert {found["global_concurrency_limit"]["limit"] for found in deployments.values()} == {1}
     assert [pool["type"] for pool in served.post("work_pools/filter")] == ["process"]

@@ -261,7 +261,17 @@ def test_backtest_skips_what_it_cannot_do_and_prints_scores(warranty, config, mo
     fail_for(monkeypatch, flows.backtest, "backtest_product", lambda run, rest: (str(run.freeze), rest[2]) == unfit)
     done = warranty("backtest", config, "--origins", 3, "--step", 6, "--horizon", 2, *DIRECT)
     assert done.code == 0
-    assert "before the first shipment: 2022-12-31" in done.err
+    printed = " ".join(done.out.split())
+    assert "Every product, at 2022-12-31. Nothing had shipped" in printed
+    assert "B, at 2023-12-31. It could not be fitted: the likelihood has no maximum" in printed
+    assert "too few to judge" in printed
+    left_out = (
+        pd.read_parquet(config.parent / "output/backtest_left_out").astype({"origin": str}).fillna({"product": ""})
+    )
+    assert left_out[["origin", "product", "cause"]].to_numpy().tolist() == [
+        ["2022-12-31", "", "before_first_shipment"],
+        ["2023-12-31", "B", "not_fitted"],
+    ]
     assert "B at 2023-12-31 could not be fitted" in done.err
     rows = pd.read_parquet(config.parent / "output/backtest")
     done_for = set(zip(rows.origin.astype(str), rows["product"], strict=True))

@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from flows.request import Request, check_backtest
+from flows.backtest_plan import BacktestPlan
+from flows.request import Request
 from schemas.config import load_config
 from schemas.errors import UserError
 
@@ -55,6 +56,6 @@ def test_what_is_too_long_is_refused_with_a_value_that_loads(written, settings, 
 
 def test_a_backtests_horizon_has_the_same_limit(written):
     request = Request.load(written('forecast.period = "quarter"'))
-    check_backtest(request, origins=9, step=3, horizon=400)
+    BacktestPlan.of(request, origins=9, step=3, horizon=400)
     with pytest.raises(UserError, match="at most 400"):
-        check_backtest(request, origins=9, step=3, horizon=401)
+        BacktestPlan.of(request, origins=9, step=3, horizon=401)

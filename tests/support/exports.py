@@ -18,7 +18,7 @@ from tasks.common.database import literal
 from tasks.common.run import Run
 from tasks.common.staging import staged_rows
 from tasks.ingest.typed import Ingested, TypedTable
-from tasks.risk_sets import build_risk_sets, load_costs, load_product
+from tasks.risk_sets import build_risk_sets, later_claims, load_costs, load_product
 from tasks.validate import check_rows
 
 FREEZE = date(2024, 6, 30)
@@ -111,6 +111,12 @@ def stages(parent, shipments, returns=(), *, freeze=FREEZE, config=None, nevada_
     settings = Config.model_validate(document)
     tables = {name: typed_table(folder, name, table, settings) for name, table in rows.items()}
     return Stages(Run(settings, freeze, folder / "work"), Ingested(tables, nevada_through))
+
+
+def later_returns(origin, final, product):
+    """The rising report dates of the claims that a backtest scores, and the returns on each."""
+    counts = later_claims(origin, final, product).groupby("report_date").units.sum()
+    return np.array(counts.index, "datetime64[D]"), counts.to_numpy()
 
 
 def assert_same_fleet(one, other):

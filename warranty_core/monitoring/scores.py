@@ -19,18 +19,27 @@ class Scores(NamedTuple):
     """The weighted absolute percentage error, Σ |expected - actual| / Σ actual."""
 
 
-def score(actual: Floats, expected: Floats, lower: Floats, upper: Floats, level: float, run_rate: Floats) -> Scores:
+def score(
+    actual: Floats,
+    expected: Floats,
+    lower: Floats,
+    upper: Floats,
+    level: float,
+    run_rate: Floats,
+    cost_per_claim: Floats | float = 1.0,
+) -> Scores:
     """The interval score is Gneiting and Raftery's (2007, equation 43, as cited by R's scoringfunctions):
 
         (upper - lower) + 2 / (1 - level) × (the distance by which the actual lies outside).
 
     Each is divided by √(1 + run rate), a count's Poisson scale, so that large fleets do not decide the mean.
+    Forecasts in money are also divided by `cost_per_claim`, so that dear products do not either.
     """
     miss = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
     return Scores(
         len(actual),
         float(np.mean(miss == 0)),
-        float(np.mean((upper - lower + 2 / (1 - level) * miss) / np.sqrt(1 + run_rate))),
+        float(np.mean((upper - lower + 2 / (1 - level) * miss) / (cost_per_claim * np.sqrt(1 + run_rate)))),
         float(divide(np.sum(expected - actual), actual.sum(), np.nan)),
         float(divide(np.sum(np.abs(expected - actual)), actual.sum(), np.nan)),
     )

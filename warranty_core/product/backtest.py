@@ -5,44 +5,64 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from warranty_core.arrays import Floats
 from warranty_core.monitoring.scores import run_rate_forecast
-from warranty_core.prediction.forecast import forecast
+from warranty_core.prediction.forecast import Forecast, forecast
 from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.clock import period_end
 from warranty_core.product.inputs import ProductData, ProductSettings
+from warranty_core.product.pricing import unit_costs
 
 BOUNDS = ["cumulative_expected", "cumulative_lower", "cumulative_upper"]
+COST_BOUNDS = [f"{name}_cost" for name in BOUNDS]
 
 _PERIODS_IN_A_QUARTER = {"week": 13, "month": 3, "quarter": 1}
 _PLUG_IN_REPLICATES = 100
 """The fewest that a forecast takes. The plug-in bounds of first returns are exact, and use none of them."""
 
 
-def backtest_forecasts(data: ProductData, settings: ProductSettings, horizon: int) -> pd.DataFrame:
-    """A row per forecaster and period, for the units that had shipped. `data` is what was known at the origin."""
+def backtest_forecasts(
+    data: ProductData, settings: ProductSettings, horizon: int, average_cost: float = np.nan
+) -> pd.DataFrame:
+    """A row per forecaster and period, for the units that had shipped. `data` is what was known at the origin.
+
+    `average_cost` is that of a recent claim, which prices the run rate. Costs that are not known are NaN.
+    """
     data = replace(data, fleet=data.fleet.take(~data.fleet.planned))
     # Over the refresh's own horizon, so that the numbers are the very ones it would have published.
     settings = replace(settings, horizon=max(horizon, settings.horizon))
-    fit, clock, level = fit_product(data, settings, comparisons=False), data.clock, settings.fit.level
-    basis = ForecastBasis.of(fit, settings, clock)
+    fit = fit_product(data, settings, comparisons=False)
+    costs, _ = unit_costs(data, settings, fit.fleet.modes)
+    basis = ForecastBasis.of(fit, settings, data.clock, costs)
     configured = replace(basis.options, detail=False)
     textbook = replace(configured, edges=configured.edges[: horizon + 1], method="plug_in", dynamics=None)
+    at_estimates = fit.thinned() if fit.fleet.recurrent or costs else fit.thinned(_PLUG_IN_REPLICATES)
 
-    periods_in_quarter, fleet = _PERIODS_IN_A_QUARTER[settings.period], data.known_fleet
-    (quarter_ago,) = clock.end_of([period_end(clock.zero, settings.period, -periods_in_quarter)])
-    last_quarter = fleet.count[fleet.reported >= quarter_ago].sum()
-    quarters_ahead = np.arange(1, horizon + 1) / periods_in_quarter + clock.unreported / -quarter_ago
+    run_rate = _run_rate(data, settings, horizon)
     forecasts = {
-        "configured": forecast(fit, configured).total[:3],
-        "plug_in": forecast(fit.thinned() if fleet.recurrent else fit.thinned(_PLUG_IN_REPLICATES), textbook).total[:3],
-        "run_rate": run_rate_forecast(last_quarter, quarters_ahead, level),
+        "configured": _cumulative_bounds(forecast(fit, configured)),
+        "plug_in": _cumulative_bounds(forecast(at_estimates, textbook)),
+        "run_rate": np.concatenate([run_rate, run_rate * average_cost]),
     }
-    rows = (
-        basis.periods[:horizon].drop(columns="period_start").assign(product=data.name, origin=clock.freeze, level=level)
-    )
+    periods = basis.periods[:horizon].drop(columns="period_start")
+    rows = periods.assign(product=data.name, origin=data.clock.freeze, level=settings.fit.level)
     return pd.concat(
-        rows.assign(
-            forecaster=name, **{column: values[:horizon] for column, values in zip(BOUNDS, bounds, strict=True)}
-        )
+        rows.assign(forecaster=name, **dict(zip([*BOUNDS, *COST_BOUNDS], bounds[:, :horizon], strict=True)))
         for name, bounds in forecasts.items()
     )
+
+
+def _cumulative_bounds(made: Forecast) -> Floats:
+    """`BOUNDS` and `COST_BOUNDS` × periods, of all populations and modes."""
+    returns = np.array(made.total[:3])
+    cost = np.array(made.cost.cumulative[:3])[:, -1, -1] if made.cost else np.full_like(returns, np.nan)
+    return np.concatenate([returns, cost])
+
+
+def _run_rate(data: ProductData, settings: ProductSettings, horizon: int) -> Floats:
+    """`BOUNDS` × periods: the last quarter again and again."""
+    clock, fleet, periods_in_quarter = data.clock, data.known_fleet, _PERIODS_IN_A_QUARTER[settings.period]
+    (quarter_ago,) = clock.end_of([period_end(clock.zero, settings.period, -periods_in_quarter)])
+    quarters_ahead = np.arange(1, horizon + 1) / periods_in_quarter + clock.unreported / -quarter_ago
+    last_quarter = fleet.count[fleet.reported >= quarter_ago].sum()
+    return np.array(run_rate_forecast(last_quarter, quarters_ahead, settings.fit.level))

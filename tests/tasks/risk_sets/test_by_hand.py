@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 from schemas.errors import UserError
-from tasks.risk_sets import later_returns
-from tests.support.exports import assert_same_fleet, stages
+from tests.support.exports import assert_same_fleet, later_returns, stages
 from warranty_core.fleet import Warranty
 
 NAN = float("nan")

@@ -8,8 +8,7 @@ import pandas as pd
 from schemas.config import load_config
 from tasks.common.run import Run
 from tasks.ingest import ingest
-from tasks.risk_sets import later_returns
-from tests.support.exports import Stages
+from tests.support.exports import Stages, later_returns
 
 
 def as_of(case, work, *freezes):

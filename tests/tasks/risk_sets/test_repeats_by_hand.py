@@ -9,9 +9,9 @@ import pytest
 from schemas.outputs.quality import CLAIMS_HISTORY
 from tasks.common.staging import staged_rows
 from tasks.forecast.settings import fit_options
-from tasks.risk_sets import bins, later_returns
+from tasks.risk_sets import bins
 from tasks.risk_sets.histories import load_histories
-from tests.support.exports import stages
+from tests.support.exports import later_returns, stages
 from tests.tasks.risk_sets.test_by_hand import FATES, MONTH_END, NAN, assert_cells, claim, nevada, unit
 from warranty_core.fleet.warranty import ModeTerms, Warranty
 from warranty_core.waits.delay import ReportingDelay
