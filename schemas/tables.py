@@ -19,6 +19,13 @@ class Column:
     required: bool = False
     default: str | int | None = None
     minimum: float | None = None
+    attribute: str | None = None
+    """For one of `model.attributes`, the user's name for it. It may be any text, so SQL knows it only by `name`."""
+
+    @property
+    def title(self) -> str:
+        """What the user calls it."""
+        return self.attribute or self.name
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
+from schemas.config.attributes import AttributeOptions
 from schemas.config.base import Duration, Section, TimeUnit, WaitDuration
 from schemas.config.covariates import CovariateOptions
 from schemas.config.frailty import FrailtyOptions
@@ -48,7 +49,7 @@ class PriorSection(Section):
     """With 90% confidence, `fraction_failing` is right to within this factor."""
 
 
-class ModelSection(FrailtyOptions, CovariateOptions, UsageOptions):
+class ModelSection(FrailtyOptions, CovariateOptions, UsageOptions, AttributeOptions):
     kind: Literal[
         "auto", "lifetime", "use_rate", "bivariate_weibull", "age_usage", "cumulative_exposure", "frailty"
     ] = "auto"

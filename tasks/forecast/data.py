@@ -11,6 +11,7 @@ from tasks.forecast.lab_tests import load_lab_tests
 from tasks.forecast.settings import fit_options, forecast_modes
 from tasks.risk_sets import RiskSets, load_product
 from tasks.risk_sets.histories import load_histories
+from tasks.risk_sets.load import load_segments
 from tasks.risk_sets.terms import core_warranty
 from warranty_core.models.registry import COVARIATES, needs
 from warranty_core.product import ProductData
@@ -30,7 +31,9 @@ def product_data(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
     if may_borrow(data):
         names = lenders(dict(zip(risk_sets.products, risk_sets.failures, strict=True)))
         data = replace(data, siblings=tuple(load_product(run, risk_sets, name) for name in names))
-    return replace(data, histories=load_histories(run, risk_sets, product))
+    return replace(
+        data, histories=load_histories(run, risk_sets, product), segments=load_segments(run, risk_sets, data)
+    )
 
 
 def _with_lab_tests(run: Run, risk_sets: RiskSets, data: ProductData) -> ProductData:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from schemas.errors import UserError
-from schemas.inputs import SYNONYMS
+from schemas.inputs import SHIPMENTS, SYNONYMS
 from schemas.names import did_you_mean, nearest
 from schemas.tables import Table
 from tasks.ingest.pages import Page, Record, check_width
@@ -83,10 +83,12 @@ def find_columns(headers: list[str], table: Table, mapping: dict[str, str]) -> d
         ([header_key(_UNIT_IN_BRACKETS.sub("", header)) for header in headers], header_key),
     ]
     found: dict[str, list[int]] = {}
-    for name in sorted(table.names, key=lambda name: name not in mapping):
-        wanted = mapping.get(name, name)
+    for column in sorted(table.columns, key=lambda column: (bool(column.attribute), column.name not in mapping)):
+        name, wanted = column.name, mapping.get(column.title, column.title)
         # A header that the user gave to one column is not another's just because it has that one's name.
-        taken = [] if name in mapping else [position for positions in found.values() for position in positions]
+        # An attribute may be any column, also one that is read for another purpose.
+        is_free = name in mapping or column.attribute
+        taken = [] if is_free else [position for positions in found.values() for position in positions]
         for keys, spell in spellings if wanted else []:
             key = spell(wanted)
             if positions := [position for position, other in enumerate(keys) if other == key and position not in taken]:
@@ -112,7 +114,7 @@ def propose_columns(headers: list[str], table: Table, mapping: dict[str, str]) -
     taken = {position for positions in found.values() for position in positions}
     keys = [header_key(_CURRENCY_SUFFIX.sub("", _UNIT_IN_BRACKETS.sub("", header))) for header in headers]
     proposed = {}
-    for name in table.names:
+    for name in (column.name for column in table.columns if not column.attribute):
         synonyms = [] if name in found else [name, *SYNONYMS.get(name, name).split(",")]
         for synonym in map(header_key, synonyms):
             if synonym in keys and keys.index(synonym) not in taken:
@@ -127,12 +129,12 @@ def columns_line(mapping: dict[str, str]) -> str:
 
 
 def check_mapping(request: ReadRequest) -> None:
-    table = request.table
+    titles = [column.title for column in request.table.columns]
     for name in request.source.columns:
-        if name not in table.names:
+        if name not in titles:
             raise UserError(
                 f"[inputs.{request.table.name}] columns: unknown column `{name}`. "
-                + did_you_mean(name, table.names, f"The columns are {', '.join(table.names)}.")
+                + did_you_mean(name, titles, f"The columns are {', '.join(titles)}.")
                 + " Our name goes on the left, the file's header on the right."
             )
 
@@ -144,12 +146,15 @@ def place_columns(name: str, headers: list[str], request: ReadRequest) -> dict[s
     for column, positions in found.items():
         if len(positions) > 1:
             twins = " and ".join(f"{quoted(headers[position])} (column {position + 1})" for position in positions)
-            raise UserError(f"{name}: {twins} could each be `{column}`. Rename or remove all but one.")
+            raise UserError(
+                f"{name}: {twins} could each be `{table.column(column).title}`. Rename or remove all but one."
+            )
     places = {column: positions[0] for column, positions in found.items()}
+    request.headers |= dict.fromkeys(header.strip() for header in headers)
     proposed = {column: headers[at].strip() for column, at in propose_columns(headers, table, mapping).items()}
     unused = [header.strip() for at, header in enumerate(headers) if at not in places.values() and header.strip()]
     missing = lacking(table, set(found))
-    missing += [(c,) for c, wanted in mapping.items() if wanted and c not in found and (c,) not in missing]
+    missing += [(c,) for c in table.names if mapping.get(c) and c not in found and (c,) not in missing]
     if missing:
         raise UserError(_explain_missing(name, headers, unused, missing, proposed, request))
     return places
@@ -160,11 +165,27 @@ def note_lookalikes(name: str, headers: list[str], places: dict[str, int], reque
     table, mapping = request.table, request.source.columns
     unused = [header.strip() for at, header in enumerate(headers) if at not in places.values() and header.strip()]
     proposed = {column: headers[at].strip() for column, at in propose_columns(headers, table, mapping).items()}
-    for column in table.names:
+    for column in (column.name for column in table.columns if not column.attribute):
         header = proposed.get(column) or _nearest(column, unused, cutoff=0.85)
         if header and column not in places and column not in mapping:
             remedy = request.remedy(columns_line(mapping | {column: header}), "rename it")
             request.note("ignored_column", 0, f"{name}: {quoted(header)} is ignored. If it is `{column}`, {remedy}.")
+
+
+def require_attributes(files: str, found: Iterable[str], request: ReadRequest) -> None:
+    """Some file of the shipments must have each. A plan needs only those that its `columns` names."""
+    mapping = request.source.columns
+    for column in request.table.columns:
+        needed = request.table.name == SHIPMENTS.name or mapping.get(column.title)
+        if column.attribute and needed and column.name not in found:
+            wanted = mapping.get(column.title) or column.title
+            near = _nearest(wanted, list(request.headers), cutoff=0.6)
+            remedy = request.remedy(columns_line(mapping | {column.title: near or "its header"}), "rename it")
+            raise UserError(
+                f"{files}: no column {quoted(wanted)}, which [model] attributes names. Its headers are "
+                f"{listed(request.headers)}. {f'Did you mean {quoted(near)}? ' if near else ''}"
+                f"Correct the name there, or {remedy}."
+            )
 
 
 def _nearest(wanted: str, headers: list[str], cutoff: float) -> str | None:

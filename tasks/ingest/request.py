@@ -25,6 +25,8 @@ class ReadRequest:
     """Of the local files that were found for it."""
     is_for_chart: bool = False
     """Whether these are a chart's shipments, which may be dated by quarter or year as the chart is."""
+    headers: dict[str, None] = field(default_factory=dict)
+    """Those seen in its files, in order."""
     _notes: list[Note] = field(default_factory=list)
     _serial: "count[int]" = field(default_factory=count)
 

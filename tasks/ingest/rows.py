@@ -11,7 +11,7 @@ from tasks.ingest.cells import Cells, data_records, page_cells
 from tasks.ingest.files import InputFile, hash_files
 from tasks.ingest.filters import filtered, tested_columns
 from tasks.ingest.formats import only_tables, open_pages
-from tasks.ingest.headers import check_mapping, choose_header, score_header
+from tasks.ingest.headers import check_mapping, choose_header, require_attributes, score_header
 from tasks.ingest.ignored import columns_to_read
 from tasks.ingest.parquet import parquet_cells, parquet_rows, partition_values
 from tasks.ingest.places import find_files
@@ -40,8 +40,10 @@ def read_rows(db: duckdb.DuckDBPyConnection, request: ReadRequest) -> TypedTable
     parts = filtered(db, parts, request)
 
     headers = {name: header for cells in reversed(parts) for name, header in cells.headers.items()}
+    require_attributes(files[0].name, headers, request)
     for cells in parts:
-        if absent := [name for name in request.table.names if name in headers and name not in cells.headers]:
+        lacking = headers.keys() - cells.headers.keys()
+        if absent := [column.title for column in request.table.columns if column.name in lacking]:
             [(name,)] = db.sql(f"SELECT _file FROM ({cells.sql}) LIMIT 1").fetchall()
             request.note("absent_column", cells.rows, f"{name} lacks {', '.join(absent)}, which other files have.")
     sql = typed_sql(db, request.table, parts, request)

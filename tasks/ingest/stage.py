@@ -9,7 +9,8 @@ from pathlib import Path
 
 from schemas.config import DAYS_IN, Config
 from schemas.config.inputs import Source
-from schemas.config.tables import input_table
+from schemas.config.tables import attribute_columns, input_table
+from schemas.errors import UserError
 from schemas.tables import Table
 from tasks.common.database import connect
 from tasks.ingest.chart_grid import CHART
@@ -35,6 +36,7 @@ def ingest(config: Config, work: Path) -> Ingested:
                 request = _request(table, located, work, config.timezone, stamps)
                 request.is_for_chart = name == "shipments" and config.inputs.returns.layout == "nevada"
                 if table is CHART:
+                    _require_shipments_for_attributes(config, "shipments" in tables)
                     ingested = read_nevada(db, request, tables.get("shipments"), partial(_cover_months, config))
                     tables |= ingested.tables
                 elif name == "returns":
@@ -65,6 +67,14 @@ def _request(table: Table, source: Source, work: Path, timezone: str, stamps: di
     """A new folder each time, so that a retry never meets the files of the try before."""
     folder = Path(tempfile.mkdtemp(prefix=f"{table.name}-", dir=work.absolute()))
     return ReadRequest(table, source, timezone, folder, stamps)
+
+
+def _require_shipments_for_attributes(config: Config, has_shipments: bool) -> None:
+    if (columns := attribute_columns(config)) and not has_shipments:
+        raise UserError(
+            f"[model] attributes names `{columns[0].title}`, a column of the shipments, but a chart has only their "
+            "counts. Remove the attributes, or give the shipments as an input of their own under [inputs]."
+        )
 
 
 def _cover_months(config: Config, product: str) -> float:

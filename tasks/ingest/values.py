@@ -58,8 +58,8 @@ def _select(table: Table, read: list[tuple[CellColumn, Reading]]) -> str:
                 f"CASE WHEN {value} IS NULL AND {field.cell} IS NOT NULL THEN CASE WHEN NOT ({reading.blank}) "
                 f"THEN {header} || left({field.text}, 60) || {literal(chr(34) + ' ' + reading.remedy)} END END"
             )
-            if field.place in DISPENSABLE:
-                dispensable[field.column.name] = problem
+            if field.place in DISPENSABLE or field.column.attribute:
+                dispensable[field.column.title] = problem
             else:
                 problems.append(problem)
     for name, problem in dispensable.items():

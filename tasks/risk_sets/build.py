@@ -10,6 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from schemas.config.tables import input_table
 from schemas.config.warranty import WarrantySection
 from schemas.inputs import PLANNED_SHIPMENTS, RETURNS, SHIPMENTS
 from schemas.names import commonest_spellings, published_names
@@ -21,6 +22,7 @@ from tasks.risk_sets.bins import choose_bins
 from tasks.risk_sets.covariates import align_readings, find_sensors
 from tasks.risk_sets.left_out import LeftOut, claims_left_out
 from tasks.risk_sets.quality import risk_set_findings
+from tasks.risk_sets.segments import SegmentFiles, split_cells
 from tasks.risk_sets.terms import create_terms
 from tasks.risk_sets.uncounted import uncounted_claims
 from tasks.validate import Checked, Finding, worst_first
@@ -57,7 +59,7 @@ class RiskSets:
     covered_claims: Path
     """Parquet of the covered claims. `unit_id` is there only where a claim ended that unit's cover."""
     units_at_risk: Path
-    """Parquet of (product_id, unit_id, cell), where `cell` is a row of the product's Fleet."""
+    """Parquet of (product_id, unit_id, cell), where `cell` is a row of the product's Fleet, or of its groups."""
     equal_months: bool
     """Whether every month is 30.4375 days long, as for a Nevada chart."""
     findings: tuple[Finding, ...]
@@ -72,6 +74,8 @@ class RiskSets:
     """By product."""
     claim_histories: tuple[Path, Path] | None
     """Parquet of the units of those products, and of their claims; None if there are no such products."""
+    segments: SegmentFiles | None = None
+    """Of the products that have attributes; None if there are none."""
 
 
 def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
@@ -97,7 +101,8 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         left_out = claims_left_out(db, checked.products, checked.later_returns)
         checked.reconciler.enter(db, run, "risk sets", "FROM accepted_money")
         histories, filled = align_readings(db, run, checked)
-        findings = [*risk_set_findings(db, run, checked), *binned, *filled]
+        segments, untraced = split_cells(db, run.config, checked.products, folder, _SMALL_ROW_GROUPS)
+        findings = [*risk_set_findings(db, run, checked), *binned, *filled, *untraced]
         findings += uncounted_claims(left_out, staged_rows(run, RECONCILIATION))
         cells, covered_claims, units_at_risk = (
             write_parquet(db, f"FROM {view}", folder / f"{view}.parquet", options)
@@ -124,6 +129,7 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         recurrent,
         left_out,
         claim_histories,
+        segments,
     )
 
 
@@ -144,7 +150,7 @@ def _open_inputs(db: DuckDBPyConnection, run: Run, checked: Checked) -> None:
         if table.name in checked.tables:
             db.execute(f"CREATE VIEW {table.name} AS {checked.tables[table.name].sql}")
         else:
-            create_table(db, table.name, table.arrow_schema().empty_table())
+            create_table(db, table.name, input_table(table.name, run.config).arrow_schema().empty_table())
     create_terms(db, run.config, checked.products)
 
 

@@ -11,12 +11,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from schemas.config import DAYS_IN
+from schemas.config.tables import product_attributes
 from schemas.names import ALL, NAMED_ALL, UNSPECIFIED, name_key
 from tasks.common.run import Run
 from tasks.risk_sets.build import RiskSets
+from tasks.risk_sets.levels import attribute_of
 from tasks.risk_sets.terms import core_warranty
 from warranty_core.fleet import Fleet
 from warranty_core.fleet.claim_histories import ClaimHistories, ClaimsSeen
+from warranty_core.fleet.segments import SegmentClaims, Segments, UnitGroups
 from warranty_core.product import ClaimCosts, ProductData
 from warranty_core.product.clock import Clock
 
@@ -49,6 +52,20 @@ def load_claim_histories(risk_sets: RiskSets, data: ProductData) -> ClaimHistori
         Fleet.with_blanks(data.fleet.modes, **{name: units[name].to_numpy() for name in units.column_names}),
         ClaimsSeen(claims["age"].to_numpy(), modes, claims["count"].to_numpy(), claims["unit"].to_numpy()),
     )
+
+
+def load_segments(run: Run, risk_sets: RiskSets, data: ProductData) -> Segments | None:
+    """None unless the product has attributes."""
+    columns, kinds = product_attributes(run.config, data.name), run.config.for_product(data.name).model.attributes
+    if not (risk_sets.segments and columns):
+        return None
+    groups, claims = (_rows_of(path, [risk_sets.products.index(data.name)]) for path in risk_sets.segments)
+    units = UnitGroups(**{name: groups[name].to_numpy() for name in ("count", "cell", "traced")})
+    shipped = units.count * ~data.fleet.planned[units.cell]
+    claim_columns = {name: claims[name].to_numpy() for name in claims.column_names}
+    claim_columns["mode"] = pc.index_in(claims["mode"], pa.array(data.fleet.modes)).to_numpy()
+    attributes = (attribute_of(name, kinds[name], groups[column.name], shipped) for name, column in columns.items())
+    return Segments(tuple(attributes), units, SegmentClaims(**claim_columns), data.fleet.modes)
 
 
 def load_costs(risk_sets: RiskSets, product: str) -> dict[str, ClaimCosts]:

@@ -225,7 +225,7 @@ def checks_of(table: Table) -> list[Check]:
 
 def _declared_checks(table: Table) -> list[Check]:
     checks = []
-    for column in table.columns:
+    for column in (column for column in table.columns if not column.attribute):  # no attribute costs a row its place
         name, value = column.name, identifier(column.name)
         if column.required:
             checks.append(Check(f"missing_{name}", name, f"`{name}` is required. Fill it in.", f"{value} IS NULL"))

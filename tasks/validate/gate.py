@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from schemas.config.tables import input_table
 from schemas.errors import UserError
 from tasks.common.run import Run, scratch_root
 from tasks.validate.checked import Checked
 from tasks.validate.findings import Finding, stage_findings, worst_first
-from tasks.validate.sample import gate_rows
+from tasks.validate.sample import gate_rows, gate_table
 from tasks.validate.session import session
 
 
@@ -33,7 +32,7 @@ def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
         validator = expectations.Validator(site)
         for name, table in checked.tables.items():
             rows = gate_rows(db, run, checked, name)
-            declared = suites.declared_suite(input_table(name, run.config), table.present)
+            declared = suites.declared_suite(gate_table(name, run), table.present)
             findings += validator.validate(name, rows, table.rows, declared)
             if name in own:
                 findings += validator.validate(name, rows, table.rows, own[name])

@@ -75,11 +75,12 @@ class Placeholders:
             if count:
                 # For these, a date that never comes is a usual way to say "not yet", and blank means just that.
                 outcome: Outcome = "counted" if name in BLANK_AFTER_FREEZE else "warning"
+                title = self.table.column(name).title
                 message = (
-                    f"`{name}` holds a placeholder, which is read as blank; the rest of the row counts: {places}. "
+                    f"`{title}` holds a placeholder, which is read as blank; the rest of the row counts: {places}. "
                     "Give the true value, or leave it blank."
                 )
-                found.append(Finding(self.table.name, f"placeholder_{name}", known, count, outcome, message))
+                found.append(Finding(self.table.name, f"placeholder_{title}", known, count, outcome, message))
         return found
 
 

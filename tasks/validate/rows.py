@@ -11,6 +11,7 @@ from schemas.inputs import INPUT_TABLES, RETURNS
 from tasks.common.database import PLAIN, create_table, read_parquet, run_script, write_parquet
 from tasks.common.run import Run
 from tasks.ingest.typed import Ingested
+from tasks.validate.attributes import check_attributes
 from tasks.validate.chart_calendar import check_chart_calendar
 from tasks.validate.checked import Checked, CheckedTable
 from tasks.validate.checks import KNOWN_FROM, screening_sql, shown_cell
@@ -51,6 +52,7 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
         reconciler = settle_rows(db, run, booked, accepted["returns"])
         findings += [*of_chart, *booked.findings, *completeness.findings]
         findings += check_covariate_settings(run.config, products, ingested)
+        findings += check_attributes(db, run.config, products, ingested)
         slices, verdicts = {}, {}
         for name in ("telemetry", "covariates"):
             if typed := ingested.tables.get(name):

@@ -1,9 +1,12 @@
 """The rows that the gate looks at."""
 
+from dataclasses import replace
+
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from schemas.config.tables import input_table
+from schemas.tables import Table
 from tasks.common.database import identifier, literal, streaming_joins
 from tasks.common.run import Run
 from tasks.validate.checked import Checked
@@ -11,10 +14,16 @@ from tasks.validate.checked import Checked
 _UNITS_A_ROW = 2
 
 
+def gate_table(name: str, run: Run) -> Table:
+    """Without the attributes, which have checks of their own."""
+    table = input_table(name, run.config)
+    return replace(table, columns=tuple(column for column in table.columns if not column.attribute))
+
+
 def gate_rows(db: DuckDBPyConnection, run: Run, checked: Checked, name: str) -> pd.DataFrame:
     """The whole table, or the rows with the lowest seeded hashes; sorted, so that the order in the files is lost."""
     table, size = checked.tables[name], run.config.validation.gate_rows
-    columns = ", ".join(map(identifier, input_table(name, run.config).names))
+    columns = ", ".join(map(identifier, gate_table(name, run).names))
     rows = f"SELECT {columns} FROM ({table.sql})"
     if table.rows <= size:
         return db.execute(f"{rows} ORDER BY ALL").df()

@@ -16,6 +16,7 @@ from warranty_core.fitting.observations import Observations
 from warranty_core.fitting.parameters import ParameterEstimate
 from warranty_core.fitting.unit_effects import UnitEffects, with_claim_record
 from warranty_core.fleet import Fleet, Warranty
+from warranty_core.fleet.segments import Segments
 from warranty_core.fleet.warranty import ModeTerms
 from warranty_core.models.background import Background, Belief
 from warranty_core.models.cover import Cover, as_covered
@@ -55,6 +56,8 @@ class Fit:
     dispersion: float = 1.0
     """See `FitTask.dispersion`."""
     unit_effects: UnitEffects = field(default_factory=UnitEffects)
+    segments: Segments | None = None
+    """The fleet's units and claims by their attributes, in terms of this fit's cells, modes and clock."""
 
     @property
     def cover(self) -> Cover:

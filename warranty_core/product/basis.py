@@ -18,6 +18,13 @@ from warranty_core.product.inputs import ProductData, ProductSettings
 
 
 def fit_product(data: ProductData, settings: ProductSettings, comparisons: bool) -> Fit:
+    fit = _life_fit(data, settings, comparisons)
+    if data.segments is None:
+        return fit
+    return replace(fit, segments=data.segments.as_fitted(len(fit.fleet), fit.fleet.modes, fit.fleet.rewound_by))
+
+
+def _life_fit(data: ProductData, settings: ProductSettings, comparisons: bool) -> Fit:
     fleet, background = data.known_fleet, background_of(data, settings)
     if not settings.drift:
         return fit_fleet(fleet, data.warranty, settings.fit, background=background, comparisons=comparisons)

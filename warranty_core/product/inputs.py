@@ -11,6 +11,7 @@ from warranty_core.fleet import Fleet, Warranty
 from warranty_core.fleet.claim_histories import ClaimHistories
 from warranty_core.fleet.histories import Histories
 from warranty_core.fleet.lab_tests import LabTest
+from warranty_core.fleet.segments import Segments
 from warranty_core.models.background import Belief
 from warranty_core.models.options import FitOptions
 from warranty_core.product.clock import Clock
@@ -40,6 +41,8 @@ class ProductData:
     """The other products that it may borrow from. They are needed only where `borrowing.may_borrow`."""
     claim_histories: ClaimHistories | None = None
     """Where claims recur, for the observed curve of `mean_claims`."""
+    segments: Segments | None = None
+    """Its units and claims by their attributes, if it has any."""
     priced_like: Mapping[str, Mapping[str, ClaimCosts]] = field(default_factory=dict)
     """Where none of its own claims has a cost: the `claim_costs` of other products, by their names."""
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from warranty_core.arrays import Flags, Floats, Ints, slices
+from warranty_core.arrays import Flags, Floats, Ints, divide, slices
 from warranty_core.fleet import Fleet, Units, Warranty
 from warranty_core.fleet.binning import (
     averaging_matrix,
@@ -35,6 +36,26 @@ _ROWS_AT_ONCE = 50_000
 """Keeps a model's temporary arrays to some megabytes."""
 
 
+class WindowOrigins(NamedTuple):
+    """How a fit's cells became windows: merged, spread over their waits into entries, and merged again."""
+
+    merged_cell: Ints
+    """Of each of the fit's cells; −1 for one that was left out."""
+    entry_cell: Ints
+    """The merged cell of each entry."""
+    entry_units: Floats
+    entry_window: Ints
+    """−1 for an entry that is in none."""
+
+    def shares(self) -> sparse.csr_array:
+        """Cells × windows: the share of each cell's units that is in each window."""
+        totals, kept = np.bincount(self.entry_cell, self.entry_units), self.entry_window >= 0
+        shares = divide(self.entry_units, totals[self.entry_cell])[kept]
+        shape = len(totals) + 1, self.entry_window.max(initial=-1) + 1  # the last row, of zeros, is for −1
+        of_merged = sparse.csr_array((shares, (self.entry_cell[kept], self.entry_window[kept])), shape=shape)
+        return of_merged[self.merged_cell]
+
+
 @dataclass(frozen=True)
 class ExposureWindows:
     """Groups of like units, each of which can be returned between two ages."""
@@ -48,46 +69,54 @@ class ExposureWindows:
     """Columns of `Fit.wait_draws` × windows: how draws of lag and delay move units between the windows."""
     usage_limits: Floats
     """The most that any mode's cover allows."""
+    origins: WindowOrigins
     run_over: float = 0.0
     """How long after the windows close the claims of replacements may still come."""
 
     @classmethod
     def at_risk(cls, fit: Fit) -> ExposureWindows:
         """The units that can still be returned, each until its cover ends."""
-        spread, log_likelihood = _spread_over_waits(fit, fit.fleet.take(~fit.fleet.failed & ~fit.fleet.replaced))
-        rows = spread.rows
+        entries = _spread_over_waits(fit, ~fit.fleet.failed & ~fit.fleet.replaced)
+        spread, rows = entries.spread, entries.spread.rows
         used_up = rows.elapsed * rows.use_rate >= fit.warranty.longest_usage_limits(rows)
         # A unit may have been removed before it was sold, and then its cover ends before age 0.
         covered = (np.maximum(rows.elapsed, 0) < spread.until) & ~used_up
-        return cls._condensed(spread, log_likelihood, covered, np.zeros(len(rows)), spread.until, fit.warranty)
+        return cls._condensed(entries, covered, np.zeros(len(rows)), spread.until, fit.warranty)
 
     @classmethod
     def exposed(cls, fit: Fit) -> ExposureWindows:
         """All units shipped, each over the ages at which it was watched."""
-        fleet = fit.fleet.shipped()
-        spread, log_likelihood = _spread_over_waits(fit, fleet.take(~fleet.failed) if fleet.recurrent else fleet)
-        rows = spread.rows
+        fleet = fit.fleet
+        shipped = ~fleet.planned | fleet.planned.all()
+        entries = _spread_over_waits(fit, shipped & ~(fleet.failed & fleet.recurrent))
+        rows = entries.spread.rows
         watched = (rows.exit_age > rows.entry) | rows.planned  # before launch, a history of zeros
-        return cls._condensed(spread, log_likelihood, watched, rows.entry, rows.exit_age, fit.warranty)
+        return cls._condensed(entries, watched, rows.entry, rows.exit_age, fit.warranty)
 
     @classmethod
     def of_nobody(cls, fit: Fit) -> ExposureWindows:
         """One window with no units in it, which keeps every array in shape when none is at risk."""
         nobody = replace(fit.fleet.units().take(slice(1)), count=np.zeros(1))
-        return cls(nobody, np.zeros(1), np.zeros(1), np.zeros((fit.wait_draws.shape[1], 1)), np.full(1, np.inf))
+        origins = WindowOrigins(np.full(len(fit.fleet), -1), np.zeros(1, np.intp), np.zeros(1), np.zeros(1, np.intp))
+        sensitivity = np.zeros((fit.wait_draws.shape[1], 1))
+        return cls(nobody, np.zeros(1), np.zeros(1), sensitivity, np.full(1, np.inf), origins)
 
     @classmethod
     def _condensed(
-        cls, spread: Spread, log_likelihood: Floats, keep: Flags, start: Floats, end: Floats, warranty: Warranty
+        cls, entries: _Entries, keep: Flags, start: Floats, end: Floats, warranty: Warranty
     ) -> ExposureWindows:
-        kept = np.flatnonzero(keep)
-        units = replace(spread.rows.units(), count=spread.units(log_likelihood)).take(kept)
+        spread, log_likelihood, merged_cell = entries
+        kept, counts = np.flatnonzero(keep), spread.units(log_likelihood)
+        units = replace(spread.rows.units(), count=counts).take(kept)
         start, end, removed = start[kept], end[kept], (spread.rows.removed | spread.rows.replaced)[kept]
         merged, labels = merge(units, _bins(units, [removed], start, end, removed, _MOST_WINDOWS))
         averaging = averaging_matrix(labels, units.count)
         summing = summing_matrix(labels) @ sparse.eye_array(len(keep), format="csr")[kept]
         sensitivity = spread.sensitivity(log_likelihood, summing)
-        return cls(merged, averaging @ start, averaging @ end, sensitivity, warranty.longest_usage_limits(merged))
+        window = np.full(len(keep), -1)
+        window[kept] = labels
+        origins, limits = WindowOrigins(merged_cell, spread.cell, counts, window), warranty.longest_usage_limits(merged)
+        return cls(merged, averaging @ start, averaging @ end, sensitivity, limits, origins)
 
     @property
     def last_return(self) -> float:
@@ -107,21 +136,32 @@ class ExposureWindows:
         return ((np.diff(ages) > 0) | waiting) & ~used_up
 
 
-def _spread_over_waits(fit: Fit, fleet: Fleet) -> tuple[Spread, Floats]:
-    """The cells spread over lag and delay, and the log-likelihood of what was seen of each entry.
+class _Entries(NamedTuple):
+    spread: Spread
+    log_likelihood: Floats
+    merged_cell: Ints
+    """See `WindowOrigins.merged_cell`."""
+
+
+def _spread_over_waits(fit: Fit, chosen: Flags) -> _Entries:
+    """The chosen cells spread over lag and delay, and the log-likelihood of what was seen of each entry.
 
     That is −(H(age) − H(entry)) over all modes, plus log(1 − exp(−ΔH)) of its own mode for a failure in an interval.
     Where claims recur it is that of the unit's number of claims.
     """
-    blurred = fit.waits.blurs(fleet)
+    blurred, merged_cell = chosen & fit.waits.blurs(fit.fleet), np.full(len(chosen), -1)
+    fleet = fit.fleet.take(chosen & ~blurred)
+    merged_cell[chosen & ~blurred] = np.arange(len(fleet))
     if blurred.any():
-        lagged = blurred & (~fleet.dated | fleet.planned)
-        parts = [_fewer(fleet.take(lagged), _MOST_LAGGED_CELLS), _fewer(fleet.take(blurred & ~lagged), _MOST_WINDOWS)]
-        fleet = concatenate([fleet.take(~blurred), *parts])
+        lagged = blurred & (~fit.fleet.dated | fit.fleet.planned)
+        for cells, budget in ((lagged, _MOST_LAGGED_CELLS), (blurred & ~lagged, _MOST_WINDOWS)):
+            fewer, labels = _fewer(fit.fleet.take(cells), budget)
+            merged_cell[cells] = len(fleet) + labels
+            fleet = concatenate([fleet, fewer])
     spread, member = fit.waits.spread(fleet, fit.warranty), fit.leading
     if fleet.recurrent:
         rows, log_likelihood = fit.unit_effects.at_true_ages(spread.rows)
-        return replace(spread, rows=rows), log_likelihood
+        return _Entries(replace(spread, rows=rows), log_likelihood, merged_cell)
     log_likelihood = np.zeros(len(spread.rows))
     mixed = np.flatnonzero(np.bincount(spread.cell)[spread.cell] > 1)
     for part in slices(len(mixed), _ROWS_AT_ONCE):
@@ -132,12 +172,12 @@ def _spread_over_waits(fit: Fit, fleet: Fleet) -> tuple[Spread, Floats]:
         failing = np.log(np.maximum(-np.expm1(-in_interval), 1e-200))
         surviving = (hazards[..., 0] - hazards[..., 1]).sum(axis=0)
         log_likelihood[mixed[part]] = surviving + np.where(rows.failed, failing, 0)
-    return spread, log_likelihood
+    return _Entries(spread, log_likelihood, merged_cell)
 
 
-def _fewer(cells: Fleet, budget: int) -> Fleet:
+def _fewer(cells: Fleet, budget: int) -> tuple[Fleet, Ints]:
     fates = [cells.mode, cells.dated, cells.removed, cells.replaced, np.isnan(cells.age_upper)]
-    return merge(cells, _bins(cells, fates, cells.entry, cells.age, cells.removed, budget), across=["unit"])[0]
+    return merge(cells, _bins(cells, fates, cells.entry, cells.age, cells.removed, budget), across=["unit"])
 
 
 def _bins(units: Units, kinds: list[Ints], start: Floats, end: Floats, removed: Flags, budget: int) -> Ints:

@@ -17,6 +17,16 @@ CREATE MACRO geometric_mean(value, units) AS CASE
     ELSE exp(total(trillionths(ln(nullif(value, 0))), units) / sum(units) / 1e12)
 END;
 
+CREATE MACRO planned_elapsed(ship_date) AS least(tick(freeze_end()) - tick(ship_date), -1);
+
+CREATE VIEW keyed_failures AS
+SELECT *, hash(*COLUMNS(* EXCLUDE (lot, units))) AS cell_key
+FROM (
+    SELECT lot, units, product_id, cohort, dated, mode, age, age_upper, entry, elapsed, lag, delay, reported, use_rate,
+        final_usage AS usage, unit_age_limit, unit_usage_limit, sensor
+    FROM named_failures WHERE NOT recurs
+);
+
 CREATE TABLE cells AS
 WITH unordered AS (
     SELECT product_id, cohort, cell_key,
@@ -30,10 +40,7 @@ WITH unordered AS (
     FROM binned_survivors
     GROUP BY product_id, cohort, cell_key
     UNION ALL BY NAME
-    SELECT product_id, cohort, false AS removed, dated, mode, age, age_upper, entry, elapsed, lag,
-        delay, reported, use_rate, final_usage AS usage, unit_age_limit, unit_usage_limit, sensor, sum(units) AS units
-    FROM named_failures WHERE NOT recurs
-    GROUP BY ALL
+    SELECT * EXCLUDE (lot, units), false AS removed, sum(units) AS units FROM keyed_failures GROUP BY ALL
     UNION ALL BY NAME
     SELECT product_id, cohort, false AS removed, 0 AS entry,
         any_value(COLUMNS(['mode', 'claims', 'dated', 'unit_age_limit', 'unit_usage_limit'])),
@@ -52,7 +59,7 @@ WITH unordered AS (
     FROM repeat_rows WHERE unit IS NOT NULL
     UNION ALL BY NAME
     SELECT product_id, month_index(ship_date) AS cohort, false AS removed, starts_at_shipment AS dated,
-        true AS planned, 0 AS age, 0 AS entry, least(tick(freeze_end()) - tick(ship_date), -1) AS elapsed,
+        true AS planned, 0 AS age, 0 AS entry, planned_elapsed(ship_date) AS elapsed,
         if(recurs, 0, NULL) AS claims, sum(quantity) AS units
     FROM planned_shipments JOIN products USING (product)
     GROUP BY ALL
@@ -76,10 +83,11 @@ SELECT product_id, units::DOUBLE AS count, mode,
 FROM cells JOIN products USING (product_id)
 ORDER BY product_id, cell;
 
-CREATE VIEW units_at_risk AS
+CREATE VIEW units_by_cell AS
 SELECT product_id, unit_id, cell::INTEGER AS cell
 FROM binned_survivors JOIN (SELECT product_id, cohort, cell_key, cell FROM cells) USING (product_id, cohort, cell_key)
 WHERE NOT (removed OR expired) AND unit_id IS NOT NULL
 UNION ALL
-SELECT product_id, listed_id, cell::INTEGER FROM cells WHERE listed_id IS NOT NULL AND NOT (removed OR expired)
-ORDER BY product_id, unit_id;
+SELECT product_id, listed_id, cell::INTEGER FROM cells WHERE listed_id IS NOT NULL AND NOT (removed OR expired);
+
+CREATE VIEW units_at_risk AS FROM units_by_cell ORDER BY product_id, unit_id;

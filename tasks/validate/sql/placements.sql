@@ -28,9 +28,9 @@ SELECT pool, lot, in_service_date, observed_from, removed_date, quantity - coale
     sum(quantity - coalesce(taken, 0)) OVER (
         PARTITION BY pool
         ORDER BY removed_date DESC NULLS FIRST, observed_from NULLS FIRST, in_service_date, ship_date,
-            connected NULLS FIRST, unit_id, quantity, warranty_months, warranty_usage, lot
+            connected NULLS FIRST, unit_id, quantity, warranty_months, warranty_usage, described_as, lot
     ) AS through
-FROM shipments
+FROM (SELECT *, hash(*COLUMNS('^(quantity|attribute_\d+)$')) AS described_as FROM shipments) AS shipments
 JOIN (SELECT pool, product, ship_day, counted FROM pools SEMI JOIN open_claims USING (pool)) AS pools
     ON pools.product = shipments.product AND ship_day = ship_date::DATE AND counted = (unit_id IS NULL)
 LEFT JOIN (SELECT lot, sum(units) AS taken FROM final_claims GROUP BY lot) USING (lot)
