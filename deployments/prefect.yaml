@@ -28,6 +28,7 @@ definitions:
           PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY: "false"
 
 # Each run's freeze is the last month end before its scheduled time. The 2nd leaves a day for the exports to arrive.
+# With [forecast] period_ends, the refresh needs a daily schedule: see docs/close.md#a-fiscal-calendar.
 deployments:
   - <<: *common
     entrypoint: flows.orchestration.entrypoints.refresh

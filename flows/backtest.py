@@ -46,17 +46,20 @@ def backtest(
 
 def _prepare(runner: Runner, ingested: Ingested, run: Run, plan: BacktestPlan) -> None:
     final = runner.run(build_risk_sets, run, runner.run(check_rows, run, ingested))
-    dates = origin_dates(run.freeze, run.config.forecast.period, plan.origins, plan.step)
+    dates = origin_dates(run.freeze, run.config.forecast.period, plan.origins, plan.step, ingested.fiscal)
     first_shipped = staged_rows(run, RISK_SET).ship_month.min()
     too_early = f"Nothing had shipped: the first ship month is {first_shipped:%Y-%m}."
-    omissions = [Omission(day, None, "before_first_shipment", too_early) for day in dates if day < first_shipped]
-    tried = runner.each("origins", partial(_origin, runner, run, ingested), dates[len(omissions) :])
+    unlisted = "`period_ends` does not go back so far. Add the earlier period ends."
+    omissions = [Omission(None, None, "before_calendar", unlisted)] * (plan.origins - len(dates))
+    omissions += [Omission(day, None, "before_first_shipment", too_early) for day in dates if day < first_shipped]
+    dates = [day for day in dates if day >= first_shipped]
+    tried = runner.each("origins", partial(_origin, runner, run, ingested), dates)
     omissions += [origin for origin in tried if isinstance(origin, Omission)]
     known = [origin for origin in tried if isinstance(origin, RiskSets)]
     if not known:
         raise UserError(
             f"no origin before {run.freeze} has data to forecast from. Lower --step, or use a later freeze. "
-            f"At the latest, {omissions[-1].origin}: {omissions[-1].message}"
+            f"At the latest origin: {omissions[-1].message}"
         )
     jobs = [(origin, product) for origin in known for product in origin.products]
     made = runner.each("forecasts", lambda job: _product(runner, run, *job, final, plan.horizon), jobs)

@@ -53,4 +53,5 @@ class BacktestPlan:
 
 def _periods_in(months: int, request: Request) -> int:
     """The nearest number, and at least one."""
-    return max(round(months * DAYS_IN["month"] / DAYS_IN[request.config.forecast.period]), 1)
+    days = request.fiscal.mean_days if request.fiscal else DAYS_IN[request.config.forecast.period]
+    return max(round(months * DAYS_IN["month"] / days), 1)

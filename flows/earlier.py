@@ -3,6 +3,7 @@
 import logging
 from datetime import timedelta
 
+from schemas.fiscal import FiscalCalendar
 from tasks.alt_plan import previous_plan_faults
 from tasks.common.run import Run
 from tasks.portfolio import PREVIOUS_TABLES
@@ -13,12 +14,14 @@ from tasks.validate.findings import Finding, stage_findings
 logger = logging.getLogger(__name__)
 
 
-def check_earlier_freezes(run: Run, output: str, makes_plans: bool) -> tuple[Finding, ...]:
+def check_earlier_freezes(
+    run: Run, output: str, makes_plans: bool, fiscal: FiscalCalendar | None
+) -> tuple[Finding, ...]:
     """Logs what is damaged or missing, and stages it for `data_quality`."""
     tomorrow = run.freeze + timedelta(days=1)
     faults = {
         REFRESH: earlier_faults(output, REFRESH, run.freeze, PREVIOUS_TABLES)
-        + skipped_months(output, REFRESH, run.freeze),
+        + skipped_months(output, REFRESH, run.freeze, fiscal),
         BACKTEST: earlier_faults(output, BACKTEST, tomorrow, BACKTEST.tables),
         # New plans are compared with the previous ones. Otherwise the report shows those published for this freeze.
         TEST_PLAN: previous_plan_faults(output, run.freeze)

@@ -40,8 +40,7 @@ class Edition:
         """Why another edition was kept, if one was."""
         self._runner, self._owner, self._replace, self._keep_other = runner, owner, request.replace, keep_other
         self._ingested = ingested
-        files = {name: table.files for name, table in ingested.tables.items()}
-        self._identity = identify(request.config, files, arguments)
+        self._identity = identify(request.config, ingested.files, arguments)
         self._found = self._ask(find_published, self.output, owner, request.freeze, self._identity, self._replace)
         if self.is_due and request.freeze == today_in(request.config.timezone):
             message = "The %s's freeze, %s, is today: the rest of the day counts as time without claims."

@@ -56,7 +56,7 @@ def refresh_freeze(runner: Runner, request: Request, ingested: Ingested, keep_ot
 
 def _prepare(runner: Runner, ingested: Ingested, forecasts: Edition, plans: Edition | None) -> None:
     run, output = forecasts.run, forecasts.output
-    runner.run(check_earlier_freezes, run, output, plans is not None)
+    runner.run(check_earlier_freezes, run, output, plans is not None, ingested.fiscal)
     checked = runner.run(check_rows, run, ingested)
     risk_sets = runner.run(build_risk_sets, run, checked)
     with runner.alongside(run_gate, run, checked):  # only now, so that two large DuckDB sessions never overlap

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from schemas.config import Config, load_config
 from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
+from schemas.fiscal import FiscalCalendar
 
 if TYPE_CHECKING:
     from tasks.publish import Published
@@ -24,6 +25,7 @@ class Request:
     output: str
     """An absolute path or a URL."""
     replace: bool
+    fiscal: FiscalCalendar | None = None
 
     @classmethod
     def load(
@@ -34,7 +36,7 @@ class Request:
         replace: bool = False,
         scheduled: datetime | None = None,
     ) -> Request:
-        """With no `freeze`, it is the last month end before `scheduled`, or before now."""
+        """With no `freeze`, it is the last month end, or fiscal period end, before `scheduled`, or before now."""
         config = load_config(config_path)
         if not output:
             output = config.locate(config.output)
@@ -44,9 +46,31 @@ class Request:
             raise UserError(
                 f"output {without_credentials(output)}: put credentials in the environment, not in the URL."
             )
-        freeze = freeze or last_month_end(scheduled or datetime.now(UTC), config.timezone)
+        moment, fiscal = scheduled or datetime.now(UTC), None
+        if config.forecast.period_ends:
+            from tasks.ingest.fiscal import read_fiscal_calendar  # late: other configs' errors need not wait for it
+
+            fiscal = read_fiscal_calendar(config)
+        if fiscal and not freeze:
+            freeze = fiscal.last_end_before(day_in(moment, config.timezone))
+        freeze = freeze or last_month_end(moment, config.timezone)
         require_not_future(freeze, config.timezone)
-        return cls(Path(config_path).resolve(), config, freeze, output, replace)
+        return cls(Path(config_path).resolve(), config, freeze, output, replace, fiscal)
+
+    def is_period_end(self, day: date) -> bool:
+        return day in self.fiscal.ends if self.fiscal else (day + timedelta(days=1)).day == 1
+
+    def freezes_from(self, first: date) -> list[date]:
+        """The month ends, or fiscal period ends, from `first` to the freeze."""
+        if not self.fiscal:
+            return month_ends(first, self.freeze)
+        if not (ends := [end for end in self.fiscal.ends if first <= end <= self.freeze]):
+            raise UserError(
+                f"{self.fiscal.name}: no period ends from {first} to {self.freeze}. "
+                "Give --from an earlier date, or add the period ends."
+            )
+        self.fiscal.require_horizon(ends[-1], self.config.forecast.horizon)
+        return ends
 
     @property
     def name(self) -> str:
@@ -66,6 +90,10 @@ class Outcome:
         return set(self.published.failed_products)
 
 
+def day_in(moment: datetime, timezone: str) -> date:
+    return moment.astimezone(ZoneInfo(timezone)).date()
+
+
 def today_in(timezone: str) -> date:
     return datetime.now(ZoneInfo(timezone)).date()
 
@@ -80,7 +108,7 @@ def require_not_future(freeze: date, timezone: str) -> None:
 
 
 def last_month_end(moment: datetime, timezone: str) -> date:
-    return moment.astimezone(ZoneInfo(timezone)).date().replace(day=1) - timedelta(days=1)
+    return day_in(moment, timezone).replace(day=1) - timedelta(days=1)
 
 
 def month_ends(first: date, last: date) -> list[date]:

@@ -34,7 +34,7 @@ def validate(runner: Runner, request: Request) -> Verdict:
     if run.config.wants_plans:
         runner.run(brief_products, run, risk_sets)
     shrunk = runner.run(compare_with_published, run, checked, request.output)
-    damaged = runner.run(check_earlier_freezes, run, request.output, run.config.wants_plans)
+    damaged = runner.run(check_earlier_freezes, run, request.output, run.config.wants_plans, request.fiscal)
     findings = worst_first([*checked.findings, *unmet, *risk_sets.findings, *shrunk, *damaged])
     rows = {name: (table.rows, table.known) for name, table in checked.tables.items()}
     return Verdict(run.freeze, rows, risk_sets.products, findings)

@@ -105,6 +105,12 @@ LIFE_TABLE = Table(
     ),
 )
 
+PERIOD_ENDS = Table(
+    "period_ends",
+    "fiscal period, the earliest first; for `[forecast] period_ends`",
+    (Column("period_end", "date", "Its last day. In a file of one column, any header will do", required=True),),
+)
+
 INPUT_TABLES = {
     table.name: table for table in (SHIPMENTS, RETURNS, TELEMETRY, COVARIATES, PLANNED_SHIPMENTS, LAB_TESTS)
 }
@@ -158,6 +164,7 @@ SYNONYMS = {
     "claim_id": "claim no, claim number, claim, rma, rma no, rma number, ticket id, ticket no",
     "currency": "currency code, claim currency, document currency, ccy, curr",
     "paid_date": "payment date, date paid, paid on, settlement date, settled date",
+    "period_end": "period end date, end date, period ending, end, last day, close date, closing date, month end, date",
     "date": "reading date, timestamp, datetime, recorded at, reading time",
     "use_rate": "usage rate, daily usage, usage per day, cycles per day, miles per day, km per day, hours per day",
 }

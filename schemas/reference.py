@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from schemas.config import Config
 from schemas.config.base import Section
 from schemas.config.loading import section_of
-from schemas.inputs import INPUT_TABLES, LIFE_TABLE
+from schemas.inputs import INPUT_TABLES, LIFE_TABLE, PERIOD_ENDS
 from schemas.outputs import OUTPUT_TABLES
 from schemas.tables import Table
 
@@ -69,7 +69,7 @@ def pages() -> dict[str, str]:
     """The written part of each page, by file name."""
     return {
         "config.md": "\n\n".join(_sections(Config, "", set())),
-        "inputs.md": "\n\n".join(map(_table, [*INPUT_TABLES.values(), LIFE_TABLE])),
+        "inputs.md": "\n\n".join(map(_table, [*INPUT_TABLES.values(), PERIOD_ENDS, LIFE_TABLE])),
         "outputs.md": "\n\n".join(map(_table, OUTPUT_TABLES.values())),
     }
 

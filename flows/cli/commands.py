@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from flows.backtest_plan import HORIZON, ORIGINS, STEP, BacktestPlan
 from flows.cli.options import ConfigFile, Direct, Freeze, Output, Replace, count_option, date_option
 from flows.console.terminal import run_log, show
-from flows.request import Request, last_month_end, month_ends, require_not_future
+from flows.request import Request, last_month_end, require_not_future
 from schemas.config.forecast import ForecastSection
 from schemas.errors import UserError
 
@@ -91,17 +91,19 @@ def refresh(
 @app.command()
 def backfill(
     config: ConfigFile,
-    first: Annotated[date, date_option("--from", help="Start with the first month end on or after this day.")],
+    first: Annotated[
+        date, date_option("--from", help="Start with the first month or period end on or after this day.")
+    ],
     freeze_date: Annotated[
-        date | None, date_option("--to", "--freeze-date", help="Stop here. Default: the last month end.")
+        date | None, date_option("--to", "--freeze-date", help="Stop here. Default: the last month or period end.")
     ] = None,
     output: Output = None,
     replace: Annotated[bool, typer.Option("--replace", help="Also redo the freezes that are there.")] = False,
     direct: Direct = False,
 ) -> None:
-    """Refresh each month end in a range, oldest first."""
+    """Refresh each month end, or fiscal period end, in a range, oldest first."""
     request = Request.load(config, freeze_date, output, replace)
-    month_ends(first, request.freeze)
+    request.freezes_from(first)
     outcomes = _run("backfill", request, direct, first=first)
 
     from flows.console.results import show_where

@@ -26,7 +26,9 @@ def count_option(help: str) -> Any:
 
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config.", show_default=False)]
-Freeze = Annotated[date | None, date_option(help="Use what was known on this day. Default: the last month end.")]
+Freeze = Annotated[
+    date | None, date_option(help="Use what was known on this day. Default: the last month or period end.")
+]
 Output = Annotated[str | None, typer.Option(metavar="DIR", help="Folder or URL, in place of the config's `output`.")]
 Replace = Annotated[bool, typer.Option("--replace", help="Publish over what is there for this freeze.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same stages without Prefect.")]

@@ -1,7 +1,7 @@
 """The Prefect flows, as deployments and the command line call them. Their parameters are small and plain."""
 
 from collections.abc import Callable, Collection, Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, TypeVar
 
 from prefect import flow, get_client
@@ -14,7 +14,7 @@ import flows.refresh
 import flows.validate
 from flows.orchestration.logs import forward_logs
 from flows.orchestration.runner import PrefectRunner
-from flows.request import Outcome, Request
+from flows.request import Outcome, Request, day_in
 from warranty_core.errors import FitError
 
 Result = TypeVar("Result")
@@ -29,8 +29,23 @@ class PartlyPublished(FitError):
 
 
 @flow(name="warranty-refresh", persist_result=False)
-def refresh(config: str, freeze_date: date | None = None, output: str | None = None, replace: bool = False) -> Outcome:
-    """Forecasts returns as of the freeze, by default the last month end before the run's scheduled time."""
+def refresh(
+    config: str,
+    freeze_date: date | None = None,
+    output: str | None = None,
+    replace: bool = False,
+    days_after_period_end: int | None = None,
+) -> Outcome | None:
+    """Forecasts returns as of the freeze, by default the last month or period end before the run's scheduled time.
+
+    With `days_after_period_end` it does nothing on other days, so that a daily schedule can follow a fiscal calendar.
+    """
+    if days_after_period_end and not freeze_date:
+        request = Request.load(config, output=output, scheduled=flow_run.scheduled_start_time)
+        freeze_date = day_in(flow_run.scheduled_start_time, request.config.timezone) - timedelta(days_after_period_end)
+        if not request.is_period_end(freeze_date):
+            _name_run(f"nothing due {request.name} {freeze_date}")
+            return None
     outcome = _run(flows.refresh.refresh, config, freeze_date, output, replace)
     _require_all_products(outcome.failed_products, outcome)
     return outcome
@@ -87,10 +102,14 @@ def _run(
     forward_logs()
     # The scheduled time stays the same when a run is late or retried, and so does the freeze.
     request = Request.load(config, freeze, output, replace, scheduled=flow_run.scheduled_start_time)
-    with get_client(sync_client=True) as client:
-        client.set_flow_run_name(flow_run.id, f"{stages.__name__} {request.name} {request.freeze}")
+    _name_run(f"{stages.__name__} {request.name} {request.freeze}")
     with PrefectRunner(request) as runner:
         return stages(runner, request, **arguments)
+
+
+def _name_run(name: str) -> None:
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(flow_run.id, name)
 
 
 def _require_all_products(failed: Collection[str], result: object) -> None:

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from importlib import resources
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from filelock import FileLock, Timeout
 from prefect import get_client
@@ -23,6 +25,8 @@ from schemas.errors import UserError
 from tasks.common.run import digest
 
 _USUAL_PORT = 4200
+_MONTHLY = 'cron: "0 6 2 * *"'
+_AFTER_EACH_PERIOD = 'cron: "0 6 * * *"\n        parameters: { days_after_period_end: 2 }'
 _MOST_ATTEMPTS = 3
 """A run that itself brings the machine down must not do so for ever."""
 
@@ -55,7 +59,7 @@ def serve(request: Request, port: int | None, run_now: bool, tell: Callable[[str
         worker = running.enter_context(child(f"worker {name}", start_worker, environment))
         # The worker makes its own pool: `prefect work-pool create` would have the server call GitHub.
         worker.wait_until(lambda: _pool_exists(name))
-        _deploy(environment)
+        _deploy(environment, fiscal=request.fiscal is not None)
         if run_now:
             _queue_refresh(name, request)
             tell(f"Queued a refresh for {request.freeze}")
@@ -104,8 +108,16 @@ def _pool_exists(name: str) -> bool:
             return False
 
 
-def _deploy(environment: dict[str, str]) -> None:
-    with resources.as_file(resources.files("deployments") / "prefect.yaml") as file:
+def deployments_file(fiscal: bool) -> str:
+    """No cron follows a fiscal calendar, and a monthly one skips periods. So the refresh looks every day."""
+    written = (resources.files("deployments") / "prefect.yaml").read_text(encoding="utf-8")
+    return written.replace(_MONTHLY, _AFTER_EACH_PERIOD) if fiscal else written
+
+
+def _deploy(environment: dict[str, str], fiscal: bool) -> None:
+    with TemporaryDirectory() as folder:
+        file = Path(folder) / "prefect.yaml"
+        file.write_text(deployments_file(fiscal), encoding="utf-8")
         done = subprocess.run(
             [*PYTHON, "-m", "prefect", "--no-prompt", "deploy", "--all", "--prefect-file", str(file)],
             env=os.environ | environment,

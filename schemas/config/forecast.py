@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from schemas.config.base import DAYS_IN, Section
+from schemas.config.inputs import Source
 
 MOST_PERIODS = 1000
 _MOST_YEARS_WITH_DRIFT = 100
@@ -17,6 +18,9 @@ _MOST_YEARS_WITHOUT_DRIFT = 1000
 class ForecastSection(Section):
     period: Literal["week", "month", "quarter"] = "month"
     """Calendar months or quarters, or seven-day weeks, from the day after the freeze."""
+    period_ends: Source | None = None
+    """A file of fiscal period ends, such as a 4-4-5 calendar, which are then the periods and the freezes. A path, or a
+    table with the keys of an input."""
     horizon: int = Field(24, ge=1, le=MOST_PERIODS)
     """Number of periods: at most 1,000, and with `drift` or `removals` at most 100 years of them."""
     level: float = Field(0.9, gt=0, lt=1)
@@ -48,6 +52,16 @@ class ForecastSection(Section):
                 f"a `horizon` of {self.horizon} {self.period}s is longer than the {self.most_years} years that can be "
                 f"forecast. Write at most {self.longest_horizon}; the reserve runs to the end of cover in any case"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _one_kind_of_period(self) -> Self:
+        if not self.period_ends:
+            return self
+        if self.period != "month":
+            raise ValueError(f'`period_ends` lists the periods, so remove period = "{self.period}"')
+        if keys := self.period_ends.model_fields_set & {"layout", "cumulative", "claim_lines", "complete_through"}:
+            raise ValueError(f"`{min(keys)}` is for the returns; remove it from `period_ends`")
         return self
 
     def require_within_reach(self, key: str, age_limit: float | None) -> None:

@@ -70,12 +70,13 @@ BACKTEST_LEFT_OUT = Table(
     "backtest_left_out",
     "origin, or product at an origin, that is not scored or only in part",
     (
-        Column("origin", "date", "The earlier freeze"),
+        Column("origin", "date", "The earlier freeze; null where the fiscal calendar does not go back to it"),
         Column("product", "text", "Product name; null where the whole origin is left out"),
         Column(
             "cause",
             "text",
-            "`before_first_shipment`, `refresh_stopped`, `not_shipped`, `not_fitted`, `incomplete_claims` or `no_cost`",
+            "`before_calendar`, `before_first_shipment`, `refresh_stopped`, `not_shipped`, `not_fitted`, "
+            "`incomplete_claims` or `no_cost`",
         ),
         Column("message", "text", "What was found"),
     ),

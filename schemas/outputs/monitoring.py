@@ -5,10 +5,10 @@ from schemas.tables import Column, Table
 
 HISTORY = Table(
     "history",
-    "product and past calendar month",
+    "product and past calendar month, or fiscal period",
     (
         PRODUCT,
-        Column("month", "date", "First day of the month"),
+        Column("month", "date", "First day of the month or fiscal period"),
         Column("actual", "number", "Returns inside the warranty, reported in the month"),
         Column("expected", "number", "What the life model alone expects of the units then at risk"),
         Column("calendar_effect", "number", "The estimated multiplier on the hazard; 1 with drift off"),

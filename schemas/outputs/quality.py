@@ -24,7 +24,7 @@ CLAIMS_HISTORY = Table(
     (
         PRODUCT,
         Column("failure_mode", "text", "Failure mode; no row sums the modes"),
-        Column("month", "date", "First day of the month in which the claims were reported"),
+        Column("month", "date", "First day of the month, or fiscal period, in which the claims were reported"),
         Column("claims", "integer", "Covered claims known at the freeze"),
         Column("cost", "number", "Their cost as reported; null where none has one"),
     ),

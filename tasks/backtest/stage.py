@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from schemas.fiscal import FiscalCalendar
 from tasks.backtest.actuals import priced_claims, recent_average_cost, running_totals
 from tasks.common.run import Run
 from tasks.forecast import statistics_of_one_product
@@ -15,7 +16,12 @@ from warranty_core.product import backtest_forecasts
 from warranty_core.product.clock import period_end
 
 
-def origin_dates(freeze: date, period: str, origins: int, step: int) -> list[date]:
+def origin_dates(
+    freeze: date, period: str, origins: int, step: int, fiscal: FiscalCalendar | None = None
+) -> list[date]:
+    """The earliest first. There are fewer than `origins` where the fiscal calendar does not go back so far."""
+    if fiscal:
+        return sorted(fiscal.before(freeze)[::-1][step - 1 :: step][:origins])
     return [period_end(freeze, period, -step * count) for count in range(origins, 0, -1)]
 
 
@@ -24,6 +30,8 @@ def backtest_product(run: Run, risk_sets: RiskSets, final: RiskSets, product: st
     data = product_data(run, risk_sets, product)
     if data.fleet.planned.all():
         return None
+    if data.clock.period_ends:  # periods that it does not list end after the freeze, and could not be scored
+        horizon = min(horizon, sum(end > run.freeze for end in data.clock.period_ends))
     settings, costs = product_settings(run, data), run.config.for_product(product).costs
     average_cost = recent_average_cost(priced_claims(claims_so_far(risk_sets, product), costs), run.freeze, costs)
     with statistics_of_one_product(product):

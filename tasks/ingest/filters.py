@@ -70,7 +70,7 @@ def tested_columns(name: str, headers: list[str], request: ReadRequest) -> dict[
     for rule in _rules(request.source):
         found = find_columns(headers, Table("", "", (Column("tested", "text", ""),)), {"tested": rule.header})
         positions = found.get("tested", [])
-        place = f"`{rule.setting}` under [inputs.{request.table.name}]"
+        place = f"`{rule.setting}` under {request.section}"
         if len(positions) > 1:
             raise UserError(f"{name}: {place} names {quoted(rule.header)}, which heads several columns. Rename them.")
         if not positions:
@@ -100,7 +100,7 @@ def filtered(db: duckdb.DuckDBPyConnection, parts: list[Cells], request: ReadReq
         if not parts:
             raise UserError(
                 f"{without_credentials(request.source.path)}: no row is left. {message} "
-                f"Correct `{rule.setting}` under [inputs.{request.table.name}]."
+                f"Correct `{rule.setting}` under {request.section}."
             )
         if total := sum(rows for rows, _ in left_out):
             request.note(f"left_out_by_{rule.setting}", total, message, left_out=True)

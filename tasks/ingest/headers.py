@@ -133,7 +133,7 @@ def check_mapping(request: ReadRequest) -> None:
     for name in request.source.columns:
         if name not in titles:
             raise UserError(
-                f"[inputs.{request.table.name}] columns: unknown column `{name}`. "
+                f"{request.section} columns: unknown column `{name}`. "
                 + did_you_mean(name, titles, f"The columns are {', '.join(titles)}.")
                 + " Our name goes on the left, the file's header on the right."
             )

@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from schemas.config.inputs import Inputs, Source
+from schemas.inputs import PERIOD_ENDS
 from schemas.tables import Table
 from tasks.ingest.stamps import Stamp
 from tasks.ingest.typed import Note
@@ -33,10 +34,17 @@ class ReadRequest:
     def scratch(self, suffix: str) -> Path:
         return self.folder / f"{next(self._serial)}{suffix}"
 
+    @property
+    def section(self) -> str:
+        """Where the config has this input's settings."""
+        return f"[{'forecast' if self.table is PERIOD_ENDS else 'inputs'}.{self.table.name}]"
+
     def remedy(self, setting: str, without_config: str) -> str:
         """The advice to give: a line for the config, or what to do to a file that is read without one."""
         if self.table.name in Inputs.model_fields:
-            return f"set {setting} under [inputs.{self.table.name}]"
+            return f"set {setting} under {self.section}"
+        if self.table is PERIOD_ENDS:
+            return f"set {setting} under {self.section}, with the file as its `path`"
         return without_config
 
     def note(self, check: str, rows: int, message: str, *, left_out: bool = False) -> None:

@@ -14,6 +14,7 @@ from schemas.errors import UserError
 from schemas.tables import Table
 from tasks.common.database import connect
 from tasks.ingest.chart_grid import CHART
+from tasks.ingest.fiscal import read_fiscal_calendar
 from tasks.ingest.nevada import read_nevada
 from tasks.ingest.one_table import without_survivors
 from tasks.ingest.request import ReadRequest
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 def ingest(config: Config, work: Path) -> Ingested:
     """Raises UserError for what the user must fix, and OSError for what another try may cure."""
     tables: dict[str, TypedTable] = {}
-    ingested = Ingested({})
+    ingested, fiscal = Ingested({}), read_fiscal_calendar(config)
     with unchanged_files() as stamps:
         for name, source in config.inputs.sources().items():  # the shipments come first
             located = source.model_copy(update={"path": config.locate(source.path)})
@@ -44,7 +45,7 @@ def ingest(config: Config, work: Path) -> Ingested:
                 else:
                     tables[name] = read_rows(db, request)
             log.info("Read %s rows of %s from %d file(s)", f"{tables[name].rows:,}", name, len(tables[name].files))
-    return replace(ingested, tables=tables, stamps=stamps)
+    return replace(ingested, tables=tables, stamps=stamps, fiscal=fiscal)
 
 
 def read_table(table: Table, source: Source, work: Path, timezone: str = "UTC") -> TypedTable:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from schemas.fiscal import FiscalCalendar
+from schemas.inputs import PERIOD_ENDS
 from tasks.ingest.stamps import Stamp
 
 
@@ -53,3 +55,10 @@ class Ingested:
     """The last day of the newest ship period, if the chart runs by time in service."""
     stamps: dict[Path, Stamp] = field(default_factory=dict)
     """Of the local files, from before they were read."""
+    fiscal: FiscalCalendar | None = None
+
+    @property
+    def files(self) -> dict[str, dict[str, str]]:
+        """By input, the SHA-256 of each file."""
+        of_calendar = {PERIOD_ENDS.name: self.fiscal.files} if self.fiscal else {}
+        return {name: table.files for name, table in self.tables.items()} | of_calendar

@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from schemas.errors import UserError
+from schemas.fiscal import FiscalCalendar
 from schemas.outputs.units import UNIT_RISK
 from tasks.publish.catalog import BeingReplacedError, Published, find_damage, require_current
 from tasks.publish.damage import DamagedOutputError, how_to_repair
@@ -58,18 +59,25 @@ def earlier_faults(output: str, owner: Owner, freeze: date, names: Sequence[str]
     return [f"The {owner.flow} of {day} cannot be read, so {instead}. {why}" for day, why in passed_over] + beside
 
 
-def skipped_months(output: str, owner: Owner, freeze: date) -> list[str]:
-    """Says so if the two freezes before this one were successive month ends, and a month end since has no freeze."""
+def skipped_months(output: str, owner: Owner, freeze: date, fiscal: FiscalCalendar | None = None) -> list[str]:
+    """Says so if a fiscal period end since the last freeze has none; or a month end, after two in succession."""
     with open_store(output) as store:
         partitions = {day for path in store.files(owner.tables[0]) if (day := freeze_of(path))}
         earlier = sorted(day for day in {*published_freezes(store, owner), *partitions} if day < freeze)
-    if len(earlier) < 2 or _next_month_end(earlier[-2]) != earlier[-1]:
+
+    def next_end(day: date) -> date:
+        return min(fiscal.after(day), default=freeze) if fiscal else _next_month_end(day)
+
+    # Under a fiscal calendar every period is meant to be closed, and a monthly schedule can skip even the second.
+    if not earlier or (not fiscal and (len(earlier) < 2 or next_end(earlier[-2]) != earlier[-1])):
         return []
-    first, last = _next_month_end(earlier[-1]), freeze.replace(day=1) - timedelta(days=1)
+    first = next_end(earlier[-1])
+    last = max(fiscal.before(freeze), default=date.min) if fiscal else freeze.replace(day=1) - timedelta(days=1)
     if first > last:
         return []
+    had = f"has no {owner.flow} of the periods" if fiscal else f"has had a {owner.flow} each month, but has none"
     return [
-        f"{output} has had a {owner.flow} each month, but has none between {earlier[-1]} and {freeze}. "
+        f"{output} {had} between {earlier[-1]} and {freeze}. "
         f"Fill the gap with `warranty backfill CONFIG --from {first} --to {last}`."
     ]
 

@@ -58,6 +58,7 @@ def identify(config: Config, files: Mapping[str, Mapping[str, str]], arguments: 
         "output": True,
         "cluster": True,
         "inputs": {name: {"path"} for name, _ in config.inputs},
+        "forecast": {"period_ends": {"path"}},
         "validation": {"suites"},
     }
     settings = config.model_dump(mode="json", exclude=places, exclude_defaults=True)

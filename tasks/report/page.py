@@ -23,7 +23,7 @@ def render(sources: Sources) -> str:
     planned = [name for name in dict.fromkeys([*ranked, *sorted(with_plans)]) if name in with_plans]
     return _template().render(
         freeze=sources.freeze,
-        period=sources.config.forecast.period,
+        period=sources.period,
         level=wording.share(sources.config.forecast.level),
         notices=leading_notices(sources.tables["notices"]),
         overview=overview,

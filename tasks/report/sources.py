@@ -51,6 +51,10 @@ class Sources:
     """The previous freeze, with its `reserve`."""
     backtest: Earlier | None = None
 
+    @property
+    def period(self) -> str:
+        return "fiscal period" if self.config.forecast.period_ends else self.config.forecast.period
+
 
 def rows_of(tables: Tables, product: str) -> Tables:
     return {name: rows[rows["product"] == product] for name, rows in tables.items()}

@@ -21,6 +21,7 @@ from tasks.common.staging import stage_rows, staged_rows
 from tasks.risk_sets.bins import choose_bins
 from tasks.risk_sets.covariates import align_readings, find_sensors
 from tasks.risk_sets.left_out import LeftOut, claims_left_out
+from tasks.risk_sets.periods import define_reporting_period
 from tasks.risk_sets.quality import risk_set_findings
 from tasks.risk_sets.segments import SegmentFiles, split_cells
 from tasks.risk_sets.terms import create_terms
@@ -86,6 +87,7 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
     with session(run) as db:
         _open_inputs(db, run, checked)
         db.execute(f"CREATE MACRO months_per_column() AS {checked.months_per_column}")
+        define_reporting_period(db, checked.period_ends)
         for script in ("macros", "month_clock" if checked.nevada else "calendar_clock", "units"):
             run_script(db, __package__, script)
         find_sensors(db, run, checked)

@@ -37,7 +37,8 @@ def load_product(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
 
     settings, checked = run.config.for_product(product), risk_sets.checked
     unit = settings.model.time_unit
-    clock = Clock(run.freeze, unit, DAYS_IN[unit], risk_sets.equal_months, checked.complete_through.get(product))
+    complete_through = checked.complete_through.get(product)
+    clock = Clock(run.freeze, unit, DAYS_IN[unit], risk_sets.equal_months, complete_through, checked.period_ends)
     costs = load_costs(risk_sets, product) if "cost" in checked.tables["returns"].present else None
     return ProductData(product, clock, fleet, core_warranty(settings, modes), costs)
 

@@ -40,3 +40,5 @@ class Checked:
     """For the products whose newest claims have not arrived: the last day whose claims are all in."""
     months_per_column: int = 1
     """The length of a Nevada chart's return periods."""
+    period_ends: tuple[date, ...] = ()
+    """Of the fiscal calendar, if there is one."""

@@ -19,6 +19,7 @@ from tasks.validate.claim_lines import book_claims, settle_rows
 from tasks.validate.completeness import Completeness, hold_back_incomplete
 from tasks.validate.covariates import check_covariate_settings
 from tasks.validate.findings import Finding, TooManyRejected, rows_named, stage_findings, worst_first
+from tasks.validate.fiscal_calendar import check_fiscal_calendar
 from tasks.validate.freshness import staleness
 from tasks.validate.ledger import Ledger
 from tasks.validate.naming import name_products
@@ -40,7 +41,7 @@ _AMENDMENTS = {
 def check_rows(run: Run, ingested: Ingested) -> Checked:
     """Stages `quarantine` and `data_quality`, also when it raises TooManyRejected."""
     nevada = ingested.nevada_through is not None
-    of_chart = check_chart_calendar(run, ingested)
+    of_calendars = check_fiscal_calendar(run, ingested) + check_chart_calendar(run, ingested)
     folder = run.folder("checked")
     with session(run) as db:
         placeholders = _screen(db, run, ingested)
@@ -50,7 +51,7 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
         booked = book_claims(db, run, ingested.tables["returns"])
         accepted, completeness = _match_to_shipments(db, run, ingested.months_per_column if nevada else None)
         reconciler = settle_rows(db, run, booked, accepted["returns"])
-        findings += [*of_chart, *booked.findings, *completeness.findings]
+        findings += [*of_calendars, *booked.findings, *completeness.findings]
         findings += check_covariate_settings(run.config, products, ingested)
         findings += check_attributes(db, run.config, products, ingested)
         slices, verdicts = {}, {}
@@ -91,6 +92,7 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
         ranked,
         completeness.through,
         ingested.months_per_column,
+        ingested.fiscal.ends if ingested.fiscal else (),
     )
 
 

@@ -61,8 +61,12 @@ def _cumulative_bounds(made: Forecast) -> Floats:
 
 def _run_rate(data: ProductData, settings: ProductSettings, horizon: int) -> Floats:
     """`BOUNDS` × periods: the last quarter again and again."""
-    clock, fleet, periods_in_quarter = data.clock, data.known_fleet, _PERIODS_IN_A_QUARTER[settings.period]
-    (quarter_ago,) = clock.end_of([period_end(clock.zero, settings.period, -periods_in_quarter)])
-    quarters_ahead = np.arange(1, horizon + 1) / periods_in_quarter + clock.unreported / -quarter_ago
+    clock, fleet = data.clock, data.known_fleet
+    period = "week" if clock.period_ends else settings.period  # a fiscal quarter has 13 weeks
+    (quarter_ago,) = clock.end_of([period_end(clock.zero, period, -_PERIODS_IN_A_QUARTER[period])])
+    if clock.period_ends:
+        quarters_ahead = clock.end_of(clock.periods(period, horizon).period_end) / -quarter_ago
+    else:
+        quarters_ahead = np.arange(1, horizon + 1) / _PERIODS_IN_A_QUARTER[period] + clock.unreported / -quarter_ago
     last_quarter = fleet.count[fleet.reported >= quarter_ago].sum()
     return np.array(run_rate_forecast(last_quarter, quarters_ahead, settings.fit.level))

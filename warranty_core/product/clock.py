@@ -40,6 +40,8 @@ class Clock:
     """Whether every month is a twelfth of a year long, as for a Nevada chart."""
     complete_through: date | None = None
     """The last day whose claims are all in, if that is before the freeze."""
+    period_ends: tuple[date, ...] = ()
+    """Of a fiscal calendar: rising, and from the freeze or earlier to the horizon or later."""
 
     @property
     def zero(self) -> date:
@@ -74,9 +76,17 @@ class Clock:
         return max(days[np.searchsorted(self.time_of(days + 1), time - 1e-9)].item(), self.freeze)
 
     def periods(self, period: str, horizon: int) -> pd.DataFrame:
-        ends = [period_end(self.freeze, period, count) for count in range(horizon + 1)]
+        """Those of the fiscal calendar, where there is one."""
+        fiscal_ends = [end for end in self.period_ends if end >= self.freeze][: horizon + 1]
+        ends = fiscal_ends or [period_end(self.freeze, period, count) for count in range(horizon + 1)]
         starts = [end + timedelta(days=1) for end in ends[:-1]]
         return pd.DataFrame({"period": np.arange(1, horizon + 1), "period_start": starts, "period_end": ends[1:]})
+
+    def period_starts(self) -> Ints:
+        """The first days of the fiscal periods, after those of the calendar months before the first that is listed."""
+        ends = np.array(self.period_ends, "datetime64[D]")
+        months = month_start(ends[0].astype("datetime64[M]").astype(int) + np.arange(-12 * _MOST_YEARS, 1))
+        return np.concatenate([months, ends + 1])
 
     def months(self, until: float) -> Months:
         """Calendar months from long before the freeze to this time."""

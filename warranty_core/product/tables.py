@@ -12,6 +12,7 @@ from warranty_core.prediction.bands import Remaining
 from warranty_core.prediction.forecast import Forecast, forecast
 from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.clock import month_start
+from warranty_core.product.fiscal_history import by_fiscal_period
 from warranty_core.product.fit_rows import candidate_rows, note_rows, parameter_rows, reliability_rows
 from warranty_core.product.forecast_rows import cohort_rows, detail_rows, history_rows, total_rows
 from warranty_core.product.inputs import ProductData, ProductSettings
@@ -70,7 +71,7 @@ def product_tables(
         "forecast": total_rows(detail),
         "forecast_detail": detail,
         "forecast_by_cohort": cohort_rows(basis, main),
-        "history": history_rows(basis),
+        "history": by_fiscal_period(basis, history_rows(basis)),
         "parameters": parameter_rows(fit),
         "model_fits": candidate_rows(fit),
         "reliability": reliability,

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from tasks.report.plots.style import BAND_ALPHA, BLUE, GREY, ORANGE, date_ticks, from_zero, period_edges, tidy
 
 _PAST_MONTHS = 36
-_MONTH_DAYS = range(28, 32)
+_DAYS = {"week": [7], "month": range(28, 32), "quarter": range(89, 93)}
+_FISCAL = "fiscal period"
 
 
 def forecast_figure(forecast: pd.DataFrame, history: pd.DataFrame) -> Figure:
@@ -29,22 +30,25 @@ def as_png(figure: Figure) -> bytes:
 def draw_fan(axes: Axes, forecast: pd.DataFrame, history: pd.DataFrame) -> None:
     """From one product's rows of `forecast` and `history`, or from their sums, which have no bounds."""
     edges = period_edges(forecast)
-    days = (edges[1:] - edges[:-1]).days.max()
-    period = "month" if days in _MONTH_DAYS else "week" if days <= 7 else "quarter"
+    days, past = (edges[1:] - edges[:-1]).days, history.sort_values("month").tail(_PAST_MONTHS)
+    period = next((name for name, lengths in _DAYS.items() if days.isin(lengths).all()), _FISCAL)
+    if any(start.day != 1 for start in past.month):
+        period = _FISCAL
 
     if "upper" in forecast:
         band = f"{100 * forecast.level.iloc[0]:g}% interval"
         axes.stairs(forecast.upper, edges, baseline=forecast.lower, fill=True, color=BLUE, alpha=BAND_ALPHA, label=band)
     axes.stairs(forecast.expected, edges, baseline=None, color=BLUE, linewidth=2, label="Expected")
 
-    past = history.sort_values("month").tail(_PAST_MONTHS)
     if not past.empty:
-        months = pd.to_datetime(past.month)
-        # History is monthly; the last month may be cut short by the freeze.
-        seen = ((months + pd.offsets.MonthBegin()).clip(upper=edges[0]) - months).dt.days
-        scale = (months.dt.days_in_month if period == "month" else days) / seen
-        label = "Actual" if period == "month" else f"Actual, monthly average per {period}"
-        middles = months + pd.to_timedelta(seen / 2, unit="D")
+        starts = pd.to_datetime(past.month)
+        ends = starts.shift(-1).fillna(edges[0]) if period == _FISCAL else starts + pd.offsets.MonthBegin()
+        # The last month may be cut short by the freeze, or by the first fiscal period.
+        seen = (ends.clip(upper=edges[0]) - starts).dt.days
+        whole = {"month": starts.dt.days_in_month, _FISCAL: seen.clip(lower=days.min())}.get(period, days.max())
+        scale = whole / seen
+        label = "Actual" if period in ("month", _FISCAL) else f"Actual, monthly average per {period}"
+        middles = starts + pd.to_timedelta(seen / 2, unit="D")
         axes.plot(middles, past.actual * scale, "o-", color=GREY, markersize=3, linewidth=1, label=label)
     _finish(axes, f"Returns per {period}")
 

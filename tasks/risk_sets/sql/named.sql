@@ -15,7 +15,7 @@ ORDER BY ALL;
 CREATE MACRO total_cost(unit_cost, units) AS sum((unit_cost * units)::DECIMAL(38, 8))::DOUBLE;
 
 CREATE VIEW claims_history AS
-SELECT product, mode AS failure_mode, date_trunc('month', report_date)::DATE AS month,
+SELECT product, mode AS failure_mode, reporting_period(report_date) AS month,
     sum(units)::BIGINT AS claims, total_cost(unit_cost, units) AS cost
 FROM named_failures JOIN products USING (product_id)
 GROUP BY ALL ORDER BY ALL;

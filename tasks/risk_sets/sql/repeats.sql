@@ -29,7 +29,9 @@ INSERT INTO repeat_rows BY NAME
 SELECT claim.* EXCLUDE (lot, claim), use_rate, unit, if(claims IS NULL, NULL, (claim > first_claim)::INTEGER) AS claims
 FROM (
     SELECT lot, claim, product_id, units, mode, cohort, age, age_upper, elapsed, dated, lag, delay, reported,
-        month_index(report_date) AS report_month, final_usage AS usage, unit_age_limit, unit_usage_limit
+        -- A number for the days that share both their calendar month and their fiscal period.
+        greatest(date_trunc('month', report_date)::DATE, reporting_period(report_date)) - DATE '1970-01-01' AS report_month,
+        final_usage AS usage, unit_age_limit, unit_usage_limit
     FROM named_failures ANTI JOIN products_with_lives USING (product_id)
     WHERE recurs
 ) AS claim
