@@ -17,6 +17,7 @@ from schemas.outputs.quality import RISK_SET
 from tasks.backtest import Omission, backtest_product, origin_dates, stage_backtest
 from tasks.common.run import Run
 from tasks.common.staging import staged_rows
+from tasks.forecast import pool_families
 from tasks.ingest import Ingested, ingest
 from tasks.publish import BACKTEST
 from tasks.risk_sets import RiskSets, build_risk_sets
@@ -76,7 +77,9 @@ def _origin(runner: Runner, final: Run, ingested: Ingested, day: date) -> RiskSe
     run = _run_at(day, final)
     try:
         checked = runner.send(check_rows, run, ingested, about=str(day))
-        return runner.send(build_risk_sets, run, checked, about=str(day))
+        risk_sets = runner.send(build_risk_sets, run, checked, about=str(day))
+        runner.send(pool_families, run, risk_sets, about=str(day))
+        return risk_sets
     except UserError as error:
         logger.warning("Skipped origin %s, where a refresh would have stopped: %s", day, error)
         return Omission(day, None, "refresh_stopped", f"A refresh would have stopped: {error}")

@@ -13,7 +13,7 @@ from flows.runner import Runner
 from flows.validate import compare_with_published
 from tasks.alt_plan import brief_products
 from tasks.common.run import Run
-from tasks.forecast import forecast_product, record_failure
+from tasks.forecast import forecast_product, pool_families, record_failure
 from tasks.ingest import Ingested, ingest
 from tasks.portfolio import PREVIOUS_TABLES, finish_portfolio
 from tasks.portfolio.alerts import ALERT_TABLES
@@ -60,6 +60,7 @@ def _prepare(runner: Runner, ingested: Ingested, forecasts: Edition, plans: Edit
     checked = runner.run(check_rows, run, ingested)
     risk_sets = runner.run(build_risk_sets, run, checked)
     with runner.alongside(run_gate, run, checked):  # only now, so that two large DuckDB sessions never overlap
+        runner.run(pool_families, run, risk_sets)
         briefs = runner.run(brief_products, run, risk_sets) if plans else None
         failures = runner.each("products", partial(_forecast, runner, run, risk_sets), risk_sets.products)
     forecasts.failed_products = [product for product in failures if product is not None]

@@ -6,12 +6,14 @@ import numpy as np
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
+from warranty_core.experience.evidence import ClaimsSummary
+from warranty_core.experience.family import GENERATIONS, lessons
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.fleet.lab_tests import LabTest
 from warranty_core.models.background import Background, Predecessor
+from warranty_core.models.beliefs import Belief
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.options import FitOptions
-from warranty_core.models.young import borrowed_belief
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 
 ALPHA, BETA, K, MU = 545.0, 2.28, 0.0341, 0.452  # Appliance B's fit
@@ -38,9 +40,11 @@ def one_launch(lab_units: int, replicates: int, rng: np.random.Generator) -> lis
     planned = Fleet.of([0.0], [SURVIVED], count=UNITS, elapsed=-1.0, planned=True)
     actual = np.sum(field_lives(NEW_LIFE * ALPHA, NEW_BETA, rng) <= WARRANTY.age_limit)
     seed, ahead = int(rng.integers(2**32)), ForecastOptions(np.array([0.0, 731.0]), detail=False)
+    summaries = {"old": ClaimsSummary.of(old, WARRANTY, FitOptions(), 1.0), "new": ClaimsSummary()}
+    lesson = lessons(summaries, "old", GENERATIONS)["new"]
     both = (
         Background({"all": test}, predecessor=predecessor),
-        Background(belief=borrowed_belief([(old, WARRANTY, 1.0)], 730.0, "old")),
+        Background(beliefs={"all": (Belief(lesson.age, lesson.failures, lesson.units, *lesson.shape),)}),
     )
     options = FitOptions(replicates=replicates, seed=seed)
     totals = (forecast(fit_fleet(planned, WARRANTY, options, background=known), ahead).total for known in both)

@@ -66,9 +66,11 @@ class ModelSection(FrailtyOptions, CovariateOptions, UsageOptions, AttributeOpti
     """From shipment to service, where no `in_service_date` exists."""
     reporting_delay: Wait | None = None
     """From failure to claim, where no `report_date` exists."""
+    family: str | None = None
+    """Products of a family learn from each other; default: all that name none are one."""
     prior: PriorSection | None = None
-    """What to expect of a product that has few failures."""
+    """What to expect of the product; it fades as failures come."""
     predecessor: str | None = None
-    """A product in the same run to borrow from while this one has few failures."""
+    """Its last generation, a product in the same run; what that says fades as failures come."""
     scenarios: dict[str, Scenario] = Field(default_factory=dict)
     """What-ifs to forecast beside the main forecast, by name."""

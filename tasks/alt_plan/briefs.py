@@ -16,7 +16,7 @@ from tasks.risk_sets import RiskSets, load_product
 from warranty_core.errors import FitError
 from warranty_core.fleet.stress import RELATIONSHIPS
 from warranty_core.planning import Frailty, PlanningValues, PlanRequest, StressRange, field_values
-from warranty_core.product.borrowing import background_of
+from warranty_core.product.priors import background_of
 
 log = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ from schemas.names import by_mode, name_key
 from tasks.common.run import Run
 from tasks.risk_sets.terms import mode_terms
 from warranty_core.errors import FitError
+from warranty_core.models.beliefs import stated_belief
 from warranty_core.models.fit import require_pivotal
 from warranty_core.models.options import FitOptions, ModelSettings, WhatIf
 from warranty_core.models.registry import MODELS
-from warranty_core.models.young import stated_belief
 from warranty_core.product import ProductData, ProductSettings
 
 
@@ -33,8 +33,9 @@ def product_settings(run: Run, data: ProductData) -> ProductSettings:
 
 
 def forecast_modes(data: ProductData) -> list[str]:
-    """A new generation is also forecast for its predecessor's modes."""
-    return sorted({*data.fleet.modes, *(data.predecessor[0].fleet.modes if data.predecessor else ())})
+    """A product may also be forecast for the modes of its family and its predecessor."""
+    learnt = [mode for lesson in (data.from_family, data.from_predecessor) if lesson for mode in lesson.shares]
+    return sorted({*data.fleet.modes, *learnt, *(data.predecessor[0].fleet.modes if data.predecessor else ())})
 
 
 def fit_options(run: Run, data: ProductData) -> FitOptions:

@@ -14,7 +14,9 @@ from tasks.report.sources import Sources
 from tasks.report.summary import findings_in
 from tasks.validate import Finding
 from warranty_core.fleet import PLANNED
-from warranty_core.models.young import ADVISED_FAILURES
+
+_FEW_RETURNS = 30
+"""With fewer, chance alone leaves a rate unsure by a third either way, and priors still count for much."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class Overview:
 
     @cached_property
     def with_few_returns(self) -> list[str]:
-        return list(self.products["product"][self.products.returned < ADVISED_FAILURES])
+        return list(self.products["product"][self.products.returned < _FEW_RETURNS])
 
     @cached_property
     def has_planned_units(self) -> bool:

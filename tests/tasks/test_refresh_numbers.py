@@ -137,7 +137,7 @@ def test_a_surge_since_the_last_freeze_is_an_alert_with_a_sentence(tmp_path):
 
 
 YOUNG = {
-    "": "sibling products Old",
+    "": "its family (Old)",
     'predecessor = "old"': "predecessor Old",
     'prior = { fraction_failing = 0.1, age = "18 months" }': "configured prior",
 }
@@ -153,9 +153,9 @@ def generations():
 @pytest.mark.parametrize(("setting", "source"), YOUNG.items())
 def test_a_product_with_no_failures_borrows_and_says_so(generations, tmp_path, setting, source):
     tables = refreshed(write_exports(tmp_path, generations, f"{SETTINGS}[products.New.model]\n{setting}"))
-    (fit,) = tables["model_fits"].query("product == 'New'").itertuples()
-    assert (fit.failures, fit.status) == (0, "borrowed")
-    assert source in fit.reason
+    fits = tables["model_fits"].query("product == 'New' and weight > 0")
+    assert set(zip(fits.failures, fits.status, strict=True)) == {(0, "borrowed")}
+    assert all(source in reason for reason in fits.reason)
     reserve = tables["reserve"].set_index("product").loc["New"]
     assert reserve.mean_returns == pytest.approx(1000 * weibull(1.5, 80).cdf(18), rel=0.25)
     assert reserve.p99_returns < 450

@@ -12,7 +12,7 @@ from warranty_core.experience import Dynamics, History, Months
 from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.fleet.binning import concatenate
 from warranty_core.models.background import Background
-from warranty_core.models.young import vague_belief
+from warranty_core.models.beliefs import Belief
 from warranty_core.prediction.costs import UnitCosts
 
 
@@ -59,7 +59,7 @@ def test_an_odd_fleet_gets_a_sane_forecast(seed):
     months, method = Months.regular(1, 90, 12), rng.choice(["predictive", "predictive", "calibrated", "plug_in"])
     options, background = (
         FitOptions(replicates=100),
-        Background(belief=None if fleet.failed.any() else vague_belief(24)),
+        Background(beliefs={} if fleet.failed.any() else dict.fromkeys(fleet.modes, (Belief(24, 0.5, 10),))),
     )
     fit = fit_drifting_fleet(fleet, warranty, options, months, background=background, comparisons=True)
     costs = UnitCosts.of([None] * len(fleet.modes), [(np.array([0.0, 9]), np.array([4.0, 4]))] * len(fleet.modes))

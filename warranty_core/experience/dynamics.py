@@ -31,9 +31,9 @@ class Dynamics:
 
     @classmethod
     def estimate(cls, fit: Fit, history: History, drift: bool = True, removals: bool = True) -> Dynamics | None:
-        """None if there is nothing to add to the life model. A borrowed prior is not second-guessed by drift."""
+        """None if there is nothing to add to the life model."""
         actual, calendar, cohorts = history.actual.sum(axis=0), None, None
-        if drift and actual.sum() >= _FEWEST_RETURNS and history.expected.sum() > 0 and not fit.belief:
+        if drift and actual.sum() >= _FEWEST_RETURNS and history.expected.sum() > 0:
             cohorts = CohortEffects.estimate(actual, history.expected)
             expected = history.expected * cohorts.mean[:-1, None]
             calendar = CalendarEffect.estimate(actual, expected, history.log_age, history.months)

@@ -1,12 +1,15 @@
 """Fits a fleet whose returns may move with the calendar."""
 
+import numpy as np
+
 from warranty_core.experience.history import History, Months
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.models.background import Background
 from warranty_core.models.fit import Estimated, Fit
 from warranty_core.models.options import FitOptions
 
-_WORTH_A_REFIT = 1.5
+_BY_CHANCE, _EVIDENT = 1.25, 2.0
+"""A dispersion is ignored up to the first, which spares most steady fleets a refit, and fully from the second."""
 
 
 def fit_drifting_fleet(
@@ -26,6 +29,7 @@ def fit_drifting_fleet(
     first = estimated.resampled(0)
     if any(candidate.status == "unused" or 0 < candidate.weight < 1 for candidate in first.candidates):
         dispersion = History.of(first, months).dispersion()
-        if dispersion >= _WORTH_A_REFIT:
-            estimated = estimated.tempered(dispersion)
+        if dispersion > _BY_CHANCE:
+            eased_in = float(np.interp(dispersion, [_BY_CHANCE, _EVIDENT], [1, _EVIDENT], right=dispersion))
+            estimated = estimated.tempered(eased_in)
     return estimated.resampled(options.replicates, comparisons)

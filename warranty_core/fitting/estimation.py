@@ -89,9 +89,9 @@ class Problem:
                 gradient[batch] = pullback(weights)
             for number, prior in enumerate(self.priors):
                 centre = np.array(prior.typical) if drawn_priors is None else drawn_priors[which, number]
-                log_density, slope = prior.terms(theta[:, prior.index], centre)
+                log_density, slope = prior.terms(theta[:, prior.index :], centre)
                 value += log_density
-                gradient[:, prior.index] += slope
+                gradient[:, prior.index : prior.index + slope.shape[1]] += slope
             return value, gradient
 
         return objective

@@ -18,8 +18,10 @@ from warranty_core.fitting.unit_effects import UnitEffects, with_claim_record
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.fleet.segments import Segments
 from warranty_core.fleet.warranty import ModeTerms
-from warranty_core.models.background import Background, Belief
+from warranty_core.models.background import Background
+from warranty_core.models.beliefs import Belief, Beliefs
 from warranty_core.models.cover import Cover, as_covered
+from warranty_core.models.credibility import Credibility
 from warranty_core.models.lifetime import LIFETIME
 from warranty_core.models.options import FitOptions, named_distributions
 from warranty_core.models.pooling import Pooling
@@ -51,8 +53,8 @@ class Fit:
     options: FitOptions
     comparisons: Mapping[str, Fit]
     """Other models of the same fleet, by scenario name."""
-    belief: Belief | None = None
-    """The prior that it was fitted under, for want of failures."""
+    beliefs: Beliefs = field(default_factory=dict)
+    """The priors that it was given."""
     dispersion: float = 1.0
     """See `FitTask.dispersion`."""
     unit_effects: UnitEffects = field(default_factory=UnitEffects)
@@ -142,6 +144,7 @@ class _Tier:
     pooling: Pooling
     task: FitTask
     resampler: Resampler
+    credibility: Credibility
 
     @classmethod
     def of(cls, whole: _AllModes, terms: ModeTerms, modes: list[int]) -> _Tier:
@@ -149,19 +152,25 @@ class _Tier:
         options, background = whole.options, whole.background
         if len(modes) < len(whole.fleet.modes):
             options = replace(options, seed=(*np.atleast_1d(options.seed).tolist(), modes[0]))
-            # A belief is about all modes. Half a failure each keeps a share for a mode that has had none.
-            failures = whole.fleet.failures() + 0.5
-            share, belief = failures[modes].sum() / failures.sum(), background.belief
-            background = replace(background, belief=belief and replace(belief, hazard=belief.hazard * share))
         informed = tuple(mode for mode in whole.informed if mode in fleet.modes)
-        pooling = Pooling.of(fleet, options, informed, background.belief is not None)
-        fleet, waits, effects = pooling.pool(fleet), whole.waits, whole.unit_effects
-        observations = Observations.of(fleet, warranty, waits, unit_effects=effects)
-        task = FitTask(fleet, warranty, waits, observations, options, background, informed, unit_effects=effects)
+        beliefs = _with_usual_shapes(background.beliefs, fleet.modes, options)
+
+        def task_under(pooling: Pooling) -> FitTask:
+            pooled, waits, effects = pooling.pool(fleet), whole.waits, whole.unit_effects
+            observations = Observations.of(pooled, warranty, waits, unit_effects=effects)
+            known = replace(background, beliefs=pooling.pool_beliefs(beliefs))
+            return FitTask(pooled, warranty, waits, observations, options, known, informed, unit_effects=effects)
+
+        pooling = Pooling.of(fleet, options, informed, beliefs)
+        task = task_under(pooling)
         kind, why = _choose_model(task)
         if options.pivotal:
             require_pivotal(kind.name, options.distribution)
-        return cls(modes, kind, why, pooling, task, kind.fit(task))
+        if kind.takes_levels:
+            finer = Pooling.of(fleet, options, informed, beliefs, priors_suffice=True)
+            pooling, task = finer, task if np.array_equal(finer.rare, pooling.rare) else task_under(finer)
+        task, credibility = Credibility.taken_from(task, kind)
+        return cls(modes, kind, why, pooling, task, kind.fit(task), credibility)
 
     @property
     def name(self) -> str:
@@ -175,7 +184,21 @@ class _Tier:
             if comparison and comparison in self.kind.comparisons
             else self.resampler
         )
-        return self.pooling.split(resampler(draws), self.task.options.rng("shares"))
+        fitted = self.credibility.applied(resampler(draws), self.task)
+        return self.pooling.split(fitted, self.task.options.rng("shares"))
+
+
+def _with_usual_shapes(beliefs: Beliefs, modes: tuple[str, ...], options: FitOptions) -> Beliefs:
+    """`auto` always has a prior on the shape."""
+    automatic = [mode for mode in modes if options.distribution_for(mode) == "auto" and not options.strict]
+    return {mode: beliefs.get(mode) or ((Belief(),) if mode in automatic else ()) for mode in modes}
+
+
+def _with_believed_modes(fleet: Fleet, beliefs: Beliefs) -> Fleet:
+    """Modes that it has not shown come last. Without failures, its own modes only stand in for those."""
+    if not (unseen := sorted(set(beliefs) - set(fleet.modes))):
+        return fleet
+    return replace(fleet, modes=(*fleet.modes, *unseen) if fleet.failed.any() else tuple(sorted(beliefs)))
 
 
 @dataclass(frozen=True)
@@ -190,8 +213,8 @@ class Estimated:
     def of(
         cls, fleet: Fleet, warranty: Warranty, options: FitOptions, background: Background | None = None
     ) -> Estimated:
-        fleet, warranty, notes = as_covered(fleet, warranty)
         background = background or Background()
+        fleet, warranty, notes = as_covered(_with_believed_modes(fleet, background.beliefs), warranty)
         informed: tuple[str, ...] = ()
         for offered in MODELS.values():
             if offered.prepare and options.kind in ("auto", offered.name) and not options.pivotal:
@@ -223,7 +246,7 @@ class Estimated:
         def fit_of(name: str, count: int, comparison: str | None = None) -> Fit:
             by_tier = [tier.fitted(draws[:count], comparison) for tier in self.tiers]
             fitted = joined(by_tier, [tier.modes for tier in self.tiers], [tier.name for tier in self.tiers])
-            fleet, belief = whole.fleet.with_columns(fitted.columns), whole.background.belief
+            fleet = whole.fleet.with_columns(fitted.columns)
             return Fit(
                 name,
                 main.why,
@@ -234,7 +257,7 @@ class Estimated:
                 wait_draws[:count],
                 whole.options,
                 {},
-                belief,
+                whole.background.beliefs,
                 whole.dispersion,
                 whole.unit_effects,
             )
@@ -263,9 +286,10 @@ def _with_unit_effects(whole: _AllModes) -> _AllModes:
         return whole
     if wanted == "none" and (fleet.dated.all() or not whole.waits.lag):
         return whole
-    pilot = Estimated.by_tier(
-        replace(whole, options=replace(whole.options, distribution="weibull", pivotal=False))
-    ).resampled(0)
+    options = replace(whole.options, distribution="weibull", pivotal=False)
+    beliefs = _with_usual_shapes(whole.background.beliefs, fleet.modes, whole.options)
+    background = replace(whole.background, beliefs=beliefs)
+    pilot = Estimated.by_tier(replace(whole, options=options, background=background)).resampled(0)
     effects, record = estimate_unit_effects(pilot.fleet, pilot.leading, pilot.cover, whole.waits, vary=wanted != "none")
     return replace(whole, fleet=with_claim_record(fleet, record), unit_effects=effects)
 
@@ -298,7 +322,7 @@ def _choose_model(task: FitTask) -> tuple[ModelKind, str]:
     if options.kind != "auto" and options.kind not in MODELS:
         raise ValueError(f"unknown model {options.kind!r}; choose from {', '.join(MODELS)}")
     few_failures = task.fleet.failures().sum() < FEWEST_FAILURES and not options.strict
-    if (task.background.belief or few_failures) and not task.informed:
+    if few_failures and not task.informed:
         return LIFETIME, "there are too few failures for any other model"
     if options.kind != "auto":
         return MODELS[options.kind], "it was asked for"

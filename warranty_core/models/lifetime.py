@@ -68,8 +68,10 @@ def mode_samples(observations: Observations) -> list[Sample]:
 
 def compare_modes(task: FitTask, observations: Observations) -> list[list[Trial]]:
     """For each mode, every distribution tried on it."""
-    samples = enumerate(mode_samples(observations))
-    return [compare(sample, mode, task.options, task.background.belief, task.dispersion) for mode, sample in samples]
+    return [
+        compare(sample, mode, task.options, task.beliefs_about(mode), task.dispersion)
+        for mode, sample in enumerate(mode_samples(observations))
+    ]
 
 
 def one_weibull(observations: Observations) -> Trial:
@@ -127,7 +129,7 @@ def _resample_mode(
             if not in_use(remaining):
                 raise FitError(f"Mode {record.failure_mode}, {record.candidate}: {error}") from None
             return _resample_mode(remaining, options, wait_draws)
-        if options.pivotal and not problem.priors:
+        if options.pivotal and record.status == "used":  # where priors decide much, the draws are a posterior already
             assert isinstance(distribution, LocationScale | Exponential)
             theta = distribution.pivotal(estimate.theta, theta)
         draws[record.candidate] = np.zeros((len(wait_draws), len(estimate.theta)))
@@ -140,4 +142,10 @@ def fit_lifetime(task: FitTask) -> Resampler:
     return fit_modes(task, task.observations, by_age)
 
 
-LIFETIME = ModelKind("lifetime", fit_lifetime, lambda _: "the data support no model beyond age", pivotal=True)
+LIFETIME = ModelKind(
+    "lifetime",
+    fit_lifetime,
+    lambda _: "the data support no model beyond age",
+    pivotal=True,
+    takes_levels=lambda task: task.fleet.modes,
+)

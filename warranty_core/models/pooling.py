@@ -6,12 +6,14 @@ is nₖ / Σn. Under the bootstrap's Exp(1) weights, the shares are Dirichlet(n)
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints
 from warranty_core.fleet import SURVIVED, Fleet, Units
+from warranty_core.models.beliefs import Beliefs, believed_failures, of_modes_together
 from warranty_core.models.options import FitOptions
 from warranty_core.models.seam import Candidate, Fitted, Member, Model
 from warranty_core.models.selection import FEWEST_FAILURES
@@ -36,29 +38,58 @@ class Split:
         return pooled_hazards[self.fitted_in] * shares.T[:, :, None, None]
 
 
+def with_shares(fitted: Fitted, fitted_in: Ints, shares: Floats, share_draws: Sequence[Floats]) -> Fitted:
+    """Every member as a `Split`, in the variants too. `share_draws` has draws × modes for each member."""
+
+    def split(members: tuple[Member, ...]) -> tuple[Member, ...]:
+        return tuple(
+            replace(
+                member.extended(shares, drawn_shares),
+                model=Split(member.model, fitted_in),
+                rough=member.rough and Split(member.rough, fitted_in),
+            )
+            for member, drawn_shares in zip(members, share_draws, strict=True)
+        )
+
+    variants = {name: split(members) for name, members in fitted.variants.items()}
+    return replace(fitted, members=split(fitted.members), variants=variants)
+
+
 @dataclass(frozen=True)
 class Pooling:
     """Which of a fleet's modes are fitted as one."""
 
     modes: tuple[str, ...]
     failures: Floats
-    """By mode."""
+    """By mode, with those that the beliefs are worth."""
+    seen: Floats
+    """Without."""
     rare: Ints
     """The modes in the pool: none, or at least two."""
 
     @classmethod
-    def of(cls, fleet: Fleet, options: FitOptions, informed: tuple[str, ...], under_belief: bool) -> Pooling:
-        """`informed` modes are never pooled. `under_belief`, all the others are."""
-        failures = fleet.failures()
-        rank = np.argsort(np.argsort(-failures, kind="stable"))  # 0 for the mode with most failures
+    def of(
+        cls,
+        fleet: Fleet,
+        options: FitOptions,
+        informed: tuple[str, ...],
+        beliefs: Beliefs,
+        priors_suffice: bool = False,
+    ) -> Pooling:
+        """`informed` modes are never pooled. If `priors_suffice`, nor is a mode with beliefs, for being rare."""
+        seen = fleet.failures()
+        failures = seen + [believed_failures(beliefs.get(mode, ())) for mode in fleet.modes]
+        support = failures if priors_suffice else seen
+        rank = np.argsort(np.argsort(-support, kind="stable"))  # 0 for the mode with most failures
         unnamed = [isinstance(options.distribution, str) or mode not in options.distribution for mode in fleet.modes]
-        rare = ((failures < FEWEST_FAILURES) | (rank >= _MOST_MODES)) & unnamed & (not options.strict)
+        few = (seen < FEWEST_FAILURES) & [not (priors_suffice and beliefs.get(mode)) for mode in fleet.modes]
+        rare = (few | (rank >= _MOST_MODES)) & unnamed & (not options.strict)
         uninformed = ~np.isin(fleet.modes, informed)
-        if (unseen := (failures == 0) & uninformed).any() and not options.strict:
+        if (unseen := (support == 0) & uninformed).any() and not options.strict:
             # A mode that has not been seen has nothing of its own to fit, so it joins the smallest that has.
-            rare |= unseen | (rank == np.count_nonzero(failures) - 1)
-        rare = (rare | under_belief) & uninformed
-        return cls(fleet.modes, failures, np.flatnonzero(rare & (rare.sum() > 1)))
+            rare |= unseen | (rank == np.count_nonzero(support) - 1)
+        rare &= uninformed
+        return cls(fleet.modes, failures, seen, np.flatnonzero(rare & (rare.sum() > 1)))
 
     @property
     def _name(self) -> str:
@@ -78,36 +109,30 @@ class Pooling:
         mode = np.where(fleet.failed, self._fitted_in[fleet.mode], SURVIVED)
         return replace(fleet, modes=(*apart, self._name), mode=mode)
 
+    def pool_beliefs(self, beliefs: Beliefs) -> Beliefs:
+        """By the modes of `pool`."""
+        of_pool = of_modes_together([beliefs.get(self.modes[mode], ()) for mode in self.rare])
+        apart = {name: beliefs.get(name, ()) for mode, name in enumerate(self.modes) if mode not in self.rare}
+        return apart | ({self._name: of_pool} if of_pool else {})
+
     def split(self, fitted: Fitted, rng: np.random.Generator) -> Fitted:
         """A fit of the pooled fleet, as one of all the modes."""
         if not len(self.rare):
             return fitted
-        rare_failures = np.maximum(self.failures[self.rare], _LEAST_FAILURES)
+        rare_failures = np.where(self.failures > 0, self.failures, _LEAST_FAILURES)[self.rare]
         rare_shares = rare_failures / rare_failures.sum()
         estimated_shares = self._for_all_modes(rare_shares)
         share_draws = [
             self._for_all_modes(rng.dirichlet(rare_failures, len(member.draws))) for member in fitted.members
         ]
 
-        def split_members(members: tuple[Member, ...]) -> tuple[Member, ...]:
-            return tuple(
-                replace(
-                    member.extended(estimated_shares, drawn_shares),
-                    model=Split(member.model, self._fitted_in),
-                    rough=member.rough and Split(member.rough, self._fitted_in),
-                )
-                for member, drawn_shares in zip(members, share_draws, strict=True)
-            )
-
         reason = "too few failures to fit alone; it gets {:.0%} of the hazard of the {} rare modes together"
         records = [
-            Candidate(self.modes[mode], "pooled", "pooled", reason.format(share, len(self.rare)), self.failures[mode])
+            Candidate(self.modes[mode], "pooled", "pooled", reason.format(share, len(self.rare)), self.seen[mode])
             for mode, share in zip(self.rare, rare_shares, strict=True)
         ]
-        variants = {name: split_members(members) for name, members in fitted.variants.items()}
-        return replace(
-            fitted, members=split_members(fitted.members), variants=variants, candidates=(*fitted.candidates, *records)
-        )
+        split = with_shares(fitted, self._fitted_in, estimated_shares, share_draws)
+        return replace(split, candidates=(*fitted.candidates, *records))
 
     def _for_all_modes(self, rare_shares: Floats) -> Floats:
         """With a share of 1 for each mode that was fitted alone."""

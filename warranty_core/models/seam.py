@@ -19,6 +19,7 @@ from warranty_core.fitting.parameters import ParameterEstimate
 from warranty_core.fitting.unit_effects import UnitEffects
 from warranty_core.fleet import Fleet, FurtherColumn, Units, Warranty
 from warranty_core.models.background import Background
+from warranty_core.models.beliefs import Belief
 from warranty_core.models.options import FitOptions, ModelSettings
 from warranty_core.waits import Waits
 
@@ -135,6 +136,9 @@ class FitTask:
         """The shape k of the units' gamma effect; infinite where they do not differ."""
         return 1 / self.unit_effects.variance if self.unit_effects.variance else np.inf
 
+    def beliefs_about(self, mode: int) -> tuple[Belief, ...]:
+        return self.background.beliefs.get(self.fleet.modes[mode], ())
+
     def observe(self, fleet: Fleet, resolution: int = 1) -> Observations:
         """The same cells with other columns, as observations made like the task's own."""
         return Observations.of(fleet, self.warranty, self.waits, resolution, self.unit_effects)
@@ -170,3 +174,6 @@ class ModelKind:
     """For a model that knows of modes from elsewhere."""
     pivotal: bool = False
     """Whether `gpq` intervals can exist for it."""
+    takes_levels: Callable[[FitTask], Sequence[str]] | None = None
+    """The modes that it fits by age, under the beliefs about their level. For any other it is given only the beliefs
+    about the shape, and the level is shrunk afterwards (see `credibility`)."""

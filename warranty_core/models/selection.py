@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from warranty_core.arrays import Floats
 from warranty_core.distributions import DISTRIBUTIONS, Distribution, LocationScale, Parameter, Weibull
@@ -16,18 +17,13 @@ from warranty_core.fitting.estimation import Estimate, Problem, estimate
 from warranty_core.fitting.life_table import LifeLikelihood, require_failures, rough_level
 from warranty_core.fitting.observations import Sample
 from warranty_core.fitting.parameters import ParameterEstimate, describe
-from warranty_core.fitting.priors import GammaPrior, NormalPrior, Prior
-from warranty_core.models.background import Belief
+from warranty_core.fitting.priors import NormalPrior, Prior
+from warranty_core.models.beliefs import Belief, borrowed_share
 from warranty_core.models.options import FitOptions
 from warranty_core.models.seam import Candidate
 
 FEWEST_FAILURES = 5
-"""Below this many, `auto` does not let a mode's own failures set its shape. A log shape's standard error is about
-1 / √failures under heavy censoring, so fewer say no more than the prior does."""
-FEWEST_FOR_A_NAMED_FAMILY = 3
-"""A family that the user names is fitted freely on less: one failure more than a location and a scale need."""
-SHAPE_SD = 0.5
-"""Of the prior on a log shape: a factor of 2.3 either way, with 90% confidence."""
+"""Fewer say less about a shape than its prior does: a log shape's standard error is about 1 / √failures."""
 PLAIN_PARAMETERS = 2
 """A location and a scale. Any parameter past these is called extra, and has to earn its place."""
 
@@ -36,10 +32,15 @@ _PART_SHAPE_SD = 0.3
 factor of 1.6 either way, with 90% confidence: a judgement that keeps the early part and the wear-out part apart."""
 _FAILURES_PER_EXTRA_PARAMETER = 15
 """A judgement: on fewer, an extra parameter is likelier to follow noise than to find a real bend in the hazard."""
+_FAILURES_TO_ADMIT = 25
+"""Past the fewest that it needs, a family with extra parameters gains its full weight over this many failures. They
+can change a forecast severalfold, and no one failure should."""
+_NOTABLY_BORROWED = 0.2
+"""A fit is labelled `borrowed` if priors are this share of the failures that its level rests on."""
 _ODDS_PER_EXTRA_PARAMETER = 0.25
 """Prior odds, on top of Akaike's penalty. A judgement: a forecast extrapolates, where a needless parameter costs
 more than it does within the data."""
-_SMALLEST_WEIGHT = 0.02
+SMALLEST_WEIGHT = 0.02
 """A distribution with less is dropped: it would cost a bootstrap and a forecast, and hardly move a 90% interval."""
 _FAILURE_DECIMALS = 6
 """Spreading over lags leaves rounding in the count of failures, which must not put 5 below a threshold of 5."""
@@ -55,6 +56,10 @@ class Trial:
     estimate: Estimate | None = None
     dispersion: float = 1.0
     """See `FitTask.dispersion`."""
+    admitted: float = 1.0
+    """The share of its Akaike weight that it gets; see `_FAILURES_TO_ADMIT`."""
+    reserved: float = 0.0
+    """The weight that it has before any is shared out. A belief is a Weibull, which so has the beliefs' share."""
 
     @property
     def penalty(self) -> float:
@@ -103,47 +108,64 @@ class Trial:
 
 
 def compare(
-    sample: Sample, mode: int, options: FitOptions, belief: Belief | None = None, dispersion: float = 1.0
+    sample: Sample, mode: int, options: FitOptions, beliefs: Sequence[Belief] = (), dispersion: float = 1.0
 ) -> list[Trial]:
-    """Every distribution tried on a mode. Those in use have weights that sum to 1.
+    """Every distribution tried on a mode, each under the same beliefs. Those in use have weights that sum to 1.
 
-    Under a belief, that is one Weibull. Otherwise it is every family (`auto`) or the named one, if the failures allow.
-    Where nothing fits, the last resort is a fit with a prior on its shape, unless the options are strict.
+    That is every family (`auto`) or the named one. Where nothing fits, the last resort is a plain family with a prior
+    on its shape, unless the options are strict.
     """
     rows = sample.observations.rows
     mode_name, failures = rows.modes[mode], float(np.round(rows.failures()[mode], _FAILURE_DECIMALS))
     wanted = options.distribution_for(mode_name)
 
-    def attempt(family_name: str, shape_prior: bool = False) -> Trial:
+    def attempt(family_name: str, beliefs: Sequence[Belief] = beliefs) -> Trial:
         trial = Trial(Candidate(mode_name, family_name, "used", failures=failures), dispersion=dispersion)
         try:
-            return _fit(trial, sample, mode, shape_prior, belief)
+            return _fit(trial, sample, mode, beliefs)
         except FitError as error:
             if options.strict and wanted != "auto":
                 raise
             return trial.dropped(error)
 
-    if belief:
-        return required([attempt("weibull", shape_prior=True).noting(status="borrowed", reason=belief.source)])
     trials: list[Trial] = []
-    if wanted == "auto" and (failures >= FEWEST_FAILURES or options.strict):
+    if wanted == "auto":
         for family in DISTRIBUTIONS.values():
             if reason := _reason_to_skip(family, failures, len(rows.modes), options.pivotal):
                 trials.append(Trial(Candidate(mode_name, family.name, "skipped", reason, failures)))
             else:
-                trials.append(attempt(family.name))
-        trials = weigh(trials)
-    elif wanted != "auto" and (failures >= FEWEST_FOR_A_NAMED_FAMILY or options.strict or wanted == "exponential"):
+                admitted = 1.0 if options.strict else _admitted(family, failures)
+                reserved = borrowed_share(beliefs, failures) if family is Weibull else 0.0
+                trials.append(replace(attempt(family.name), admitted=admitted, reserved=reserved))
+    else:
         trials = [attempt(wanted)]
         if not trials[0].estimate and (simpler := DISTRIBUTIONS[wanted].reduces_to):
             reason = f"{wanted} has no maximum of its own on these data and reduces to {simpler}"
             trials.append(_simplified(attempt(simpler), reason))
-        trials = weigh(trials)
-    if in_use(trials) or options.strict:
-        return required(trials)
+    if in_use(trials := weigh(trials)) or options.strict:
+        return [_labelled(trial, beliefs) for trial in required(trials)]
     last_resort = wanted if issubclass(DISTRIBUTIONS.get(wanted, object), LocationScale) else "weibull"
     reason = f"{failures:g} failures cannot fix the shape, so a prior holds it near a constant hazard"
-    return required([*trials, _simplified(attempt(last_resort, shape_prior=True), reason)])
+    return required([*trials, _simplified(attempt(last_resort, [*beliefs, Belief()]), reason)])
+
+
+def _labelled(trial: Trial, beliefs: Sequence[Belief]) -> Trial:
+    """With a status that says so, where the priors decide much of the fit."""
+    failures = trial.record.failures
+    sources = " and ".join(belief.source for belief in beliefs if belief.source)
+    if trial.record.status == "unused" and borrowed_share(beliefs, failures) > _NOTABLY_BORROWED:
+        return trial.noting(reason=f"the fit rests on {sources}, stated as a Weibull")
+    if trial.record.status != "used" or not beliefs:
+        return trial
+    if borrowed_share(beliefs, failures) > _NOTABLY_BORROWED:
+        return trial.noting(status="borrowed", reason=f"few failures so far, so it leans on {sources}")
+    if not failures:
+        reason = "no failures yet and nothing to borrow from, so the forecast is a bound from the time in service"
+        return trial.noting(status="borrowed", reason=reason)
+    if failures < FEWEST_FAILURES:
+        near = f"that of {sources}" if sources else "a constant hazard"
+        return _simplified(trial, f"{failures:g} failures cannot fix the shape, so a prior holds it near {near}")
+    return trial
 
 
 def _simplified(trial: Trial, reason: str) -> Trial:
@@ -162,29 +184,33 @@ def _reason_to_skip(family: type[Distribution], failures: float, modes: int, piv
     extra = len(family.parameters) - PLAIN_PARAMETERS
     if pivotal and extra > 0:
         return "gpq intervals exist only for log-location-scale families"
-    if failures < extra * _FAILURES_PER_EXTRA_PARAMETER + FEWEST_FAILURES and extra > 0:
+    if not _admitted(family, failures):
         return f"{failures:g} failures are too few for {len(family.parameters)} parameters"
     if family.shape_priors and modes > 1:
         return "early failures and wear-out are already separate failure modes"
     return ""
 
 
-def _fit(trial: Trial, sample: Sample, mode: int, shape_prior: bool, belief: Belief | None) -> Trial:
-    """Fits the trial's distribution, under the priors that its family, `shape_prior` and `belief` call for."""
-    family, rows = DISTRIBUTIONS[trial.record.candidate], sample.observations.rows
-    priors: list[Prior] = [
-        NormalPrior(index, typical, _PART_SHAPE_SD) for index, typical in family.shape_priors.items()
-    ]
-    if belief:
-        centre, hazard = float(np.log(belief.age)), belief.hazard
-        priors.append(GammaPrior(0, belief.failures, belief.hazard))
+def _admitted(family: type[Distribution], failures: float) -> float:
+    extra = len(family.parameters) - PLAIN_PARAMETERS
+    too_few = extra * _FAILURES_PER_EXTRA_PARAMETER + FEWEST_FAILURES - 1
+    return float(np.clip((failures - too_few) / _FAILURES_TO_ADMIT, 0, 1)) if extra > 0 else 1.0
+
+
+def _fit(trial: Trial, sample: Sample, mode: int, beliefs: Sequence[Belief]) -> Trial:
+    """Fits the trial's distribution, under the priors that its family and the beliefs call for."""
+    family, rows, failures = DISTRIBUTIONS[trial.record.candidate], sample.observations.rows, trial.record.failures
+    if not failures and (level := next((belief for belief in beliefs if belief.failures), None)):
+        assert level.age
+        centre, hazard = float(np.log(level.age)), level.failures / level.units
     else:
-        require_failures(rows, mode, free_shape=len(family.parameters) > 1 and not shape_prior)
+        require_failures(rows, mode, free_shape=len(family.parameters) > 1 and not beliefs)
         centre, hazard = rough_level(sample.binned, mode)
     distribution = family(centre)
-    if shape_prior:
-        assert isinstance(distribution, LocationScale)
-        priors.append(_shape_prior(distribution, hazard, belief.shape if belief else 1.0))
+    priors: list[Prior] = [
+        *(NormalPrior(index, typical, _PART_SHAPE_SD) for index, typical in family.shape_priors.items()),
+        *(prior for belief in beliefs for prior in belief.priors(distribution, failures)),
+    ]
     exact, binned = LifeLikelihood(distribution, rows, mode), LifeLikelihood(distribution, sample.binned, mode)
     problem = Problem(sample, exact, binned, priors)
     try:
@@ -197,21 +223,11 @@ def _fit(trial: Trial, sample: Sample, mode: int, shape_prior: bool, belief: Bel
     return trial.at(distribution, problem, maximum)
 
 
-def _shape_prior(distribution: LocationScale, hazard: float, weibull_shape: float) -> NormalPrior:
-    """On log(1 / sigma), so that where its cumulative hazard H is `hazard`, the family is as steep as that Weibull.
-
-    A Weibull's shape is d log H / d log age. In any family that slope is (d log H / dz) / sigma.
-    """
-    z = np.array(distribution.standard_quantile(hazard))
-    log_hazard_per_z = float(distribution.standard_hazard(z, np.array(hazard))) / hazard
-    return NormalPrior(1, float(np.log(weibull_shape / log_hazard_per_z)), SHAPE_SD)
-
-
 def weigh(trials: Sequence[Trial], odds: float = _ODDS_PER_EXTRA_PARAMETER) -> list[Trial]:
     """Akaike weights (Burnham and Anderson, 2002) with prior odds: weight ∝ odds^(extra parameters) exp(−penalty / 2).
 
     The exponential is a Weibull that is sure of its shape. It would add no shape to the average, only confidence, so
-    it counts only where nothing else fits.
+    it counts only where nothing else fits. What a family is not yet admitted to goes to the plain ones.
     """
     parameter_counts = np.array([len(trial.distribution.parameters) if trial.distribution else 0 for trial in trials])
     if not parameter_counts.any():
@@ -220,8 +236,13 @@ def weigh(trials: Sequence[Trial], odds: float = _ODDS_PER_EXTRA_PARAMETER) -> l
     extra_parameters = np.maximum(parameter_counts - PLAIN_PARAMETERS, 0)
     penalties = np.array([trial.penalty for trial in trials])
     log_weights = np.where(eligible, extra_parameters * np.log(odds) - penalties / 2, -np.inf)
-    weights = np.exp(log_weights - log_weights.max())
-    weights[weights < _SMALLEST_WEIGHT * weights.sum()] = 0
+    weights = special.softmax(log_weights)
+    if (plain := eligible & (extra_parameters == 0)).any():
+        held_back = weights * [1 - trial.admitted for trial in trials]
+        weights += held_back.sum() * special.softmax(np.where(plain, log_weights, -np.inf)) - held_back
+    reserved = np.array([trial.reserved for trial in trials])
+    weights = reserved + (1 - reserved.sum()) * weights
+    weights[weights < SMALLEST_WEIGHT * weights.sum()] = 0
     weighed = []
     for trial, weight, is_eligible in zip(trials, weights / weights.sum(), eligible, strict=True):
         if weight == 0 and trial.estimate:

@@ -13,8 +13,8 @@ from warranty_core.claims.process import competing_chances
 from warranty_core.fitting.kaplan_meier import Curves, kaplan_meier
 from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import Units
-from warranty_core.fleet.binning import binned_coordinates, cut_within, merge
 from warranty_core.models.fit import Fit, require_fit
+from warranty_core.models.repeats import new_units
 from warranty_core.models.seam import Member
 from warranty_core.prediction.intervals import require_level
 
@@ -97,7 +97,7 @@ def _over_the_fleet(fit: Fit, at_estimate: _Curve, by_draw: _Curve, most: float)
         by_mode = np.cumsum((units.count / units.count.sum()) @ curve(member, theta, units), axis=-1)
         return np.minimum(np.concatenate([by_mode, by_mode.sum(axis=0, keepdims=True)]), most)
 
-    fine, rough = _new_units(fit, _FINE_GROUPS), _new_units(fit, _ROUGH_GROUPS)
+    fine, rough = new_units(fit.fleet, _FINE_GROUPS), new_units(fit.fleet, _ROUGH_GROUPS)
     central, draws = np.zeros(()), []
     for member in fit.thinned(_DRAWS).members:
         estimate = cumulative(at_estimate, member, member.estimate[None, :], fine)
@@ -107,19 +107,6 @@ def _over_the_fleet(fit: Fit, at_estimate: _Curve, by_draw: _Curve, most: float)
             drawn = cumulative(by_draw, stand_in, np.vstack([member.estimate, member.draws[chunk]]), rough)
             draws.append(np.minimum(estimate * divide(drawn[:, 1:], drawn[:, :1]), most))
     return central, np.concatenate(draws, axis=1)
-
-
-def _new_units(fit: Fit, groups: int) -> Units:
-    """The fleet's mix of use, sensors and terms, in about so many groups."""
-    fleet = fit.fleet.shipped()
-    units = fleet.units()
-    if fleet.recurrent:
-        units = units.take(~fleet.failed & ~fleet.replaced)
-        zeros = dict.fromkeys(("elapsed", "earlier_age", "earlier_usage"), np.zeros(len(units)))
-        units = replace(units, claims=np.full(len(units), np.nan), **zeros)  # type: ignore[arg-type]
-    return merge(
-        units, cut_within(units.population, binned_coordinates(units), units.count, groups), across=["cohort"]
-    )[0]
 
 
 def _observed(fit: Fit, ages: Floats, level: float) -> Curves:

@@ -12,9 +12,9 @@ from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.models.fit import Fit, fit_fleet
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.forecast import ForecastOptions
-from warranty_core.product.borrowing import background_of
 from warranty_core.product.clock import Clock
 from warranty_core.product.inputs import ProductData, ProductSettings
+from warranty_core.product.priors import background_of
 
 
 def fit_product(data: ProductData, settings: ProductSettings, comparisons: bool) -> Fit:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from warranty_core.arrays import Floats
+from warranty_core.experience.family import Lesson
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.fleet.claim_histories import ClaimHistories
 from warranty_core.fleet.histories import Histories
 from warranty_core.fleet.lab_tests import LabTest
 from warranty_core.fleet.segments import Segments
-from warranty_core.models.background import Belief
+from warranty_core.models.beliefs import Belief
 from warranty_core.models.options import FitOptions
 from warranty_core.product.clock import Clock
 
@@ -37,8 +38,9 @@ class ProductData:
     histories: Histories | None = None
     predecessor: tuple[ProductData, FitOptions] | None = None
     """The last generation, and how it is fitted."""
-    siblings: tuple[ProductData, ...] = ()
-    """The other products that it may borrow from. They are needed only where `borrowing.may_borrow`."""
+    from_family: Lesson | None = None
+    from_predecessor: Lesson | None = None
+    """What other products' claims say of it; see `experience.family.lessons`."""
     claim_histories: ClaimHistories | None = None
     """Where claims recur, for the observed curve of `mean_claims`."""
     segments: Segments | None = None
@@ -56,7 +58,7 @@ class ProductData:
 class ProductSettings:
     fit: FitOptions = field(default_factory=FitOptions)
     prior: Belief | None = None
-    """What the user expects of the product while its failures are few."""
+    """What the user expects of all its modes together."""
     period: str = "month"
     horizon: int = 24
     """In periods."""

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support.fleets import fitted, forecast_of, simulated, table, weibull
+from tests.support.fleets import estimates, fitted, forecast_of, simulated, table, weibull
 from warranty_core.errors import FitError
-from warranty_core.fleet import Warranty
-from warranty_core.models.young import borrowed_belief, stated_belief, vague_belief
+from warranty_core.models.beliefs import Belief, stated_belief
 
 
 def statuses(fit):
@@ -25,20 +24,27 @@ def with_rare_modes(*counts):
     return replace(fleet, modes=("main", "x", "y")[: len(counts) + 1], mode=mode)
 
 
-def test_rare_modes_are_fitted_as_one_and_split_by_their_shares():
-    fit = fitted(with_rare_modes(4, 2), "auto")
+def test_rare_modes_with_no_priors_are_fitted_as_one_and_split_by_their_shares():
+    fit = fitted(with_rare_modes(4, 2), "weibull")
     assert statuses(fit) == {("main", "used"), ("x + y", "used"), ("x", "pooled"), ("y", "pooled")}
     _, x, y, _ = forecast_of(fit).returns.cumulative.expected[-1, :, -1]
     assert x == pytest.approx(2 * y)
 
 
-@pytest.mark.parametrize("distribution", ["auto", "lognormal", "burr12"])
+@pytest.mark.parametrize("distribution", ["auto", "burr12"])
 def test_one_rare_mode_is_simplified_and_forecast_near_its_own_rate(distribution):
     fit = fitted(with_rare_modes(2), {"main": "weibull", "x": distribution}, replicates=1000)
     assert statuses(fit) == {("main", "used"), ("x", "simplified")}
     band = forecast_of(fit).returns.cumulative
     assert 1 < band.expected[-1, 1, -1] < 8
     assert band.upper[-1, 1, -1] < 40
+
+
+def test_a_named_family_has_a_prior_only_where_it_has_no_maximum():
+    fit = fitted(table([3.0, 8.0]), "lognormal")
+    assert statuses(fit) == {("all", "used")}
+    assert estimates(fit) == pytest.approx({"mu": np.log([3, 8]).mean(), "sigma": np.log([3, 8]).std()})
+    assert statuses(fitted(table([8.0], [3.0]), "lognormal")) == {("all", "simplified")}
 
 
 def test_a_mode_with_no_failures_gets_a_sliver_of_another():
@@ -54,7 +60,7 @@ def test_a_named_family_at_the_edge_of_its_range_reduces_and_says_so():
 
 def test_auto_gives_akaike_weights_and_averages_the_forecasts():
     fleet = simulated(units=400).fleet().take(np.arange(0, 400, 2))
-    fit = fitted(fleet, "auto")
+    fit = fitted(fleet, "auto", strict=True)  # with no prior on the shape
     used = [row for row in fit.fitted.candidates if row.weight]
     odds = np.exp([-row.aic / 2 for row in used])
     assert len(used) == 3
@@ -70,7 +76,7 @@ def test_auto_finds_early_failures_and_wear_out_without_modes():
 
 
 def test_no_failures_give_the_gamma_posterior_at_the_age_reached():
-    fit = fitted(table([], [24.0], count=3000), belief=vague_belief(24), replicates=4000)
+    fit = fitted(table([], [24.0], count=3000), beliefs={"all": (Belief(24, 0.5, 10),)}, replicates=4000)
     hazard = np.exp(fit.members[0].draws[:, 0])
     assert np.quantile(hazard, 0.95) == pytest.approx(stats.gamma(0.5, scale=1 / 3010).ppf(0.95), rel=0.1)
     total = forecast_of(fit).total
@@ -79,16 +85,9 @@ def test_no_failures_give_the_gamma_posterior_at_the_age_reached():
 
 def test_with_no_exposure_the_forecast_is_the_stated_prior():
     fleet = table([], [0.0], count=100_000)
-    total = forecast_of(fitted(fleet, belief=stated_belief(0.02, 12, 1.5, 2.0), replicates=4000)).total
+    total = forecast_of(fitted(fleet, beliefs={"all": (stated_belief(0.02, 12, 1.5, 2.0),)}, replicates=4000)).total
     assert total.expected[-1] == pytest.approx(2000, rel=1e-3)
     assert total.upper[-1] / total.lower[-1] == pytest.approx(4, rel=0.1)
-
-
-def test_a_borrowed_belief_is_the_donors_life_in_the_borrowers_unit():
-    donor = simulated(units=20_000).fleet()
-    belief = borrowed_belief([(donor, Warranty(), 1 / 12), (table([3], [9]), Warranty(), 1.0)], 2.0, "why")
-    assert (belief.hazard, belief.shape) == pytest.approx(((24 / 80) ** 1.5, 1.5), rel=0.08)
-    assert borrowed_belief([(table([3], [9]), Warranty(), 1.0)], 2.0, "why") is None
 
 
 @pytest.mark.parametrize("options", [{"distribution": "burr12"}, {"kind": "use_rate"}])

@@ -56,8 +56,9 @@ class _Barrier:
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return np.full(count, self.typical)
 
-    def terms(self, value: Floats, drawn: Floats) -> tuple[Floats, Floats]:
-        return drawn * np.log(value**2), 2 * drawn / value
+    def terms(self, theta: Floats, drawn: Floats) -> tuple[Floats, Floats]:
+        value = theta[:, 0]
+        return drawn * np.log(value**2), (2 * drawn / value)[:, None]
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def compare_baselines(exposed: ExposedFleet, mode: int, by_age: Sample) -> list[
     fits_by_age = {
         trial.record.candidate: trial
         for choice in asked
-        for trial in in_use(compare(by_age, mode, choice, task.background.belief, task.dispersion))
+        for trial in in_use(compare(by_age, mode, choice, task.beliefs_about(mode), task.dispersion))
     }
 
     failures_read = fleet.count[in_mode] @ exposed.states.was_read[in_mode]

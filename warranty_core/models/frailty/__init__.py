@@ -11,11 +11,24 @@ whatever the spread. The field is then the family `Constant`, and the spread is 
 
 from warranty_core.models.frailty.comparison import FrailtySettings
 from warranty_core.models.frailty.distribution import Frailty
-from warranty_core.models.frailty.fitting import FieldLink, fit_frailty, link_mode, prepare, reason_to_choose
+from warranty_core.models.frailty.fitting import (
+    FieldLink,
+    fit_frailty,
+    link_mode,
+    prepare,
+    reason_to_choose,
+    takes_levels,
+)
 from warranty_core.models.seam import ModelKind
 
 FRAILTY = ModelKind(
-    "frailty", fit_frailty, reason_to_choose, settings=FrailtySettings, inputs=("lab_tests",), prepare=prepare
+    "frailty",
+    fit_frailty,
+    reason_to_choose,
+    settings=FrailtySettings,
+    inputs=("lab_tests",),
+    prepare=prepare,
+    takes_levels=takes_levels,
 )
 
 __all__ = ["FRAILTY", "FieldLink", "Frailty", "FrailtySettings", "link_mode"]

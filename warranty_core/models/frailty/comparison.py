@@ -13,13 +13,14 @@ from warranty_core.fitting.estimation import Estimate, Problem, estimate
 from warranty_core.fitting.observations import Sample
 from warranty_core.fitting.priors import NormalPrior
 from warranty_core.fleet.lab_tests import LabTest
+from warranty_core.models.beliefs import SHAPE_SD
 from warranty_core.models.frailty.families import Constant, Family, Gamma, GammaThreshold, InverseGaussian, Uniform
 from warranty_core.models.frailty.field import NO_GAIN, SIGNIFICANCE, FieldData, Maximum
 from warranty_core.models.frailty.joint import Link, LinkedTrial
 from warranty_core.models.frailty.lab import LEVEL, LOG_SHAPE, STRESS_SLOPE, LabModel
 from warranty_core.models.options import ModelSettings
 from warranty_core.models.seam import Candidate
-from warranty_core.models.selection import FEWEST_FAILURES, SHAPE_SD, Trial, weigh
+from warranty_core.models.selection import FEWEST_FAILURES, Trial, weigh
 
 _FAMILIES: dict[str, type[Family]] = {family.name: family for family in (InverseGaussian, Uniform, Gamma)}
 """Those that are always tried. The threshold joins them only if it is asked for, or its test rejects."""

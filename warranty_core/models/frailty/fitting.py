@@ -11,41 +11,40 @@ from warranty_core.errors import FitError
 from warranty_core.fitting.observations import Sample
 from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.fleet.warranty import REPLACED
-from warranty_core.models.background import Background, Belief
+from warranty_core.models.background import Background
+from warranty_core.models.beliefs import fading
 from warranty_core.models.frailty.comparison import FrailtySettings, Pair
 from warranty_core.models.frailty.distribution import Frailty
 from warranty_core.models.frailty.evidence import Evidence
 from warranty_core.models.frailty.families import Gamma
 from warranty_core.models.frailty.field import Maximum
 from warranty_core.models.frailty.field_task import field_task, sample_of
-from warranty_core.models.frailty.inheritance import InheritedTrial, belief_about, inherit, inherited_modes
+from warranty_core.models.frailty.inheritance import InheritedTrial, inherit, inherited_modes
 from warranty_core.models.frailty.joint import LinkedTrial
 from warranty_core.models.frailty.lab import with_failures
 from warranty_core.models.lifetime import average_trials, by_age, mode_samples
 from warranty_core.models.options import FitOptions
 from warranty_core.models.seam import FitTask, Fitted, Prepared, Resampler
-from warranty_core.models.selection import Trial, compare
-from warranty_core.models.young import YOUNG_FAILURES
+from warranty_core.models.selection import SMALLEST_WEIGHT, Trial, compare
 
 _ANY_FAILURE = 1e-9
 """Counts may be fractions, so this stands for more than none."""
 
 
 def prepare(fleet: Fleet, background: Background) -> Prepared:
-    """Names the modes that lab tests inform. A new generation also gets its predecessor's modes."""
+    """Names the modes that lab tests inform. A new generation also gets those whose frailty it inherits."""
     failing, tests = _modes_with(fleet, _ANY_FAILURE), with_failures(background.lab_tests)
-    linked = [mode for mode in tests if mode in failing]
-    predecessor, belief = background.predecessor, background.belief
-    if predecessor and inherited_modes(background):
-        modes = tuple(sorted({*failing, *_modes_with(predecessor.fleet, _ANY_FAILURE)}))
+    linked, inherited = [mode for mode in tests if mode in failing], inherited_modes(background)
+    if inherited:
+        modes = tuple(sorted({*failing, *inherited, *background.beliefs}))
         renumbered = np.array([modes.index(mode) if mode in modes else SURVIVED for mode in fleet.modes])
         fleet = replace(fleet, modes=modes, mode=np.where(fleet.failed, renumbered[fleet.mode], SURVIVED))
-        informed = {*linked, *_modes_with(predecessor.fleet, YOUNG_FAILURES)}
-        return Prepared(fleet, background, tuple(sorted(informed)))
-    if belief and tests:
-        unused = "; its lab tests will count once it has more, or a predecessor with lab tests of the same mode"
-        return Prepared(fleet, replace(background, belief=replace(belief, source=belief.source + unused)))
-    return Prepared(fleet, background, tuple(linked))
+    return Prepared(fleet, background, tuple(sorted({*linked, *inherited})))
+
+
+def takes_levels(task: FitTask) -> list[str]:
+    """The plain modes. And the inherited ones, for which lab test and frailty say more than any other belief."""
+    return [mode for mode in task.fleet.modes if mode not in task.informed or mode in inherited_modes(task.background)]
 
 
 def _modes_with(fleet: Fleet, fewest_failures: float) -> list[str]:
@@ -65,13 +64,14 @@ def fit_frailty(task: FitTask) -> Resampler:
             trials, pair = linked
             leading = _leading(trials)
             if pair:
-                evidence.append(Evidence.of_pair(pair, leading, options.rng("pivotal", mode)))
+                of_pair = _leading([trial for trial in trials if not isinstance(trial, InheritedTrial)])
+                evidence.append(Evidence.of_pair(pair, of_pair, options.rng("pivotal", mode)))
             else:
                 lab = leading.link.lab
                 evidence.append(Evidence.of_lab(mode, lab, Maximum.of(lab.problem, lab.starts)))
             notes += [f"Mode {mode}: {note}" for note in _notes(leading, evidence[-1], task)]
         else:
-            trials = compare(sample, modes.index(mode), options, _belief_for_plain_mode(mode, task), task.dispersion)
+            trials = compare(sample, modes.index(mode), options, task.beliefs_about(modes.index(mode)), task.dispersion)
         compared.append(trials)
     tables = {
         "lab_field_tests": [row for of_mode in evidence for row in of_mode.tests],
@@ -99,7 +99,7 @@ def link_mode(fleet: Fleet, warranty: Warranty, options: FitOptions, background:
 
     Where claims recur, that fit gives the frailty's mean, and the units' gamma effect its spread.
     """
-    fleet, background, _ = prepare(fleet, replace(background, belief=None))
+    fleet, background, _ = prepare(fleet, replace(background, beliefs={}))
     task, linked = None, None
     if mode in fleet.modes:
         task = field_task(fleet, warranty, replace(options, replicates=0), mode, background)
@@ -116,27 +116,30 @@ def link_mode(fleet: Fleet, warranty: Warranty, options: FitOptions, background:
 
 
 def _link(sample: Sample, mode: str, task: FitTask) -> tuple[Sequence[Trial], Pair | None] | None:
-    """The joint fits, and the pair that they come from unless the frailty is inherited. None for a plain mode."""
-    if mode in inherited_modes(task.background):
-        return inherit(mode, sample, task), None
+    """The joint fits, and the pair that they come from unless the frailty is all inherited. None for a plain mode.
+
+    An inherited frailty fades as any prior does, and the fits of the product's own lab and field take its weight.
+    """
     index, tests = sample.binned.modes.index(mode), with_failures(task.background.lab_tests)
-    if mode not in tests or not sample.binned.failures()[index]:
+    failures, settings = float(sample.binned.failures()[index]), task.options.settings_of(FrailtySettings)
+    inherited = fading(failures) if mode in inherited_modes(task.background) else 0.0
+    if inherited > 1 - SMALLEST_WEIGHT:
+        return inherit(mode, sample, task), None
+    if mode not in tests or not failures:
         return None
     pair = Pair.of(tests[mode], sample, index)
-    return pair.compare(task.options.settings_of(FrailtySettings), task.dispersion), pair
+    of_pair = pair.compare(settings, task.dispersion)
+    if inherited < SMALLEST_WEIGHT:
+        return of_pair, pair
+    from_predecessor = [
+        trial.noting(candidate=f"inherited {trial.record.candidate}", weight=inherited * trial.record.weight)
+        for trial in inherit(mode, sample, task)
+    ]
+    return [*(trial.noting(weight=(1 - inherited) * trial.record.weight) for trial in of_pair), *from_predecessor], pair
 
 
 def _leading(trials: Sequence[Trial]) -> LinkedTrial:
     return max((trial for trial in trials if isinstance(trial, LinkedTrial)), key=lambda trial: trial.record.weight)
-
-
-def _belief_for_plain_mode(mode: str, task: FitTask) -> Belief | None:
-    """A belief about the whole product would count the inherited modes twice, so each mode gets its own."""
-    predecessor, of_product = task.background.predecessor, task.background.belief
-    if predecessor is None or not inherited_modes(task.background):
-        return of_product
-    rare = [name for name in predecessor.fleet.modes if name not in task.informed]
-    return belief_about([mode] if mode in task.informed else rare, predecessor, of_product)
 
 
 def _unused_tests(task: FitTask) -> Iterator[str]:

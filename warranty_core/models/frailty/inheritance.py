@@ -19,9 +19,10 @@ from warranty_core.fitting.estimation import Problem, estimate
 from warranty_core.fitting.life_table import LifeLikelihood
 from warranty_core.fitting.observations import Likelihood, Pullback, Sample
 from warranty_core.fitting.priors import NormalPrior
-from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.fleet import Fleet
 from warranty_core.fleet.lab_tests import LabTest
-from warranty_core.models.background import Background, Belief, Predecessor
+from warranty_core.models.background import Background
+from warranty_core.models.beliefs import SHAPE_SD
 from warranty_core.models.frailty.comparison import FrailtySettings, Pair
 from warranty_core.models.frailty.families import Constant, Family, Gamma
 from warranty_core.models.frailty.field_task import field_task, sample_of
@@ -29,8 +30,7 @@ from warranty_core.models.frailty.joint import Link, LinkedTrial
 from warranty_core.models.frailty.lab import LOG_SHAPE, LabModel, with_failures
 from warranty_core.models.frailty.lab_errors import MOST_SIMULATED_FAILURES, pivotal_draws
 from warranty_core.models.seam import Candidate, FitTask
-from warranty_core.models.selection import FEWEST_FAILURES, SHAPE_SD, Trial, in_use, leading
-from warranty_core.models.young import YOUNG_FAILURES, borrowed_belief
+from warranty_core.models.selection import FEWEST_FAILURES, Trial, in_use, leading
 from warranty_core.numerics.differences import central_differences
 
 _DONOR_REPLICATES = 2500
@@ -39,8 +39,8 @@ _FEWEST_LAB_RUNS = 100
 """Some simulated lab tests have no maximum, so a handful of runs might leave no draw at all."""
 _LOG_K_SD = 0.4
 """A judgement: a k that comes from repeat claims in all modes holds for one mode's first failures to a factor of 2."""
-_IF_NO_FAILURES = 0.5
-"""What a mode that never failed in the predecessor counts as: half a failure, as in Jeffreys' prior."""
+_FEWEST_DONOR_FAILURES = 10
+"""In the predecessor's field. A judgement: fewer say next to nothing of a frailty's spread."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def inherited_modes(background: Background) -> list[str]:
         return []
     tests, old_tests = with_failures(background.lab_tests), with_failures(predecessor.lab_tests)
     old_failures = dict(zip(predecessor.fleet.modes, predecessor.fleet.failures(), strict=True))
-    return [mode for mode in tests if mode in old_tests and old_failures.get(mode, 0) >= YOUNG_FAILURES]
+    return [mode for mode in tests if mode in old_tests and old_failures.get(mode, 0) >= _FEWEST_DONOR_FAILURES]
 
 
 def inherit(mode: str, sample: Sample, task: FitTask) -> Sequence[Trial]:
@@ -197,23 +197,3 @@ def _updated(link: Link, prior: Sequence[_Knowledge], sample: Sample, record: Ca
     return InheritedTrial(record, link=link, centre=centre, root=root, donor_k=donor_k).at(
         link.field, problem, posterior
     )
-
-
-def belief_about(modes: Sequence[str], predecessor: Predecessor, of_product: Belief | None) -> Belief | None:
-    """What the predecessor says of modes that have no lab test. `of_product` is the belief about all modes together.
-
-    If they failed too seldom there to be fitted, they get their share of the hazard of all modes.
-    """
-    fleet = predecessor.fleet
-    in_modes = np.isin(fleet.mode, [index for index, name in enumerate(fleet.modes) if name in modes])
-    source = f"few failures so far and no lab test to go by, so it borrows from its predecessor {predecessor.name}"
-    age = of_product.age if of_product else float(fleet.age.max()) * predecessor.unit
-
-    def borrowed(donor: Fleet) -> Belief | None:
-        return borrowed_belief([(donor, predecessor.warranty, predecessor.unit)], age, source)
-
-    if belief := borrowed(replace(fleet, mode=np.where(in_modes, fleet.mode, SURVIVED))):
-        return belief
-    share = max(fleet.count[in_modes].sum(), _IF_NO_FAILURES) / fleet.failures().sum()
-    of_all_modes = borrowed(fleet)
-    return of_all_modes and replace(of_all_modes, hazard=of_all_modes.hazard * share)

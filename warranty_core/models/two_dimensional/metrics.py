@@ -34,7 +34,9 @@ class FittedSurface:
         thinning = -(-sum(len(member.draws) for member in members) // replicates)  # rounded up
         surfaces = []
         for member in members:
-            model = member.model.pooled if isinstance(member.model, Split) else member.model
+            model = member.model
+            while isinstance(model, Split):
+                model = model.pooled
             if not isinstance(model, TwoDimensional):
                 raise ValueError("only the age_usage and bivariate_weibull models have a surface over age and usage")
             modes, theta = model.modes, np.vstack([member.estimate, member.draws[::thinning]])

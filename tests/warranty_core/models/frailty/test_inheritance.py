@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.support.families import product, related, summary
 from tests.support.fleets import estimates, fitted, forecast_of, simulated, weibull
 from tests.support.frailty import ALPHA, BETA, GAMMA, arrhenius_lab_test, field, field_lives, lab_test, linked
 from warranty_core.errors import FitError
@@ -15,7 +16,8 @@ from warranty_core.fleet.lab_tests import LabTest
 from warranty_core.models.background import Predecessor
 from warranty_core.models.frailty import FrailtySettings
 from warranty_core.models.options import FitOptions
-from warranty_core.models.young import vague_belief
+from warranty_core.product import ProductSettings
+from warranty_core.product.priors import background_of
 
 PLANNED = Fleet.of([0.0], [SURVIVED], count=5000, elapsed=-1e-6, planned=True)
 NEW_TEST = lab_test(1, alpha=2 * ALPHA)
@@ -24,9 +26,9 @@ NEW_TEST = lab_test(1, alpha=2 * ALPHA)
 def successor(test=NEW_TEST, old_test=None, fleet=PLANNED, old_fleet=None, mode="all", replicates=400):
     options = FitOptions(settings=(FrailtySettings("gamma"),))
     old = Predecessor("Old", old_fleet or field(), Warranty(), options, {mode: old_test or lab_test()})
-    return fitted(
-        fleet, "auto", replicates=replicates, belief=vague_belief(200.0), predecessor=old, lab_tests={mode: test}
-    )
+    data = related(product(fleet, warranty=Warranty()), predecessor=summary(product(old.fleet, warranty=Warranty())))
+    beliefs = background_of(data, ProductSettings()).beliefs
+    return fitted(fleet, "auto", replicates=replicates, beliefs=beliefs, predecessor=old, lab_tests={mode: test})
 
 
 def test_before_launch_it_is_the_new_lab_fit_under_the_old_frailty():
@@ -63,9 +65,21 @@ def test_modes_without_a_lab_test_are_borrowed_once():
     lives = {"crack": weibull(1, 2000), "rare": weibull(1, 1e5), "wear": stats.burr12(BETA, 0.1, scale=40)}
     old = simulated(units=4000, shipping=(-201, -200), lives=lives).fleet()
     fit = successor(lab_test(), old_fleet=old, mode="wear")
-    assert fit.fleet.modes == ("crack", "rare", "wear")
+    assert fit.fleet.modes == ("crack", "wear")  # which carry the hazard of the rare one
     by_mode = forecast_of(fit, 1, 200.0).returns.cumulative.expected[-1, :, 0]
-    np.testing.assert_allclose(by_mode[[0, 2, 3]], np.append(old.failures()[::2], old.failed.sum()) * 1.25, rtol=0.1)
+    np.testing.assert_allclose(by_mode, np.append(old.failures()[::2], old.failed.sum()) * 1.25, rtol=0.1)
+
+
+def test_the_inherited_frailty_hands_over_to_the_products_own_as_failures_come():
+    def inherited_weight(units):
+        fleet = field(units=units)
+        fit = successor(lab_test(1), fleet=fleet, replicates=20)
+        assert sum(len(member.draws) for member in fit.members) == 20
+        return fleet.failures().sum(), sum(row.weight for row in fit.candidates if row.status == "borrowed")
+
+    failures, weights = np.array([inherited_weight(units) for units in (40, 200)]).T
+    assert 4 < failures[0] < 25 < failures[1] < 170
+    np.testing.assert_allclose(weights, 1 / (1 + (failures / 25) ** 2))
 
 
 def test_an_accelerated_test_is_referred_to_the_stress_of_the_old_test():

@@ -131,7 +131,7 @@ def test_a_rare_mode_takes_its_shape_from_the_lab_and_is_not_pooled():
     fleet = Fleet.of([30, 50, 20, 25, 60], [0, 0, 1, 2, -1], ("wear", "b", "c"), count=[1, 1, 1, 1, 900])
     fit = fitted(fleet, "auto", lab_tests={"wear": lab_test(units=400)})
     assert estimates(fit, "wear")["beta"] == pytest.approx(BETA, rel=0.1)
-    assert {row.failure_mode for row in fit.fitted.candidates if row.status == "pooled"} == {"b", "c"}
+    assert {row.failure_mode for row in fit.fitted.candidates if row.weight} == set(fit.fleet.modes)
 
 
 @settings(max_examples=12)

@@ -18,7 +18,6 @@ from warranty_core.models.frailty import Frailty, FrailtySettings
 from warranty_core.models.frailty.bands import ConfidenceBand
 from warranty_core.models.frailty.families import GammaThreshold, InverseGaussian, Uniform
 from warranty_core.models.options import FitOptions
-from warranty_core.models.young import vague_belief
 from warranty_core.planning import field_values
 
 TERM, K = 100.0, 0.8
@@ -119,7 +118,7 @@ def test_a_new_generation_inherits_whatever_follows_a_claim_in_either(old, new):
     options = FitOptions(settings=(FrailtySettings("gamma"),))
     predecessor = Predecessor("Old", old_fleet, Warranty(TERM, after_claim=old), options, {"all": lab_test(units=3000)})
     planned = Fleet.of([0.0], [SURVIVED], count=1000, elapsed=-1e-6, planned=True, recurrent=new != "ends")
-    background = {"belief": vague_belief(TERM), "lab_tests": {"all": lab_test(1, 3000, alpha=1.25 * ALPHA)}}
+    background = {"lab_tests": {"all": lab_test(1, 3000, alpha=1.25 * ALPHA)}}
     fit = fitted(planned, "auto", Warranty(TERM, after_claim=new), 50, predecessor=predecessor, **background)
     mean_hazard = 3 / 1.25**BETA
     claims = 1000 * (1 - (1 + mean_hazard / K) ** -K if new == "ends" else mean_hazard)
