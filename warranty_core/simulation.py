@@ -13,6 +13,8 @@ from warranty_core.fleet import SURVIVED, Fleet, Warranty
 
 Law = Any
 """A frozen `scipy.stats` distribution, so that the truth shares no code with the fits."""
+Effect = Callable[[int, Ints], Floats | float]
+"""(calendar month, each unit's ship month) → a multiplier on the hazard. Month 0 starts at the freeze."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,9 @@ class Design:
     removal: Law | None = None
     """The age at which a unit leaves unfailed."""
     month: float = 1.0
-    effect: Callable[[int, Ints], Floats | float] | None = None
-    """(calendar month, each unit's ship month) → a multiplier on the hazard. Month 0 starts at the freeze."""
+    effect: Effect | None = None
+    mode_effects: Mapping[str, Effect] = field(default_factory=dict)
+    """In place of `effect`, for these modes."""
     future_months: int = 24
     """How long `effect` goes on; no unit fails after that."""
 
@@ -96,7 +99,7 @@ def simulate(design: Design, rng: np.random.Generator) -> SimulatedUnits:
     started = shipped + drawn(design.lag, 0.0)
     connected = rng.random(design.units) < design.connected
     rate = drawn(design.use_rate, 1.0) * np.where(connected, 1.0, design.tau)
-    lives = np.array([_lives(law, design, shipped, started, rate, rng) for law in design.lives.values()])
+    lives = np.array([_lives(mode, design, shipped, started, rate, rng) for mode in design.lives])
     waits = drawn(design.delay, 0.0), drawn(design.removal, np.inf)
     registered = rng.random(design.units) < design.registered
     return SimulatedUnits(
@@ -105,17 +108,18 @@ def simulate(design: Design, rng: np.random.Generator) -> SimulatedUnits:
 
 
 def _lives(
-    law: Law, design: Design, shipped: Floats, started: Floats, rate: Floats, rng: np.random.Generator
+    mode: str, design: Design, shipped: Floats, started: Floats, rate: Floats, rng: np.random.Generator
 ) -> Floats:
     """A unit fails when its cumulative hazard, scaled month by month, reaches an exponential draw."""
     left = rng.standard_exponential(design.units)
-    if design.effect is None:
+    law, effect_in = design.lives[mode], design.mode_effects.get(mode, design.effect)
+    if effect_in is None:
         return law.isf(np.exp(-left)) / rate
     cohort = np.floor(shipped / design.month).astype(np.intp)
     lives, before = np.full(design.units, np.inf), np.zeros(design.units)
     for month in range(cohort.min(), design.future_months):
         after = -law.logsf(np.maximum((month + 1) * design.month - started, 0) * rate)
-        effect = np.broadcast_to(design.effect(month, cohort), left.shape)
+        effect = np.broadcast_to(effect_in(month, cohort), left.shape)
         now = (left > 0) & (left <= effect * (after - before))
         lives[now] = law.isf(np.exp(-before[now] - left[now] / effect[now])) / rate[now]
         left, before = left - effect * (after - before), after

@@ -1,6 +1,7 @@
-"""What moves real fleets beyond their life model: the calendar, production cohorts and removals."""
+"""How a fleet departs from its life model: by calendar month, ship month and age, and through removals."""
 
 from warranty_core.experience.dynamics import Dynamics, estimate_drift
 from warranty_core.experience.history import History, Months
+from warranty_core.experience.ship_months import DesignChange
 
-__all__ = ["Dynamics", "History", "Months", "estimate_drift"]
+__all__ = ["DesignChange", "Dynamics", "History", "Months", "estimate_drift"]

@@ -1,143 +1,203 @@
-"""The calendar effect: a multiplier on each month's hazard, learnt from actual against expected returns.
+"""The calendar's effect on each series, filtered month by month from actual against expected claims.
 
-Monthly counts are Poisson around expected × exp(level + process + shape correction). Each process in `processes` is
-fitted with each prior in `shape` by a Laplace approximation, and the forecast averages over them by their evidence.
+This is a multi-process dynamic model with Poisson counts (see `processes`). Each process keeps one Gaussian for the
+state. A month splits it by whether the month is ordinary, an outlier or a jump; each branch is updated by the counts,
+and weighed by how well it foresaw them; and the next month starts from the branches' joint mean and covariance. The
+last month's branches are kept apart, since nothing has yet told whether an odd month will pass or last.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Floats, divide, end_to_end
-from warranty_core.experience.history import Months
-from warranty_core.experience.processes import STEP_SD, CalendarProcess, processes
-from warranty_core.experience.shape import BENDS, AgeBasis, Shape
+from warranty_core.arrays import Floats, Ints, divide, log_or_floor
+from warranty_core.experience.counts import NO_EXPOSURE
+from warranty_core.experience.poisson import update_by_count
+from warranty_core.experience.priors import CalendarPriors
+from warranty_core.experience.processes import (
+    COMMON,
+    EPISODE,
+    LEVELS,
+    NOISE,
+    PER_SERIES,
+    SEASON,
+    SLOPE,
+    CalendarProcesses,
+    season_terms,
+    state_of,
+)
 
-_LEVEL_SD = 2.0
-_STEPS_PER_MONTH = 0.015
-_RESTLESS = 0.2
-_NEGLIGIBLE = 1e-3
+_LEVEL_VARIANCE = 1.0
+"""Before any claim. The life model was fitted to the same claims, so it is seldom out by a factor of five."""
+_HOPELESS = np.log(1e-6)
+"""A process that falls this far behind the best is dropped, for speed. If the fleet then changes, shocks follow it."""
+_OVER_A_MONTH = 1.5
+_MOST_SHOCKS = 0.5
+"""The most that the chance of a jump can be in one long period."""
+
+
+class MonthlyClaims(NamedTuple):
+    """Series × periods."""
+
+    actual: Floats
+    expected: Floats
+    trend_terms: Floats
+    """With a last axis of trends."""
+    trend_variances: Floats
+    """Series × trends."""
+    spans: Floats
+    """Of the periods, in months."""
 
 
 @dataclass(frozen=True)
-class _CalendarOutlook:
-    """Under one process and shape, the Gaussian for the future months' log effects followed by tilt and bend."""
+class CalendarState:
+    """A mixture of Gaussians. The first two axes are processes and the last period's regimes."""
 
-    process: CalendarProcess
-    shape: Shape
-    past: Floats
+    processes: CalendarProcesses
+    log_weight: Floats
     mean: Floats
-    root: Floats
-    gain: Floats
-    """Its response to the past months' log ratios of actual to expected."""
-    shape_gain: Floats
-    """Its response to the within-month scores of tilt and bend."""
+    covariance: Floats
+    shock_record: Floats
+    """Processes × regimes: the months of each kind so far, the prior's included. Its shares are the next month's
+    chances, as under a Dirichlet prior."""
 
     @classmethod
-    def of(
-        cls, process: CalendarProcess, shape: Shape, ages: Floats, pull: Floats, precision: Floats, future: Floats
-    ) -> _CalendarOutlook:
-        past = len(pull)
-        joint = process.covariance(np.concatenate([np.arange(past), future])) + _LEVEL_SD**2
-        across = np.vstack([joint[past:, :past], shape.covariance @ ages])
-        own = np.pad(joint[past:, past:], (0, 2))
-        own[-2:, -2:] = shape.covariance
-        gain, last = across @ precision, np.eye(len(own))[:, -2:]
-        values, vectors = np.linalg.eigh(own - gain @ across.T)
-        root = vectors * np.sqrt(np.maximum(values, 0))
-        mean = across @ pull + last @ shape.mean
-        # The mode of a log rate is the log of its mean, and a level that wanders off is as likely to cost as to
-        # save; so only the passing part of the variance may raise the expected multiplier.
-        mean[:-2] -= np.maximum((root[:-2] ** 2).sum(axis=1) - process.passing_variance, 0) / 2
-        effect = np.exp((joint[:past, :past] @ pull + mean[-2:] @ ages) * (process.moves or shape.bends))
-        return cls(process, shape, effect, mean, root, gain, (last - gain @ ages.T) @ shape.covariance)
-
-    @cached_property
-    def step_chance(self) -> float:
-        """Per month. The more a fleet has moved, the likelier it is to step in a way that its past has not shown."""
-        return _STEPS_PER_MONTH * min(np.log(self.past).std() / _RESTLESS, 1) ** 2
-
-
-@dataclass(frozen=True)
-class CalendarEffect:
-    basis: AgeBasis
-    weights: Floats
-    outlooks: tuple[_CalendarOutlook, ...]
-
-    @classmethod
-    def estimate(cls, actual: Floats, expected: Floats, log_age: Floats, months: Months) -> CalendarEffect:
-        """From cohorts × past months."""
-        basis, due = AgeBasis.of(expected, log_age), expected.sum(axis=0)
-        seen, candidates = actual.sum(axis=0) * (due > 1e-9), processes(len(due))
-        covariances = np.array([process.covariance(np.arange(len(due))) for process in candidates]) + _LEVEL_SD**2
-        fits, odds = [], []
-        for prior, bend_sd in BENDS:
-            shape = Shape.estimate(actual, expected, log_age, basis, bend_sd)
-            shaped = expected * np.exp(np.tensordot(shape.mean, basis(log_age), 1))
-            ages = divide((shaped * basis(log_age)).sum(axis=1), shaped.sum(axis=0))
-            evidence, pulls, precisions = _laplace(
-                seen, shaped.sum(axis=0), covariances + ages.T @ shape.covariance @ ages
-            )
-            odds.append(evidence + shape.log_evidence + np.log([prior * process.prior for process in candidates]))
-            posteriors = zip(candidates, pulls, precisions, strict=True)
-            fits += [(process, shape, ages, pull, precision) for process, pull, precision in posteriors]
-        weights = special.softmax(np.concatenate(odds))
-        kept = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
-        future = len(months.edges) - len(months.future_edges) + np.arange(len(months.future_edges) - 1)
-        outlooks = tuple(_CalendarOutlook.of(*fits[index], future) for index in kept)
-        return cls(basis, weights[kept] / weights[kept].sum(), outlooks)
+    def before_any_record(cls, trend_variances: Floats, priors: CalendarPriors) -> CalendarState:
+        processes = CalendarProcesses.of(priors, len(trend_variances))
+        of_series = np.insert(trend_variances, 0, _LEVEL_VARIANCE, axis=1).ravel()
+        variances = np.hstack([processes.common_start(), np.tile(of_series, (len(processes), 1))])[:, None]
+        mean = np.zeros(variances.shape)
+        mean[..., EPISODE] = -variances[..., EPISODE] / 2
+        mean[..., LEVELS] = -(processes.season[:, None, None] ** 2) / 2
+        covariance = variances[..., None] * np.eye(variances.shape[-1])
+        record = priors.shock_months * processes.shock_chances
+        return cls(processes, processes.log_prior[:, None], mean, covariance, record)
 
     @property
-    def past(self) -> Floats:
-        """The estimated multiplier in each past month."""
-        return self.weights @ np.array([outlook.past for outlook in self.outlooks])
+    def weights(self) -> Floats:
+        return special.softmax(self.log_weight)
 
-    def support(self, part: str = "moves") -> float:
-        """The probability that the calendar matters, or that the process has this part."""
-        return float(self.weights @ [bool(getattr(outlook.process, part)) for outlook in self.outlooks])
+    @property
+    def series(self) -> int:
+        return (self.mean.shape[-1] - COMMON) // PER_SERIES
 
-    def draw(self, rng: np.random.Generator, offsets: Floats, scores: Floats) -> tuple[Floats, Floats]:
-        """Multipliers as draws × future months, and draws of tilt and bend.
+    @property
+    def shock_chances(self) -> Floats:
+        return self.shock_record / self.shock_record.sum(axis=1, keepdims=True)
 
-        A parameter draw expects more or less of the past than the estimate does: `offsets` in log by month, `scores`
-        over age. The effect moves the other way, so that neither level nor shape is made uncertain twice.
+    def expected_multiplier(self, terms: Floats) -> Floats:
+        """E[exp(terms · state)], for each row of `terms`."""
+        variances = ((self.covariance @ terms.T) * terms.T).sum(axis=-2)
+        return np.tensordot(self.weights, np.exp(self.mean @ terms.T + variances / 2), 2)
+
+    def merged(self) -> CalendarState:
+        """With one Gaussian for each process that is still in the running."""
+        log_weight = np.logaddexp.reduce(self.log_weight, axis=1, keepdims=True)
+        kept: Ints = np.flatnonzero(log_weight > log_weight.max() + _HOPELESS)
+        shares, means = np.exp(self.log_weight - log_weight)[kept, None], self.mean[kept]
+        mean = shares @ means
+        within = (shares @ self.covariance[kept].reshape(*means.shape[:2], -1)).reshape(*mean.shape, -1)
+        between = ((means - mean).swapaxes(1, 2) * shares) @ (means - mean)
+        processes, record = self.processes.take(kept), self.shock_record[kept]
+        return CalendarState(processes, log_weight[kept], mean, within + between[:, None], record)
+
+    def advanced(self, span: float) -> CalendarState:
+        """A merged state one period on, split by regime.
+
+        A period of many months has as many steps and chances of a jump, and its noise and episodes average out.
         """
-        count, size = len(offsets), len(self.outlooks[0].mean)
-        chosen = rng.permutation(np.searchsorted(np.cumsum(self.weights)[:-1], (np.arange(count) + 0.5) / count))
-        paths, order = np.zeros((count, size)), np.argsort(chosen, kind="stable")
-        for outlook, place in zip(self.outlooks, end_to_end(np.bincount(chosen)), strict=False):
-            rows = order[place]
-            if not len(rows) or not (outlook.process.moves or outlook.shape.bends):
-                continue
-            half = rng.standard_normal(((len(rows) + 1) // 2, size)) @ outlook.root.T
-            own = outlook.mean + np.concatenate([half, -half])[: len(rows)]
-            own -= offsets[rows] @ outlook.gain.T + scores[rows] @ outlook.shape_gain.T
-            if outlook.process.moves:
-                steps = rng.normal(-(STEP_SD**2) / 2, STEP_SD, (len(rows), size - 2))
-                own[:, :-2] += (steps * (rng.random(steps.shape) < outlook.step_chance)).cumsum(axis=1)
-            paths[rows] = own
-        return np.exp(np.clip(paths[:, :-2], -30, 30)), paths[:, -2:]
+        processes, priors = self.processes, self.processes.priors
+        transition = np.eye(self.mean.shape[-1])
+        transition[LEVELS, SLOPE] = 1
+        persistence = np.array([priors.slope_persistence, priors.episode_persistence]) ** span
+        transition[SLOPE, SLOPE], transition[EPISODE, EPISODE], transition[NOISE, NOISE] = *persistence, 0
+        mean, covariance = self.mean @ transition.T, transition @ self.covariance @ transition.T
+        covariance[..., SLOPE, SLOPE] += (processes.slope**2 * (1 - persistence[0] ** 2))[:, None]
+        covariance[..., EPISODE, EPISODE] += (processes.episode**2 * (1 - persistence[1] ** 2))[:, None]
+        mean[..., EPISODE] -= (processes.episode**2 * (1 - persistence[1]) / 2)[:, None]
+
+        noise, step, chances = _over_span(*processes.common_variances(), self.shock_chances, span)
+        mean, covariance = (np.repeat(values, chances.shape[1], axis=1) for values in (mean, covariance))
+        mean[..., NOISE], covariance[..., NOISE, NOISE] = -noise / 2, noise
+        mean[..., LEVELS] -= step[..., None] / 2
+        covariance[..., LEVELS, LEVELS] += step[..., None, None]
+        return replace(self, log_weight=self.log_weight + log_or_floor(chances), mean=mean, covariance=covariance)
+
+    def updated(self, series: int, count: float, expected: float, terms: Floats, span: float) -> CalendarState:
+        """By one series' claims, after its own step. That too may be a shock, and those branches are merged at once.
+
+        With c the state's covariance with the log rate and q the variance of the step, a branch moves along
+        a = c + q e, where e marks the series' level. So all of them move in the plane of c and e.
+        """
+        level, processes = state_of(series).start, self.processes
+        own = (*processes.mode_variances(), processes.mode_shock_chances)
+        alone = (np.zeros((1, 1)), np.zeros((1, 1)), np.ones((1, 1)))  # the only series has no movement of its own
+        noise, step, chances = (part.T[..., None] for part in (_over_span(*own, span) if self.series > 1 else alone))
+        with_rate = self.covariance @ terms
+        mean, variance = self.mean @ terms - (noise + step) / 2, with_rate @ terms + noise + step
+        if expected > NO_EXPOSURE:
+            log_evidence, pull, precision = update_by_count(count, expected, mean, variance)
+        else:
+            log_evidence = pull = precision = np.zeros(variance.shape)
+        log_branches = log_or_floor(chances) + log_evidence
+        log_evidence = np.logaddexp.reduce(log_branches, axis=0)
+        shares = np.exp(log_branches - log_evidence)
+
+        plane = np.stack([with_rate, np.zeros_like(with_rate)], axis=-2)
+        plane[..., 1, level] = 1
+        along = np.stack(np.broadcast_arrays(np.ones_like(pull), step), axis=-1)
+        moves = np.stack([pull, step * (pull - 0.5)], axis=-1)
+        move = (shares[..., None] * moves).sum(axis=0)
+        change = np.einsum("b...,b...i,b...j->...ij", shares, moves - move, moves - move)
+        change -= np.einsum("b...,b...i,b...j->...ij", shares * precision, along, along)
+        change[..., 1, 1] += (shares * step).sum(axis=0)
+        return replace(
+            self,
+            log_weight=self.log_weight + log_evidence,
+            mean=self.mean + (move[..., None] * plane).sum(axis=-2),
+            covariance=self.covariance + plane.swapaxes(-1, -2) @ (change @ plane),
+        )
+
+    def with_month_on_record(self) -> CalendarState:
+        return replace(self, shock_record=self.shock_record + special.softmax(self.log_weight, axis=1))
 
 
-def _laplace(actual: Floats, expected: Floats, covariances: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each prior covariance K: the log evidence, K⁻¹ times the mode, and (K + the counts' variances)⁻¹."""
-    effect = np.tile(np.log((actual + 0.5) / (expected + 0.5)), (len(covariances), 1))
-    identity = np.eye(len(actual))
-    for _ in range(30):
-        mean = expected * np.exp(effect)
-        root = np.sqrt(mean)
-        system = identity + root[:, :, None] * covariances * root[:, None, :]
-        target = mean * effect + actual - mean
-        pull = target - root * np.linalg.solve(system, root[..., None] * (covariances @ target[..., None]))[..., 0]
-        step = (covariances @ pull[..., None])[..., 0] - effect
-        effect += np.clip(step, -1, 1)
-        if np.abs(step).max() < 1e-4:
-            break
-    mean = expected * np.exp(effect)
-    fit = (special.xlogy(actual, mean) - mean - pull * effect / 2).sum(axis=1)
-    precision = root[:, :, None] * np.linalg.inv(system) * root[:, None, :]
-    return fit - np.linalg.slogdet(system)[1] / 2, pull, precision
+def _over_span(noise: Floats, step: Floats, chances: Floats, span: float) -> tuple[Floats, Floats, Floats]:
+    """From a month's variances and chances by regime, of which the first is the ordinary one."""
+    shocks = np.minimum(chances[:, 1:] * span, _MOST_SHOCKS * (span > 1) + chances[:, 1:] * (span == 1))
+    shocks *= np.minimum(divide(np.full(len(shocks), 1 - 1e-9), shocks.sum(axis=1), 1.0), 1)[:, None]
+    return noise / span, step + step[:, :1] * (span - 1), np.column_stack([1 - shocks.sum(axis=1), shocks])
+
+
+class CalendarEffect(NamedTuple):
+    state: CalendarState
+    """At the freeze."""
+    foreseen: Floats
+    """Series × periods: the multiplier expected before the period's claims were seen."""
+    filtered: Floats
+    """The same once they were."""
+
+
+def filter_calendar(claims: MonthlyClaims, priors: CalendarPriors) -> CalendarEffect:
+    """Seasons are counted from the last period, which is month 0."""
+    state = CalendarState.before_any_record(claims.trend_variances, priors)
+    foreseen, filtered = np.ones((2, *claims.actual.shape))
+    started = np.cumsum(claims.expected.sum(axis=0)) > NO_EXPOSURE
+    for period in np.flatnonzero(started):
+        span = float(claims.spans[period]) if claims.spans[period] > _OVER_A_MONTH else 1.0
+        terms = np.zeros((state.series, state.mean.shape[-1]))
+        terms[:, NOISE] = terms[:, EPISODE] = 1
+        terms[:, SEASON] = season_terms(period + 1 - len(started)) * (span == 1)
+        for series, row in enumerate(terms):
+            row[state_of(series)] = 1, *claims.trend_terms[series, period]
+        state = state.merged().advanced(span)
+        foreseen[:, period] = state.expected_multiplier(terms)
+        for series, row in enumerate(terms):
+            state = state.updated(series, claims.actual[series, period], claims.expected[series, period], row, span)
+        state = state.with_month_on_record() if span == 1 else state
+        filtered[:, period] = state.expected_multiplier(terms)
+    return CalendarEffect(state, foreseen, filtered)

@@ -1,109 +1,100 @@
-"""Calendar effect, cohort effects and removals together, as multipliers and hazards over a projection."""
+"""A fleet's experience and its removals together, as multipliers and hazards over a projection."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from warranty_core.arguments import as_number
 from warranty_core.arrays import Floats, Ints, divide
-from warranty_core.experience.calendar import CalendarEffect
-from warranty_core.experience.cohorts import CohortEffects
+from warranty_core.experience.fleet_experience import Experience
+from warranty_core.experience.future import FutureEffects
 from warranty_core.experience.history import History, Months
+from warranty_core.experience.priors import PRIORS, STEADY, ExperiencePriors
 from warranty_core.experience.removals import Removals
-from warranty_core.experience.shape import AgeBasis
+from warranty_core.experience.ship_months import DesignChange
 from warranty_core.fleet import Fleet
 from warranty_core.models.fit import Fit, require_fit
-from warranty_core.models.seam import Member
 from warranty_core.projection.expected import Projection
 
-_FEWEST_RETURNS = 10
+_DRAWS_FOR_STAYING = 500
+"""They only set the units at risk and the clustering of repeats, for which a percent is close enough."""
 
 
 @dataclass(frozen=True)
 class Dynamics:
     history: History
-    members: tuple[Member, ...]
-    calendar: CalendarEffect | None
-    cohorts: CohortEffects | None
+    experience: Experience | None
     removals: Removals | None
 
     @classmethod
-    def estimate(cls, fit: Fit, history: History, drift: bool = True, removals: bool = True) -> Dynamics | None:
-        """None if there is nothing to add to the life model."""
-        actual, calendar, cohorts = history.actual.sum(axis=0), None, None
-        if drift and actual.sum() >= _FEWEST_RETURNS and history.expected.sum() > 0:
-            cohorts = CohortEffects.estimate(actual, history.expected)
-            expected = history.expected * cohorts.mean[:-1, None]
-            calendar = CalendarEffect.estimate(actual, expected, history.log_age, history.months)
+    def estimate(
+        cls,
+        fit: Fit,
+        history: History,
+        drift: bool = True,
+        removals: bool = True,
+        design_changes: Sequence[DesignChange] = (),
+        priors: ExperiencePriors = PRIORS,
+    ) -> Dynamics | None:
+        """None if there is nothing to add to the life model. Without `drift`, only the design changes move it."""
+        experience = None
+        if (drift or design_changes) and len(history.cohorts):
+            planned = fit.fleet.cohort[fit.fleet.planned]
+            experience = Experience.estimate(history, planned, priors if drift else STEADY, design_changes)
         leaving = Removals.estimate(fit.fleet, fit.warranty, history.months) if removals else None
-        return cls(history, fit.members, calendar, cohorts, leaving) if calendar or leaving else None
-
-    def _cohort_rows(self, cohorts: Ints) -> Ints:
-        known = self.history.cohorts
-        return np.where(np.isin(cohorts, known), np.searchsorted(known, cohorts), len(known))
+        return cls(history, experience, leaving) if experience or leaving else None
 
     def cohort_effect(self, cohorts: Ints) -> Floats:
-        return self.cohorts.mean[self._cohort_rows(cohorts)] if self.cohorts else np.ones(len(cohorts))
+        """Of all modes together. A projection's windows are scaled by it, and `over` adds how the modes differ."""
+        if not self.experience:
+            return np.ones(len(cohorts))
+        return self.experience.band_multipliers[self.experience.bands.band_of(cohorts)]
+
+    def over(self, future: Projection) -> FutureDynamics:
+        return FutureDynamics(self, future, self.experience.over(future) if self.experience else None)
 
     def staying(self, future: Projection, rng: np.random.Generator) -> Floats:
         """The share of units not removed by the start of each period."""
-        paths = self.draw(0, None, 500, rng, future)
-        removal = paths.over(slice(None))[1]
+        removal = self.draw_removal(future, rng, _DRAWS_FOR_STAYING)
         if removal is None:
             return np.ones(len(future.edges) - 1)
         kept = np.exp(removal - np.cumsum(removal, axis=-1)).mean(axis=0)
         return divide(future.typical.count @ kept, future.typical.count.sum(), 1.0)
 
-    def draw(
-        self,
-        member: int,
-        replicates: tuple[Floats, Floats] | None,
-        count: int,
-        rng: np.random.Generator,
-        future: Projection,
-    ) -> Paths:
-        """Futures to go with a member's (parameter draws, wait draws), or with its estimate if there are none."""
+    def draw_removal(self, future: Projection, rng: np.random.Generator, count: int) -> Floats | None:
+        """The hazard of removal, as draws × strata × periods."""
+        if not self.removals:
+            return None
         overlap = self.history.months.overlap(future.edges)
-        strata, periods = len(future.typical), len(future.edges) - 1
-        paths = Paths(
-            np.ones((count, periods)), np.zeros((count, 2)), np.zeros((2, strata, periods)), np.ones((count, strata))
-        )
-        if self.calendar and self.cohorts and count:
-            monthly, shapes = self.calendar.draw(rng, *self._departures(self.calendar.basis, member, replicates, count))
-            expected = future.by_cohort.sum(axis=1)
-            basis = self.calendar.basis(divide(future.log_age.sum(axis=1), expected)) * (expected > 0)
-            mix = future.by_cohort.sum(axis=2)
-            cohorts = self.cohorts.draw(rng, count)[:, self._cohort_rows(future.cohorts)]
-            paths = Paths(monthly @ overlap, shapes, basis, cohorts @ divide(mix, mix.sum(axis=1, keepdims=True)).T)
-        if self.removals:
-            rates = self.removals.draw(rng, count, len(overlap)) @ overlap * np.diff(future.edges)
-            ages = future.typical.elapsed[:, None] + (future.edges[1:] + future.edges[:-1]) / 2
-            paths = replace(paths, removal=(rates, self.removals.age_effect(ages)))
-        return paths
+        rates = self.removals.draw(rng, count, len(overlap)) @ overlap * np.diff(future.edges)
+        ages = future.typical.elapsed[:, None] + (future.edges[1:] + future.edges[:-1]) / 2
+        return (rates[:, None] * self.removals.age_effect(ages)).astype(np.float32)
 
-    def _departures(
-        self, basis: AgeBasis, member: int, replicates: tuple[Floats, Floats] | None, count: int
-    ) -> tuple[Floats, Floats]:
-        """How each draw's view of the past differs from the average one: in log by month, and in tilt and bend."""
-        past = self.history.past
-        average, own = past.by_cohort.sum(axis=1), past.expected[member]
-        returns = average * divide(self.history.actual.sum(axis=(0, 1)), average.sum(axis=0))
-        contrasts = returns * basis.contrasts(average, divide(past.log_age.sum(axis=1), average))
 
-        def departures(expected: Floats) -> tuple[Floats, Floats]:
-            by_month = divide(expected.sum(axis=1), average.sum(axis=0), 1.0)
-            logs = np.log(np.clip(divide(expected, average, 1.0), 1e-6, 1e6))
-            return np.log(np.clip(by_month, 1e-6, 1e6)), np.tensordot(logs, contrasts, ((1, 2), (1, 2)))
+@dataclass(frozen=True)
+class FutureDynamics:
+    """Multipliers on the hazards of one projection. Without experience they are 1."""
 
-        if replicates is None:
-            offset, score = departures(own.sum(axis=0)[None])
-            return np.repeat(offset, count, axis=0), np.repeat(score, count, axis=0)
-        draws, waits = replicates
-        ratios = (past.ratios(self.members[member], draws[part], waits[part]) for part in past.chunks(count))
-        offsets, scores = zip(*(departures(np.einsum("kbst,kst->bst", ratio, own)) for ratio in ratios), strict=True)
-        return np.concatenate(offsets), np.concatenate(scores)
+    dynamics: Dynamics
+    future: Projection
+    effects: FutureEffects | None
+
+    @property
+    def expected(self) -> Floats:
+        """Modes × strata × periods."""
+        return self._by_mode(self.effects.expected) if self.effects else np.ones(())
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats | None]:
+        """The multipliers as modes × draws × strata × periods, and the hazard of removal."""
+        multiplier = self._by_mode(self.effects.draw(rng, count)) if self.effects else np.ones((), np.float32)
+        return multiplier, self.dynamics.draw_removal(self.future, rng, count)
+
+    def _by_mode(self, by_series: Floats) -> Floats:
+        assert self.dynamics.experience
+        return by_series[self.dynamics.experience.series_of_mode]
 
 
 def estimate_drift(fit: Fit, *, month: float, horizon: float) -> Dynamics | None:
@@ -128,27 +119,3 @@ def _require_calendar(fleet: Fleet) -> None:
             )
     if (early := (fleet.failed | fleet.removed) & (fleet.elapsed < fleet.age * (1 - 1e-9))).any():
         raise ValueError(f"elapsed[{early.argmax()}] is below that row's `age`, so it ended after the freeze. {remedy}")
-
-
-@dataclass(frozen=True)
-class Paths:
-    """Drawn futures, kept as factors until a chunk of them is needed."""
-
-    calendar: Floats
-    """Draws × periods."""
-    shape: Floats
-    """Draws × (tilt, bend)."""
-    basis: Floats
-    """(Tilt, bend) × strata × periods."""
-    cohort: Floats
-    """Draws × strata."""
-    removal: tuple[Floats, Floats] | None = None
-    """Hazards as draws × periods, and the effect of age as strata × periods."""
-
-    def over(self, draws: slice) -> tuple[Floats, Floats | None]:
-        """The multiplier on the hazard of a return, and the hazard of removal, as draws × strata × periods."""
-        calendar, shape, cohort = (own[draws].astype(np.float32) for own in (self.calendar, self.shape, self.cohort))
-        by_age = np.exp(np.minimum(np.tensordot(shape, self.basis.astype(np.float32), 1), 20))
-        multiplier = by_age * calendar[:, None] * cohort[..., None]
-        removal = self.removal and (self.removal[0][draws, None] * self.removal[1]).astype(np.float32)
-        return multiplier, removal

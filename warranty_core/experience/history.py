@@ -8,12 +8,15 @@ import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.claims import past_claims
+from warranty_core.experience.counts import ClaimCounts
 from warranty_core.models.fit import Fit
 from warranty_core.projection.expected import Projection
 from warranty_core.projection.windows import ExposureWindows
 
 _MOST_MONTHS = 60
-_STRATA = 12
+"""Are followed one by one. Five years show the seasons, and how far a fleet wanders."""
+_EARLIER_PERIODS = 8
+"""What came before is cut into at most this many. The life model was fitted to it, so it cannot be left out."""
 _SHAPE_PARAMETERS = 2
 _OVER_A_MONTH = 1.01
 _SLIVER = 0.01
@@ -49,6 +52,11 @@ class Months:
     def future_edges(self) -> Floats:
         return np.insert(self.edges[self.edges > 0], 0, 0.0)
 
+    @property
+    def ends_in_stub(self) -> bool:
+        """Whether the freeze falls within a month."""
+        return not (self.edges == 0).any()
+
     def past_month(self, times: Floats) -> Ints:
         """The index of each time's month. The freeze itself belongs to the last one."""
         return np.searchsorted(self.past_edges[:-1], times, side="right") - 1
@@ -63,18 +71,17 @@ class Months:
 @dataclass(frozen=True)
 class History:
     months: Months
-    past: Projection
-    actual: Floats
-    """Modes × cohorts × past months."""
-    expected_by_mode: Floats
-    """Modes × past months."""
+    cohorts: Ints
+    counts: ClaimCounts
+    """By mode, over the whole past: any long periods before `months`, and then those."""
 
     @classmethod
     def of(cls, fit: Fit, months: Months) -> History:
         windows, fleet = ExposureWindows.exposed(fit), fit.fleet
-        months = months.since(float((windows.start - windows.units.elapsed).min(initial=0)))
-        edges = months.past_edges
-        past = Projection.of(fit.members, past_claims(fit), windows, edges, strata=_STRATA)
+        start = float((windows.start - windows.units.elapsed).min(initial=0))
+        months = months.since(start)
+        edges, spans = _with_earlier_periods(months, start)
+        past = Projection.of(fit.members, past_claims(fit), windows, edges, strata=1)
         when = np.where(np.isnan(fleet.reported), fleet.exit_age - fleet.elapsed, fleet.reported)
         counted = fleet.failed & (when >= edges[0]) & np.isin(fleet.cohort, past.cohorts)
         # A chart's returns of a quarter or a year would all fall in its middle month, and look like drift.
@@ -82,7 +89,7 @@ class History:
         wide = fleet.age_upper - fleet.age > _OVER_A_MONTH * np.diff(months.edges).max()
         spread = counted & wide & ~np.isnan(fleet.reported)
         counted &= ~spread
-        month = months.past_month(when[counted])
+        month = np.searchsorted(edges[:-1], when[counted], side="right") - 1
         actual = np.zeros((len(fleet.modes), len(past.cohorts), len(edges) - 1))
         np.add.at(
             actual,
@@ -95,22 +102,32 @@ class History:
             span = np.array([fleet.age[cell], fleet.age_upper[cell]]) - fleet.elapsed[cell]
             shares = (np.diff(np.clip(edges, *span)) > _SLIVER * np.diff(edges)) * np.maximum(expected[cohort], 1e-300)
             actual[fleet.mode[cell], cohort] += fleet.count[cell] * shares / shares.sum()
-        weights = [member.weight for member in fit.members]
-        return cls(months, past, actual, np.tensordot(weights, past.expected.sum(axis=2), 1))
+        log_age = divide(past.log_age.sum(axis=0), expected)
+        return cls(months, past.cohorts, ClaimCounts(actual, past.by_mode, log_age, spans))
+
+    def in_months(self, by_period: Floats) -> Floats:
+        """Without the long periods before `months`."""
+        return by_period[..., 1 - len(self.months.past_edges) :]
 
     @property
-    def cohorts(self) -> Ints:
-        return self.past.cohorts
+    def actual(self) -> Floats:
+        """Modes × cohorts × past months."""
+        return self.in_months(self.counts.actual)
 
     @property
     def expected(self) -> Floats:
         """Cohorts × past months."""
-        return self.past.by_cohort.sum(axis=0)
+        return self.in_months(self.counts.expected).sum(axis=0)
+
+    @property
+    def expected_by_mode(self) -> Floats:
+        """Modes × past months."""
+        return self.in_months(self.counts.expected).sum(axis=1)
 
     @property
     def log_age(self) -> Floats:
         """Cohorts × past months: the mean log age of the expected returns."""
-        return divide(self.past.log_age.sum(axis=0), self.expected)
+        return self.in_months(self.counts.log_age)
 
     def dispersion(self) -> float:
         """Pearson's statistic per degree of freedom, on quarters so that runs of odd months count; at least 1."""
@@ -125,3 +142,15 @@ class History:
             float(((actual - expected)[counted] ** 2 / expected[counted]).sum() / (counted.sum() - _SHAPE_PARAMETERS)),
             1.0,
         )
+
+
+def _with_earlier_periods(months: Months, start: float) -> tuple[Floats, Floats]:
+    """The edges of the past from `start` on, and the periods' lengths in months."""
+    lengths, edges = np.diff(months.edges), months.past_edges
+    spans = np.diff(edges) / lengths[: len(edges) - 1]
+    earlier_months = (edges[0] - start) / lengths.mean()
+    if earlier_months <= 0:
+        return edges, spans
+    count = min(int(np.ceil(earlier_months / 12)), _EARLIER_PERIODS)
+    earlier = np.linspace(start, edges[0], count + 1)[:-1]
+    return np.concatenate([earlier, edges]), np.concatenate([np.full(count, earlier_months / count), spans])

@@ -1,88 +1,110 @@
-"""The ways in which the log hazard may move with the calendar, and how likely each is before seeing the data."""
+"""The ways in which claim rates may move with the calendar, as a linear Gaussian state with shocks.
+
+The log rate of series m in month t, against the life model and the effects of age and ship month, is
+
+    levelₘ + episode + season(t) + noise + noiseₘ + trendsₘ · termsₘ(t).
+
+From month to month every level takes the common slope, a common step, and a step of its own. The slope and the episode
+fade. In a month with a shock, the noise (an outlier) or the step (a jump) is far larger. Each random part is shifted
+down by half its variance, so that its multiplier has the mean 1.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from itertools import product
 
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints
+from warranty_core.experience.priors import CalendarPriors
+from warranty_core.experience.series import TRENDS
 
-STEP_SD = 0.7
-_STEP_MONTHS = 36
-_SEASON_MONTHS = 18
+SLOPE, EPISODE, NOISE = range(3)
+SEASON = slice(3, 7)
+COMMON = SEASON.stop
+"""The state is these common parts, and then a level and the trends of each series."""
+PER_SERIES = 1 + TRENDS
+LEVELS = slice(COMMON, None, PER_SERIES)
+
+ORDINARY, OUTLIER, JUMP = REGIMES = range(3)
+_IS_OUTLIER, _IS_JUMP = np.eye(len(REGIMES))[[OUTLIER, JUMP]]
+_SHOCK_PER_WALK = 2.0
+"""A shock grows with the ordinary movement, so that it stays out of the ordinary on a restless fleet."""
 
 
 @dataclass(frozen=True)
-class CalendarProcess:
-    """A Gaussian process over months: the sum of the parts that are not zero."""
+class CalendarProcesses:
+    """Hypotheses about how much a fleet moves. Each array has a value for each; see `CalendarPriors`."""
 
-    prior: float
-    noise: float = 0.0
-    """Standard deviation of independent months."""
-    wander: float = 0.0
-    """Standard deviation of an AR(1) process."""
-    persistence: float = 0.0
-    trend: float = 0.0
-    """Standard deviation of a smooth (Matérn 3/2) process, which carries a slope forward for a while."""
-    trend_months: float = 1.0
-    step_at: int | None = None
-    """The month from which the level is another."""
-    season: float = 0.0
+    priors: CalendarPriors
+    log_prior: Floats
+    steady: Floats
+    noise: Floats
+    walk: Floats
+    season: Floats
+    apart: Floats
+
+    @classmethod
+    def of(cls, priors: CalendarPriors, series: int) -> CalendarProcesses:
+        sizes = (priors.noise, priors.walk, priors.season, priors.apart if series > 1 else {0.0: 1.0})
+        rows = [(priors.steady, 1.0, 0.0, 0.0, 0.0, 0.0)] + [
+            ((1 - priors.steady) * np.prod([chance for _, chance in chosen]), 0.0, *(size for size, _ in chosen))
+            for chosen in product(*(chances.items() for chances in sizes))
+        ]
+        chances, *columns = np.array([row for row in rows if row[0] > 0]).T
+        return cls(priors, np.log(chances), *columns)
+
+    def __len__(self) -> int:
+        return len(self.log_prior)
+
+    def take(self, rows: Ints) -> CalendarProcesses:
+        return replace(self, **{column.name: getattr(self, column.name)[rows] for column in fields(self)[1:]})
 
     @property
-    def moves(self) -> bool:
-        return bool(self.noise or self.wander or self.trend or self.season or self.step_at is not None)
+    def slope(self) -> Floats:
+        return self.priors.slope_per_walk * self.walk
 
     @property
-    def passing_variance(self) -> float:
-        """Of the parts that come and go within the history, and so raise its average rate above its median."""
-        return self.noise**2 + self.wander**2 * (self.persistence <= 0.8)
+    def episode(self) -> Floats:
+        return self.priors.episode_per_noise * self.noise
 
-    def covariance(self, months: Ints) -> Floats:
-        gap = np.abs(months[:, None] - months)
-        lags = np.arange(gap.max() + 1)  # each is worked out once
-        smooth, turn = np.sqrt(3) * lags / self.trend_months, 2 * np.pi * lags / 12
-        by_lag = (
-            self.noise**2 * (lags == 0)
-            + self.wander**2 * self.persistence**lags
-            + self.trend**2 * (1 + smooth) * np.exp(-smooth)
-            + self.season**2 * (0.8 * np.cos(turn) + 0.2 * np.cos(2 * turn))
-        )
-        after = months >= (np.inf if self.step_at is None else self.step_at)
-        return by_lag[gap] + STEP_SD**2 * np.outer(after, after)
+    @property
+    def shock_chances(self) -> Floats:
+        """Processes × regimes, before any record."""
+        return self._chances(np.where(self.steady, self.priors.rare_shocks, 1.0))
+
+    @property
+    def mode_shock_chances(self) -> Floats:
+        return self._chances(np.full(len(self), self.priors.rare_shocks))
+
+    def _chances(self, factor: Floats) -> Floats:
+        shocks = factor[:, None] * [self.priors.outlier_chance, self.priors.jump_chance]
+        return np.column_stack([1 - shocks.sum(axis=1), shocks])
+
+    def common_variances(self) -> tuple[Floats, Floats]:
+        """Processes × regimes: of the noise, and of the levels' step."""
+        noise, walk, shock = self.noise[:, None] ** 2, self.walk[:, None] ** 2, self.priors.shock**2
+        return noise + _IS_OUTLIER * (shock + noise), walk + _IS_JUMP * (shock + _SHOCK_PER_WALK**2 * walk)
+
+    def mode_variances(self) -> tuple[Floats, Floats]:
+        """The same for one series alone."""
+        noise, shock = self.apart[:, None] ** 2, self.priors.mode_shock**2
+        return noise + _IS_OUTLIER * shock, self.priors.walk_per_apart**2 * noise + _IS_JUMP * shock
+
+    def common_start(self) -> Floats:
+        """Processes × the common parts: their variances before any record."""
+        first = self.priors.first_harmonic
+        seasons = self.season[:, None] ** 2 * [first, first, 1 - first, 1 - first]
+        return np.column_stack([self.slope**2, self.episode**2, np.zeros(len(self)), seasons])
 
 
-def _family(prior: float, members: list[CalendarProcess]) -> list[CalendarProcess]:
-    total = sum(member.prior for member in members)
-    return [replace(member, prior=prior * member.prior / total) for member in members]
+def state_of(series: int) -> slice:
+    """Where its level and trends lie."""
+    return slice(COMMON + PER_SERIES * series, COMMON + PER_SERIES * (series + 1))
 
 
-def processes(past_months: int) -> list[CalendarProcess]:
-    """The first one does not move at all."""
-    sizes, noises = ((0.07, 0.3), (0.15, 0.8), (0.3, 1.0), (0.6, 0.8), (1.2, 0.2)), (0.0, 0.15, 0.4)
-    wandering = [
-        CalendarProcess(odds * further_odds, noise, sd, persistence)
-        for sd, odds in sizes
-        for persistence, further_odds in ((0.0, 0.4), (0.5, 1.0), (0.8, 1.0), (0.95, 0.9))
-        for noise in noises
-    ]
-    trending = [
-        CalendarProcess(odds, noise, trend=sd, trend_months=months)
-        for sd, odds in sizes[2:]
-        for months in (6, 18)
-        for noise in noises
-    ]
-    stepping = [
-        CalendarProcess(1.0, wander=sd, persistence=0.5, step_at=month)
-        for month in range(max(past_months - _STEP_MONTHS, 1), past_months)
-        for sd in (0.0, 0.1, 0.25)
-    ]
-    seasonal = [
-        replace(process, season=sd)
-        for process in [CalendarProcess(3.0), *(own for own in wandering if own.noise == 0 and own.wander <= 0.3)]
-        for sd in (0.12, 0.35)
-        if past_months >= _SEASON_MONTHS
-    ]
-    families = ((0.43, wandering), (0.05, trending), (0.1, stepping), (0.05, seasonal))
-    return [CalendarProcess(0.37), *(process for prior, members in families for process in _family(prior, members))]
+def season_terms(months: Ints) -> Floats:
+    """Along a new last axis: the yearly and the half-yearly wave."""
+    turn = 2 * np.pi * np.asarray(months) / 12
+    return np.stack([np.cos(turn), np.sin(turn), np.cos(2 * turn), np.sin(2 * turn)], axis=-1)

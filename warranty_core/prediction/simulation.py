@@ -24,7 +24,7 @@ _POOLS = 8
 _SMALL_CHANCE = 0.1
 """Below this, counts are within a tenth of Poisson in variance, so one pool serves."""
 _DRAWS_FOR_THE_MEAN, _FEWEST_PER_MEMBER = 4000, 200
-"""Of drift, over which the expected returns are averaged. They come in mirrored pairs, which leaves little error."""
+"""Of removals, over which the expected returns are averaged."""
 _TINY = 1e-300
 """Keeps a pool with no returns from dividing by zero."""
 _AS_POISSON = 1e-6
@@ -32,36 +32,36 @@ _AS_POISSON = 1e-6
 
 
 def central_chances(fit: Fit, futures: Sequence[Projection], dynamics: Dynamics | None) -> list[Floats]:
-    """Per future, as modes × strata × periods: a unit's chance of a return, averaged over members and drift."""
-    process, chances = futures[0].process, np.zeros((len(futures), *futures[0].expected.shape[1:]))
+    """Per future, as modes × strata × periods: a unit's chance of a return, averaged over members and removals."""
+    shared, chances = futures[0], np.zeros((len(futures), *futures[0].expected.shape[1:]))
+    multiplier = dynamics.over(shared).expected if dynamics else 1.0
     for index, member in enumerate(fit.members):
-        hazards = np.array([future.hazards(index) for future in futures])
-        if dynamics is None:
-            chances += member.weight * np.array([process.chances(of_future) for of_future in hazards])
+        hazards = np.array([future.hazards(index) * multiplier for future in futures])
+        if not (dynamics and dynamics.removals):
+            chances += member.weight * np.array([shared.process.chances(of_future) for of_future in hazards])
             continue
         count = max(round(member.weight * _DRAWS_FOR_THE_MEAN), _FEWEST_PER_MEMBER)
-        paths = dynamics.draw(index, None, count, fit.options.rng("expected", str(index)), futures[0])
-        totals = hazards.sum(axis=1)
-        for draws in futures[0].chunks(count):
-            multiplier, removal = paths.over(draws)
+        rng, totals = fit.options.rng("expected", str(index)), hazards.sum(axis=1)
+        for draws in shared.chunks(count):
+            removal = dynamics.draw_removal(shared, rng, draws.stop - draws.start)
             for summed, by_mode, total in zip(chances, hazards, totals, strict=True):
-                mean = process.chances((total * multiplier)[None], removal).sum(axis=(0, 1)) / count
+                mean = shared.process.chances(total[None, None], removal).sum(axis=(0, 1)) / count
                 summed += member.weight * mean * divide(by_mode, total)
     return list(chances)
 
 
 def drawn_chances(fit: Fit, futures: Sequence[Projection], dynamics: Dynamics | None) -> Iterator[list[Floats]]:
-    """In chunks, as modes × draws × strata × periods: the same under each bootstrap replicate."""
-    shared = futures[0]
+    """In chunks, as modes × draws × strata × periods: the same under each bootstrap replicate and a drawn future."""
+    shared, rng = futures[0], fit.options.rng("drift")
+    moving = dynamics.over(shared) if dynamics else None
     for index, (member, waits) in enumerate(with_rows(fit.members, fit.wait_draws)):
         hazards = [future.hazards(index).astype(np.float32)[:, None] for future in futures]
-        paths = dynamics and dynamics.draw(
-            index, (member.draws, waits), len(waits), fit.options.rng("drift", str(index)), shared
-        )
         for draws in shared.chunks(len(waits)):
-            multiplier, removal = paths.over(draws) if paths else (np.float32(1), None)
-            ratios = shared.ratios(member, member.draws[draws], waits[draws])
-            yield [shared.process.chances(ratios * of_future * multiplier, removal) for of_future in hazards]
+            ratios, removal = shared.ratios(member, member.draws[draws], waits[draws]), None
+            if moving:
+                multiplier, removal = moving.draw(rng, draws.stop - draws.start)
+                ratios *= multiplier
+            yield [shared.process.chances(ratios * of_future, removal) for of_future in hazards]
 
 
 def repeated_chances(centrals: Sequence[Floats], future: Projection, count: int) -> Iterator[list[Floats]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.experience import Dynamics, History
+from warranty_core.experience.fleet_experience import Experience
 from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.models.fit import Fit, fit_fleet
 from warranty_core.prediction.costs import UnitCosts
@@ -51,6 +52,10 @@ class ForecastBasis:
         dynamics = Dynamics.estimate(fit, history, settings.drift, settings.removals)
         options = ForecastOptions(edges, settings.fit.level, settings.method, costs, dynamics)
         return cls(settings, clock, periods, fit, history, options)
+
+    @property
+    def experience(self) -> Experience | None:
+        return self.options.dynamics.experience if self.options.dynamics else None
 
     def for_model(self, fit: Fit) -> ForecastBasis:
         """The same for another model of the product, which has its own history."""

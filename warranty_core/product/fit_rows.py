@@ -13,11 +13,10 @@ from warranty_core.models.fit import Fit
 from warranty_core.prediction.other_limits import knows_usage
 from warranty_core.prediction.reliability import reliability
 from warranty_core.product.basis import ForecastBasis
+from warranty_core.product.experience_notes import experience_notes
 
 _AGES = 48
 """Even steps of a reliability curve: half a month each, under a two-year warranty."""
-_WORTH_SAYING = 0.8
-"""The posterior probability of an effect from which a note names it."""
 
 
 def parameter_rows(fit: Fit) -> pd.DataFrame:
@@ -111,13 +110,6 @@ def _notes(basis: ForecastBasis) -> Iterator[tuple[str, str]]:
         source = "estimated from the report dates" if delay.reverse_hazards else "as configured"
         message = f"The reporting delay averages {delay.mean:.3g} {unit}s, {source}."
         yield "reporting_delay", f"{message} The forecast includes failures that are not reported yet."
-    if dynamics and dynamics.calendar and dynamics.cohorts:
-        if dynamics.calendar.support() > _WORTH_SAYING:
-            level = dynamics.calendar.past[-1]
-            yield "drift", f"The hazard moves with the calendar, and is now {level:.2f} times the life model's."
-        if dynamics.calendar.support("season") > 0.5:
-            yield "drift", "Returns follow the seasons, and so does the forecast."
-        if dynamics.cohorts.support > _WORTH_SAYING:
-            yield "drift", "Ship months differ in their hazard, and each is forecast at its own level."
+    yield from (("drift", note) for note in experience_notes(basis))
     if dynamics and dynamics.removals:
         yield "removals", "Units leave service unfailed. The forecast lets them go on leaving as in recent months."

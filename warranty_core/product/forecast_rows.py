@@ -47,13 +47,13 @@ def cohort_rows(basis: ForecastBasis, forecast: Forecast) -> pd.DataFrame:
 
 
 def history_rows(basis: ForecastBasis) -> pd.DataFrame:
-    history, dynamics = basis.history, basis.options.dynamics
+    history, experience = basis.history, basis.experience if basis.settings.drift else None
     actual = history.actual.sum(axis=(0, 1))
     return pd.DataFrame(
         {
             "month": month_start(history.months.first + np.arange(len(actual))),
             "actual": actual,
             "expected": history.expected.sum(axis=0),
-            "calendar_effect": dynamics.calendar.past if dynamics and dynamics.calendar else 1.0,
+            "calendar_effect": history.in_months(experience.past_multipliers) if experience else 1.0,
         }
     )

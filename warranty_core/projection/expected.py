@@ -48,6 +48,8 @@ class Projection:
     cohorts: Ints
     by_cohort: Floats
     """Strata × cohorts × periods, averaged over the members like everything below."""
+    by_mode: Floats
+    """Modes × cohorts × periods."""
     log_age: Floats
     """Strata × cohorts × periods: the expected returns times the log of their age."""
     covered: Floats
@@ -72,7 +74,8 @@ class Projection:
         units, periods = windows.units, len(edges) - 1
         multiplier = np.ones(len(units)) if multiplier is None else multiplier
         typical, stratum = _stratify(members[0], process, windows, edges, strata)
-        expected, excess = [], np.zeros(len(units))
+        cohorts, cohort = np.unique(units.cohort, return_inverse=True)
+        expected, excess, by_mode = [], np.zeros(len(units)), np.zeros(())
         per_unit, at_risk, log_ages = np.zeros((3, len(units), periods))
         for member in members:
             by_stratum = np.zeros(())
@@ -81,13 +84,14 @@ class Projection:
                 of_unit = process.at_estimate(member, units.take(rows), edges, ages, multiplier[rows])
                 summing = summing_matrix(stratum[rows], units.count[rows], len(typical))
                 by_stratum = by_stratum + np.stack([summing @ of_mode for of_mode in of_unit.claims])
+                summing = summing_matrix(cohort[rows], member.weight * units.count[rows], len(cohorts))
+                by_mode = by_mode + np.stack([summing @ of_mode for of_mode in of_unit.claims])
                 per_unit[rows] += member.weight * of_unit.claims.sum(axis=0)
                 at_risk[rows] += member.weight * of_unit.at_risk
                 excess[rows] += member.weight * (of_unit.pairs - of_unit.claims.sum(axis=(0, 2)) ** 2)
                 log_ages[rows] = of_unit.log_age
             expected.append(by_stratum)
 
-        cohorts, cohort = np.unique(units.cohort, return_inverse=True)
         into_cells = summing_matrix(stratum * len(cohorts) + cohort, units.count, len(typical) * len(cohorts))
         by_cohort, log_age = (
             (into_cells @ values).reshape(len(typical), -1, periods) for values in (per_unit, per_unit * log_ages)
@@ -102,6 +106,7 @@ class Projection:
             np.array(expected),
             cohorts,
             by_cohort,
+            by_mode,
             log_age,
             covered=summing_matrix(cohort, units.count)
             @ process.in_cover(at_risk * windows.open_in(edges), per_unit, units, edges),

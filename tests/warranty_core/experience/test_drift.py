@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import stats
 
 from tests.support.fleets import estimates, fitted, forecast_of, simulated, weibull
 from warranty_core.experience import Dynamics, History, Months
-from warranty_core.experience.calendar import _laplace
 from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.fleet import Warranty
 from warranty_core.models import lifetime
@@ -35,20 +34,11 @@ def test_the_history_is_each_units_hazard_while_it_was_watched():
     np.testing.assert_array_equal(history.actual.sum(axis=(0, 1)), counted)
 
 
-def test_the_laplace_evidence_matches_quadrature():
-    def evidence(sd):
-        return integrate.quad(lambda x: stats.poisson.pmf(40, 25 * np.exp(x)) * stats.norm.pdf(x, 0, sd), -2, 2)[0]
-
-    found = _laplace(np.array([40.0]), np.array([25.0]), np.array([[[0.01]], [[1.0]]]))[0]
-    np.testing.assert_allclose(found - special.gammaln(41), np.log([evidence(0.1), evidence(1.0)]), atol=0.01)
-
-
 @pytest.mark.parametrize("factor", [2.5, 0.4])
 def test_a_jump_three_months_ago_is_followed(factor):
     units = fleet_with(effect=lambda month, _: factor if month >= -3 else 1.0)
-    dynamics, on, off = drifting(units)
+    _, on, off = drifting(units)
     actual = units.returns_within(3)
-    assert dynamics.calendar.support() > 0.99
     assert on.total.lower[-1] <= actual <= on.total.upper[-1]
     assert abs(on.total.expected[-1] - actual) < abs(off.total.expected[-1] - actual) / 3
 
@@ -63,9 +53,8 @@ def test_a_steady_fleet_pays_little():
 
 
 def test_seasons_are_carried_forward():
-    dynamics, on, off = drifting(fleet_with(effect=lambda month, _: np.exp(0.5 * np.sin(2 * np.pi * month / 12))), 12)
+    _, on, off = drifting(fleet_with(effect=lambda month, _: np.exp(0.5 * np.sin(2 * np.pi * month / 12))), 12)
     ratio = on.returns.period.expected[-1, -1] / off.returns.period.expected[-1, -1]
-    assert dynamics.calendar.support("season") > 0.9
     assert np.corrcoef(np.log(ratio), np.sin(2 * np.pi * np.arange(12) / 12))[0, 1] > 0.95
 
 

@@ -1,0 +1,57 @@
+"""A fleet's departures from its life model, by age, ship month and calendar month, under one set of priors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from warranty_core.arrays import Floats
+from warranty_core.experience.age import AgeBasis
+from warranty_core.experience.calendar import CalendarEffect, MonthlyClaims, filter_calendar
+from warranty_core.experience.counts import ClaimCounts
+from warranty_core.experience.priors import ExperiencePriors
+from warranty_core.experience.series import SeriesEffects
+from warranty_core.experience.ship_months import DesignChange, ShipBands
+from warranty_core.experience.within_months import EffectPrior
+
+
+@dataclass(frozen=True)
+class FleetEffects:
+    priors: ExperiencePriors
+    by_series: tuple[SeriesEffects, ...]
+    claims: MonthlyClaims
+    """What the calendar was filtered from."""
+    calendar: CalendarEffect
+
+    @classmethod
+    def estimate(
+        cls,
+        counts: ClaimCounts,
+        ages: AgeBasis,
+        bands: ShipBands,
+        priors: ExperiencePriors,
+        changes: Sequence[Sequence[DesignChange]],
+        period_weights: Floats,
+    ) -> FleetEffects:
+        """`counts` are by series and band, and `changes` by series."""
+        age_terms = ages(counts.log_age)
+        by_series = tuple(
+            SeriesEffects.estimate(actual, expected, age_terms, EffectPrior.of(bands, announced, priors))
+            for actual, expected, announced in zip(counts.actual, counts.expected, changes, strict=True)
+        )
+        claims = MonthlyClaims(
+            counts.actual.sum(axis=1) * period_weights,
+            np.array([effects.totals for effects in by_series]) * period_weights,
+            np.array([effects.trend_terms for effects in by_series]),
+            np.array([effects.trend_variances for effects in by_series]),
+            counts.spans,
+        )
+        return cls(priors, by_series, claims, filter_calendar(claims, priors.calendar))
+
+    def without_latest(self, periods: int) -> FleetEffects:
+        """As if the totals of these last periods had not been seen."""
+        seen = np.arange(len(self.claims.spans))[::-1] >= periods
+        claims = self.claims._replace(actual=self.claims.actual * seen, expected=self.claims.expected * seen)
+        return replace(self, claims=claims, calendar=filter_calendar(claims, self.priors.calendar))

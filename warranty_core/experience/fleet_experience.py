@@ -1,0 +1,78 @@
+"""All that a fleet's own record says about how it departs from its life model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.experience.age import AgeBasis
+from warranty_core.experience.counts import ClaimCounts, series_of_modes
+from warranty_core.experience.effects import FleetEffects
+from warranty_core.experience.future import FutureEffects, FutureUnits
+from warranty_core.experience.history import History, Months
+from warranty_core.experience.priors import STEADY, ExperiencePriors
+from warranty_core.experience.ship_months import DesignChange, ShipBands
+from warranty_core.fleet.binning import summing_matrix
+from warranty_core.projection.expected import Projection
+
+_RECENT_MONTHS = 12
+"""The modes' shares in these weigh their ship-month effects, where one number stands for all of them."""
+
+
+@dataclass(frozen=True)
+class Experience:
+    months: Months
+    series_of_mode: Ints
+    ages: AgeBasis
+    bands: ShipBands
+    counts: ClaimCounts
+    """By series and band."""
+    effects: FleetEffects
+    steady: FleetEffects
+    """The same as the life model sees it; see `future`."""
+
+    @classmethod
+    def estimate(
+        cls, history: History, planned: Ints, priors: ExperiencePriors, changes: Sequence[DesignChange] = ()
+    ) -> Experience:
+        """`planned` are the ship months of units not shipped yet."""
+        series_of_mode = series_of_modes(history.counts, [change.modes for change in changes])
+        bands = ShipBands.of(history.cohorts, planned, changes)
+        counts = history.counts.by_series(series_of_mode).by_band(bands.band_of(history.cohorts), len(bands))
+        ages, series = AgeBasis.of(counts.expected.sum(axis=0), counts.log_age), range(len(counts.actual))
+        announced = [[change for change in changes if one in series_of_mode[list(change.modes)]] for one in series]
+        effects = FleetEffects.estimate(counts, ages, bands, priors, announced, counts.period_weights())
+        steady = FleetEffects.estimate(counts, ages, bands, STEADY, [()] * len(series), np.ones(len(counts.spans)))
+        return cls(history.months, series_of_mode, ages, bands, counts, effects, steady)
+
+    @property
+    def band_multipliers(self) -> Floats:
+        """Of all modes together."""
+        weights = self.counts.expected[..., -_RECENT_MONTHS:].sum(axis=(1, 2))
+        multipliers = [own.band_multipliers for own in self.effects.by_series]
+        return np.average(multipliers, axis=0, weights=weights if weights.any() else None)
+
+    @property
+    def past_multipliers(self) -> Floats:
+        """By period, of all modes together: all the effects, as estimated once its claims were in."""
+        fitted = np.array([own.totals for own in self.effects.by_series]) * self.effects.calendar.filtered
+        return divide(fitted.sum(axis=0), self.counts.expected.sum(axis=(0, 1)), 1.0)
+
+    def without_latest(self, periods: int) -> Experience:
+        return replace(self, effects=self.effects.without_latest(periods))
+
+    def over(self, future: Projection) -> FutureEffects:
+        """For a projection whose windows were scaled by `band_multipliers`."""
+        expected = future.by_cohort.sum(axis=1)
+        log_age = np.where(expected > 0, divide(future.log_age.sum(axis=1), expected), self.ages.centre)
+        into_bands = summing_matrix(self.bands.band_of(future.cohorts), size=len(self.bands)).toarray()
+        shares = divide(future.by_cohort.swapaxes(1, 2) @ into_bands.T, expected[..., None])
+        overlap = self.months.overlap(future.edges)
+        ahead = np.arange(len(overlap)) + (not self.months.ends_in_stub)
+        units = FutureUnits(
+            self.ages(log_age), self.ages.beyond(log_age), shares, self.band_multipliers, overlap, ahead
+        )
+        return FutureEffects.of(self.effects, self.steady, units)

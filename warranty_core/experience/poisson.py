@@ -1,0 +1,45 @@
+"""What one Poisson count says about a Gaussian log rate."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from warranty_core.arrays import Floats
+
+_NODES, _WEIGHTS = special.roots_hermitenorm(5)
+"""Laid around the posterior's mode, five nodes give its mean and standard deviation to about 1%."""
+_LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
+_AT_MODE = len(_NODES) // 2
+_LEAST_VARIANCE = 1e-10
+"""Stands for a rate that is known, which would otherwise be divided by."""
+
+
+class CountUpdate(NamedTuple):
+    """Anything Gaussian that has the covariance c with the log rate moves by c × `pull`, and loses c² × `precision`."""
+
+    log_evidence: Floats
+    """Without the factor 1 / count!, which all hypotheses share."""
+    pull: Floats
+    precision: Floats
+
+
+def update_by_count(count: float, expected: float, mean: Floats, variance: Floats) -> CountUpdate:
+    """For count ~ Poisson(expected × eˣ) and x ~ N(mean, variance), by adaptive Gauss-Hermite quadrature.
+
+    The posterior's mode solves x = mean + variance (count − expected eˣ). That is mean + variance × count − ω, where ω
+    is Wright's omega function of log(variance × expected) + mean + variance × count. The curvature there is
+    (1 + ω) / variance.
+    """
+    variance = np.maximum(variance, _LEAST_VARIANCE)
+    omega = special.wrightomega(np.log(variance * expected) + mean + variance * count)
+    along_nodes = (-1, *(1,) * variance.ndim)
+    shifts = variance * count - omega + np.sqrt(variance / (1 + omega)) * _NODES.reshape(along_nodes)
+    log_means = np.log(expected) + mean + shifts
+    log_terms = count * log_means - np.exp(log_means) - shifts**2 / (2 * variance) + _LOG_WEIGHTS.reshape(along_nodes)
+    terms = np.exp(log_terms - log_terms[_AT_MODE])
+    total = terms.sum(axis=0)
+    shift = (terms * shifts).sum(axis=0) / total
+    posterior_variance = (terms * (shifts - shift) ** 2).sum(axis=0) / total
+    log_evidence = log_terms[_AT_MODE] + np.log(total / np.sqrt(2 * np.pi * (1 + omega)))
+    return CountUpdate(log_evidence, shift / variance, (variance - posterior_variance) / variance**2)

@@ -1,0 +1,105 @@
+"""What the experience layer found, in words."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from warranty_core.arrays import Floats
+from warranty_core.experience.fleet_experience import Experience
+from warranty_core.prediction.forecast import project
+from warranty_core.prediction.simulation import central_chances
+from warranty_core.product.basis import ForecastBasis
+from warranty_core.product.clock import month_start
+
+_WORTH_SAYING = 0.8
+"""The posterior probability of an effect from which a note names it."""
+_SLIGHT, _CERTAIN = 0.1, 0.98
+"""Most fleets are believed to move before any claim is seen, so a note takes more: near certainty of a tenth."""
+_MONTHS_AROUND = 2
+"""A change of design is dated to within this many ship months."""
+_ODD = 3.0
+"""In Poisson standard deviations: how far from what was foreseen a month must be for a note."""
+_RESTS_ON_IT = 0.03
+"""And the share of the reserve that must rest on it."""
+
+
+def experience_notes(basis: ForecastBasis) -> Iterator[str]:
+    if not (experience := basis.experience) or not basis.settings.drift:
+        return
+    state = experience.effects.calendar.state
+    weights, processes = state.weights.sum(axis=1), state.processes
+    if weights @ (processes.noise + processes.walk + processes.apart < _SLIGHT) < 1 - _CERTAIN:
+        level = experience.past_multipliers[-1]
+        yield f"The hazard moves with the calendar, and is now {level:.2f} times the life model's."
+    if weights @ (processes.season > 0) > _WORTH_SAYING:
+        yield "Returns follow the seasons, and so does the forecast."
+    if any(own.posterior.differing > _WORTH_SAYING for own in experience.effects.by_series):
+        yield "Ship months differ in their hazard, and each is forecast at its own level."
+    yield from _changes_of_design(basis, experience)
+    yield from _odd_month(basis, experience)
+    if (shared := np.bincount(experience.series_of_mode).max()) > 1:
+        yield f"The {shared} modes whose recent claims are most as expected share one calendar and ship-month effect."
+
+
+def _changes_of_design(basis: ForecastBasis, experience: Experience) -> Iterator[str]:
+    for series, own in enumerate(experience.effects.by_series):
+        chances = own.posterior.change_chances
+        gap = int(chances.argmax())
+        near = slice(max(gap - _MONTHS_AROUND, 0), gap + _MONTHS_AROUND + 1)
+        if chances[near].sum() > _WORTH_SAYING:
+            before, after = own.band_multipliers[: near.start + 1], own.band_multipliers[min(near.stop, len(chances)) :]
+            yield (
+                f"Units shipped from about {_month(experience.bands.starts[gap + 1])} have "
+                f"{after.mean() / before.mean():.2f} times the rate of earlier ones"
+                f"{_in_modes(basis, experience, series)}, as after a change of design. New and planned units are "
+                "forecast likewise."
+            )
+
+
+def _odd_month(basis: ForecastBasis, experience: Experience) -> Iterator[str]:
+    """The latest whole month, with any stub after it."""
+    periods, claims = 1 + experience.months.ends_in_stub, experience.effects.claims
+    if len(claims.spans) <= periods:
+        return
+    actual = claims.actual[:, -periods]
+    foreseen = (claims.expected * experience.effects.calendar.foreseen)[:, -periods]
+    if max(_residuals(actual, foreseen).max(), _residuals(actual.sum(), foreseen.sum())) < _ODD:
+        return
+    reserve, without = (_remaining(basis, seen) for seen in (experience, experience.without_latest(periods)))
+    if abs(reserve - without) > _RESTS_ON_IT * reserve:
+        month = experience.months.first + len(experience.months.past_edges) - 1 - periods
+        series = int(_residuals(actual, foreseen).argmax())
+        alone = _residuals(actual, foreseen)[series] > _residuals(actual.sum(), foreseen.sum())
+        seen, due = (counts[series] if alone else counts.sum() for counts in (actual, foreseen))
+        yield (
+            f"{_month(month)} had {seen:,.0f} returns{_in_modes(basis, experience, series) if alone else ''}, where "
+            f"{due:,.0f} were foreseen. That may pass or last: the bounds allow for both, and the next two months will "
+            f"tell. Without it the reserve would be {without:,.0f} returns and not {reserve:,.0f}, so "
+            f"{abs(reserve - without) / reserve:.0%} of it rests on that month."
+        )
+
+
+def _residuals(actual: Floats, foreseen: Floats) -> Floats:
+    """For a Poisson count, 2 (√actual − √mean) is near standard normal."""
+    return 2 * np.abs(np.sqrt(actual) - np.sqrt(foreseen))
+
+
+def _remaining(basis: ForecastBasis, experience: Experience) -> float:
+    """The expected returns still to come from the units shipped."""
+    assert basis.options.dynamics
+    dynamics = replace(basis.options.dynamics, experience=experience)
+    future = project(basis.fit, replace(basis.options, dynamics=dynamics))
+    (chances,) = central_chances(basis.fit, [future], dynamics)
+    return float(chances.sum(axis=(0, 2)) @ (future.typical.count * ~future.typical.planned))
+
+
+def _in_modes(basis: ForecastBasis, experience: Experience, series: int) -> str:
+    modes = np.array(basis.fit.fleet.modes)[experience.series_of_mode == series]
+    if len(modes) == len(experience.series_of_mode):
+        return ""
+    return f" in mode {modes[0]}" if len(modes) == 1 else f" in {len(modes)} modes together"
+
+
+def _month(months_since_1970: int) -> str:
+    return str(month_start(np.array(months_since_1970)))[:7]
