@@ -114,7 +114,7 @@ class CalendarState:
         transition = np.eye(self.mean.shape[-1])
         transition[LEVELS, SLOPE] = 1
         persistence = np.array([priors.slope_persistence, priors.episode_persistence]) ** span
-        transition[SLOPE, SLOPE], transition[EPISODE, EPISODE], transition[NOISE, NOISE] = *persistence, 0
+        transition[[SLOPE, EPISODE], [SLOPE, EPISODE]], transition[NOISE, NOISE] = persistence, 0
         mean, covariance = self.mean @ transition.T, transition @ self.covariance @ transition.T
         covariance[..., SLOPE, SLOPE] += (processes.slope**2 * (1 - persistence[0] ** 2))[:, None]
         covariance[..., EPISODE, EPISODE] += (processes.episode**2 * (1 - persistence[1] ** 2))[:, None]
@@ -191,7 +191,7 @@ def filter_calendar(claims: MonthlyClaims, priors: CalendarPriors) -> CalendarEf
         span = float(claims.spans[period]) if claims.spans[period] > _OVER_A_MONTH else 1.0
         terms = np.zeros((state.series, state.mean.shape[-1]))
         terms[:, NOISE] = terms[:, EPISODE] = 1
-        terms[:, SEASON] = season_terms(period + 1 - len(started)) * (span == 1)
+        terms[:, SEASON] = season_terms(np.array(period + 1 - len(started))) * (span == 1)
         for series, row in enumerate(terms):
             row[state_of(series)] = 1, *claims.trend_terms[series, period]
         state = state.merged().advanced(span)

@@ -106,5 +106,5 @@ def state_of(series: int) -> slice:
 
 def season_terms(months: Ints) -> Floats:
     """Along a new last axis: the yearly and the half-yearly wave."""
-    turn = 2 * np.pi * np.asarray(months) / 12
+    turn = 2 * np.pi * months / 12
     return np.stack([np.cos(turn), np.sin(turn), np.cos(2 * turn), np.sin(2 * turn)], axis=-1)
