@@ -1,6 +1,6 @@
 """Output tables that hold the forecast against what happened."""
 
-from schemas.outputs.common import PRODUCT
+from schemas.outputs.common import PRODUCT, SHIP_MONTH
 from schemas.tables import Column, Table
 
 HISTORY = Table(
@@ -12,6 +12,27 @@ HISTORY = Table(
         Column("actual", "number", "Returns inside the warranty, reported in the month"),
         Column("expected", "number", "What the life model alone expects of the units then at risk"),
         Column("calendar_effect", "number", "The estimated multiplier on the hazard; 1 with drift off"),
+    ),
+)
+
+CLAIMS_BY_AGE = Table(
+    "claims_by_age",
+    "product, ship month and month in service",
+    (
+        PRODUCT,
+        SHIP_MONTH,
+        Column(
+            "months_in_service", "integer", "The age that the figures run up to; a replacement's is the first unit's"
+        ),
+        Column("units", "integer", "Units shipped, less those whose records begin at a later age"),
+        Column("claims_per_thousand", "number", "Cumulative claims per thousand units: those so far and those to come"),
+        Column("cost_per_unit", "number", "Their cost per unit; null with no cost"),
+        Column(
+            "is_forecast", "flag", "False while nearly all the units have reached this age, and the row is data alone"
+        ),
+        Column("claims_so_far", "number", "Cumulative claims reported"),
+        Column("claims_to_come", "number", "Cumulative claims forecast; at the end of cover, the share of the reserve"),
+        Column("counted_from", "integer", "The months in service before the records begin; 0 for a whole curve"),
     ),
 )
 
@@ -88,4 +109,4 @@ FORECAST_CHANGES = Table(
     ),
 )
 
-TABLES = (HISTORY, ALERTS, ALERT_DETAILS, NOTICES, FORECAST_CHANGES)
+TABLES = (HISTORY, CLAIMS_BY_AGE, ALERTS, ALERT_DETAILS, NOTICES, FORECAST_CHANGES)

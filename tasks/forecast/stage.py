@@ -15,6 +15,7 @@ from tasks.forecast.data import product_data
 from tasks.forecast.failures import product_part, statistics_of_one_product
 from tasks.forecast.settings import product_settings
 from tasks.risk_sets import RiskSets, load_claim_histories, units_at_risk
+from tasks.risk_sets.load import load_claim_ages
 from warranty_core.product import product_tables
 
 log = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ def forecast_product(run: Run, risk_sets: RiskSets, product: str) -> None:
     """Raises FitError if this product cannot be fitted, and UserError if its config is at fault."""
     data = product_data(run, risk_sets, product)
     data = replace(data, claim_histories=load_claim_histories(risk_sets, data))
+    data = replace(data, claim_ages=load_claim_ages(risk_sets, product))
     settings, units = product_settings(run, data), units_at_risk(risk_sets, product)
     first_units = next(units, None)
     spare_core = len(risk_sets.products) == 1 and (run.config.cluster.workers or default_workers()) > 1

@@ -75,6 +75,8 @@ class RiskSets:
     """By product."""
     claim_histories: tuple[Path, Path] | None
     """Parquet of the units of those products, and of their claims; None if there are no such products."""
+    claim_ages: Path
+    """Parquet of the covered claims by ship month, age and cost."""
     segments: SegmentFiles | None = None
     """Of the products that have attributes; None if there are none."""
 
@@ -96,6 +98,8 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         for script in ("named", "repeats", "lives") if recurrent else ("named",):
             run_script(db, __package__, script)
         claim_histories = _keep_claim_histories(db, folder) if recurrent else None
+        run_script(db, __package__, "claim_ages")
+        claim_ages = write_parquet(db, "FROM claim_ages", folder / "claim_ages.parquet", _SMALL_ROW_GROUPS)
         binned = choose_bins(db, checked.products)
         run_script(db, __package__, "cells")
         for table in (RISK_SET, CLAIMS_HISTORY, CLAIMS_BY_COHORT):
@@ -131,6 +135,7 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         recurrent,
         left_out,
         claim_histories,
+        claim_ages,
         segments,
     )
 

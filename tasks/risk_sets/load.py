@@ -19,6 +19,7 @@ from tasks.risk_sets.levels import attribute_of
 from tasks.risk_sets.terms import core_warranty
 from warranty_core.fleet import Fleet
 from warranty_core.fleet.claim_histories import ClaimHistories, ClaimsSeen
+from warranty_core.fleet.columns import FurtherColumn, Role
 from warranty_core.fleet.segments import SegmentClaims, Segments, UnitGroups
 from warranty_core.product import ClaimCosts, ProductData
 from warranty_core.product.clock import Clock
@@ -53,6 +54,14 @@ def load_claim_histories(risk_sets: RiskSets, data: ProductData) -> ClaimHistori
         Fleet.with_blanks(data.fleet.modes, **{name: units[name].to_numpy() for name in units.column_names}),
         ClaimsSeen(claims["age"].to_numpy(), modes, claims["count"].to_numpy(), claims["unit"].to_numpy()),
     )
+
+
+def load_claim_ages(risk_sets: RiskSets, product: str) -> Fleet:
+    """See `ProductData.claim_ages`."""
+    claims = _rows_of(risk_sets.claim_ages, [risk_sets.products.index(product)]).to_pandas()
+    (mode, modes), cost = claims.pop("mode").factorize(), claims.pop("cost").to_numpy(float)
+    fleet = Fleet.with_blanks(tuple(modes), mode=mode, **{name: claims[name].to_numpy() for name in claims})
+    return fleet.with_columns({"cost": FurtherColumn(cost, Role.AVERAGED)})
 
 
 def load_segments(run: Run, risk_sets: RiskSets, data: ProductData) -> Segments | None:

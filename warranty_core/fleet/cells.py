@@ -150,6 +150,11 @@ class Fleet(Units):
         return self.mode != SURVIVED
 
     @property
+    def is_unit(self) -> Flags:
+        """The rows that count each shipped unit once: not a recurring claim, nor a life that was replaced."""
+        return ~self.planned & ~self.replaced & ~(self.failed & self.recurrent)
+
+    @property
     def exit_age(self) -> Floats:
         """`age`, or the middle of a failure's interval."""
         return np.where(np.isnan(self.age_upper), self.age, (self.age + self.age_upper) / 2)

@@ -83,6 +83,8 @@ class SegmentClaims(_Rows):
     """When it became known, on the fleet's clock; see `Fleet.reported`."""
     cost: Floats
     """Of one of its claims, as reported; NaN where unknown."""
+    unit: Ints
+    """A number that the claims of one unit share; −1 where a claim is not tied to a single unit."""
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,11 @@ class Clock:
         return min(self.complete_through or self.freeze, self.freeze)
 
     @property
+    def month(self) -> float:
+        """The length of a mean month."""
+        return _DAYS_IN_MONTH / self.days_in_unit
+
+    @property
     def unreported(self) -> float:
         """The time from `zero` to the freeze."""
         return float(self.end_of([self.freeze])[0])

@@ -43,6 +43,8 @@ class ProductData:
     """What other products' claims say of it; see `experience.family.lessons`."""
     claim_histories: ClaimHistories | None = None
     """Where claims recur, for the observed curve of `mean_claims`."""
+    claim_ages: Fleet | None = None
+    """For `claims_by_age`: the claims alone, at the ages of the first units, with the `cost` of one as a column."""
     segments: Segments | None = None
     """Its units and claims by their attributes, if it has any."""
     priced_like: Mapping[str, Mapping[str, ClaimCosts]] = field(default_factory=dict)

@@ -6,12 +6,14 @@ from datetime import date
 
 import pandas as pd
 
-from warranty_core.monitoring.alerts import history_tests
 from warranty_core.monitoring.comparisons import Comparison
 from warranty_core.prediction.bands import Remaining
+from warranty_core.prediction.by_age import ClaimsToCome
 from warranty_core.prediction.forecast import Forecast, forecast
+from warranty_core.product.age_rows import age_rows
 from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.clock import month_start
+from warranty_core.product.findings import product_tests
 from warranty_core.product.fiscal_history import by_fiscal_period
 from warranty_core.product.fit_rows import candidate_rows, note_rows, parameter_rows, reliability_rows
 from warranty_core.product.forecast_rows import cohort_rows, detail_rows, history_rows, total_rows
@@ -67,10 +69,12 @@ def product_tables(
         risk = cell_risk_rows(basis, main).assign(product=data.name) if cell_risk else None
     alternatives = early.result() if early else list(standard_alternatives(basis))
     detail, reliability = detail_rows(basis, main), reliability_rows(basis)
+    to_come = ClaimsToCome.of(fit, main, basis.options.edges, data.clock.month)
     tables = {
         "forecast": total_rows(detail),
         "forecast_detail": detail,
         "forecast_by_cohort": cohort_rows(basis, main),
+        "claims_by_age": age_rows(basis, data.claim_ages, to_come),
         "history": by_fiscal_period(basis, history_rows(basis)),
         "parameters": parameter_rows(fit),
         "model_fits": candidate_rows(fit),
@@ -83,14 +87,14 @@ def product_tables(
     for name, rows in [*scenario_tables(basis, main, alternatives).items(), *of_the_model.items()]:
         tables[name] = pd.concat([tables.get(name), rows], ignore_index=True)
     tables = {name: rows.assign(product=data.name) for name, rows in tables.items()}
-    return ProductTables(tables, risk, _outlook(data.name, basis, main), unanswered(fit))
+    return ProductTables(tables, risk, _outlook(data.name, basis, main, to_come), unanswered(fit))
 
 
-def _outlook(product: str, basis: ForecastBasis, main: Forecast) -> Outlook:
+def _outlook(product: str, basis: ForecastBasis, main: Forecast, to_come: ClaimsToCome) -> Outlook:
     through, fit = basis.clock.day_of(main.through), basis.fit
     ends = [*basis.periods.period_end, through]
     remaining = pd.DataFrame(main.shipped_by_cohort, month_start(main.cohorts).tolist(), ends)
-    limited, tests = fit.cover_ends, history_tests(basis.history)
+    limited, tests = fit.cover_ends, product_tests(basis, to_come)
     return Outlook(
         product, fit.fleet.modes, main.remaining_returns, main.remaining_cost, through, limited, remaining, tests
     )

@@ -46,7 +46,7 @@ CREATE VIEW segment_claims AS
 SELECT failure.product_id, "group",
     lot.traced AND (lot.unit_id IS NULL OR coalesce(lot.unit_id = returns.unit_id, false)) AS traced,
     mode, cohort::BIGINT AS cohort, month_index(failure.report_date) AS report_month, reported / time_unit AS reported,
-    unit_cost AS cost, units::DOUBLE AS count
+    unit_cost AS cost, units::DOUBLE AS count, if(tied, lot, -1)::BIGINT AS unit
 FROM named_failures AS failure
 JOIN (SELECT lot, unit_id, traced, min("group") AS "group" FROM groups_of_lots GROUP BY ALL) AS lot USING (lot)
 JOIN (SELECT claim, unit_id FROM returns) AS returns USING (claim)

@@ -23,7 +23,8 @@ def test_units_dead_on_arrival_raise_only_true_alerts(tmp_path, age, share, aler
     }
     settings = '[warranty]\nage_limit = "24 months"\n[model]\ndistribution = "exponential"\n[forecast]\ndrift = false'
     alerts = refreshed(write_exports(tmp_path, tables, settings), date(2025, 12, 31), replicates=100)["alerts"]
-    assert set(alerts.subject) == alerted
+    assert set(alerts.subject[alerts.kind != "poor_fit"]) == alerted
+    assert "At 0 to 1 months" in alerts.message[alerts.kind == "poor_fit"].item()
 
 
 def test_a_surge_is_raised_though_the_months_vary_somewhat(tmp_path):

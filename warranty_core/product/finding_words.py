@@ -1,0 +1,70 @@
+"""The sentences of the `segment` and `poor_fit` alerts."""
+
+import numpy as np
+
+from warranty_core.fleet import ALL
+from warranty_core.fleet.segments import Segments
+from warranty_core.models.fit import Fit
+from warranty_core.monitoring.comparisons import Affected, Excess
+from warranty_core.monitoring.fit_check import Misfit
+from warranty_core.monitoring.scan import Cause
+
+_MOST_NAMED = 3
+"""Of the levels that a cause accounts for."""
+
+
+def segment_name(segments: Segments, attribute: int, level: int) -> str:
+    return f"{segments.attributes[attribute].name}={segments.attributes[attribute].levels[level]}"
+
+
+def cause_message(cause: Cause, segments: Segments, affected: Affected, excess: Excess, cover_ends: bool) -> str:
+    first, last = (str(np.datetime64(month, "M")) for month in cause.ship_months)
+    shipped = f"in {first}" if first == last else f"from {first} to {last}"
+    of_mode = f" of mode {affected.failure_mode}" if affected.failure_mode != ALL else ""
+    of_mode = of_mode or (" across modes" if len(segments.modes) > 1 else "")
+    yardstick = "from the other units of those ship months"
+    if cause.usual_ratio > 1:
+        yardstick += f", and from this level's usual {cause.usual_ratio:.1f} times their rate"
+    sentences = [
+        f"The {affected.units:,.0f} units with {affected.attribute}={affected.level} shipped {shipped} "
+        f"have had {cause.actual:,.0f} returns{of_mode}, against {cause.expected:,.1f} expected {yardstick}.",
+        f"That is {_amount(excess.claims_so_far, excess.cost_so_far)} too many so far. At this rate about "
+        f"{_amount(excess.claims_to_come, excess.cost_to_come)} more will follow "
+        f"{'in their warranty' if cover_ends else 'within the horizon'}.",
+    ]
+    if others := [segment_name(segments, *level) for level in cause.accounts_for[:_MOST_NAMED]]:
+        sentences.append(f"The same units account for the excess of {', '.join(others)}.")
+    return " ".join([*sentences, f"Find what changed for them in {first}, and examine their returned parts."])
+
+
+def _amount(claims: float, cost: float) -> str:
+    return f"{claims:,.0f}" if np.isnan(cost) else f"{claims:,.0f} (costing {float(f'{cost:.3g}'):,.0f})"
+
+
+def misfit_message(misfit: Misfit, fit: Fit, mode: str) -> str:
+    curve = "The life model" if mode == ALL else f"The life model of mode {mode}"
+    ages = f"{misfit.first_age} to {misfit.last_age}" if misfit.last_age > misfit.first_age else misfit.first_age
+    sentences = [
+        f"{curve} does not follow the returns by age. At {ages} months after the ship month there were "
+        f"{_against(misfit.actual, misfit.expected)}; "
+        f"at other ages, {_against(misfit.other_actual, misfit.other_expected)}.",
+        "The forecast rests on this curve, so its reserve may be far off.",
+    ]
+    if misfit.confounded:
+        sentences.append("With so few ship months at these ages, it could also be the calendar or those months.")
+    named = fit.options.distribution
+    if (named := named if isinstance(named, str) else named.get(mode, "auto")) != "auto":
+        sentences.append(f'Under [model], set distribution = "auto" in place of "{named}".')
+    else:
+        sentences.append(
+            "Look for a campaign, a service visit or wrong in-service dates at those ages. If returns with different "
+            "causes share a failure mode, give each cause its own."
+        )
+    return " ".join(sentences)
+
+
+def _against(actual: float, expected: float) -> str:
+    counts = f"{actual:,.0f} returns where it expects {expected:,.1f}"
+    if actual and expected and max(ratio := actual / expected, 1 / ratio) >= 1.5:
+        return f"{counts} ({ratio:,.1f} times as many)" if ratio > 1 else f"{counts} ({1 / ratio:,.1f} times too few)"
+    return counts
