@@ -1,4 +1,4 @@
-"""Times whole runs: large fleets beside DuckDB alone, repeat claims, many products, each model, and start-up."""
+"""Times whole runs: large fleets beside DuckDB, repeat claims, attributes, many products, each model, and start-up."""
 
 import argparse
 import multiprocessing
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.scale import models
+from benchmarks.scale.attributes import with_attributes
 from benchmarks.scale.exports import FREEZE, Exports
 from benchmarks.scale.measure import COST_COLUMNS, direct, measure, warranty
 from benchmarks.scale.repeats import with_repairs
@@ -68,6 +69,19 @@ def repeat_claims(scale: float) -> None:
     print_table(["units", "claims", *COST_COLUMNS, *_STAGES], rows())
 
 
+def attributes(scale: float) -> None:
+    """200 failure modes, without attributes and with five, one of which has 500 levels"""
+    units = round(10**6 * scale)
+
+    def rows() -> Iterator[list[str]]:
+        with written(with_attributes, units) as configs:
+            for used, config in configs.items():
+                cost, stages = direct("refresh", config, FREEZE)
+                yield [f"{units:,}", used, *cost.cells(), *(f"{stages[stage]:.1f}" for stage in _STAGES)]
+
+    print_table(["units", "attributes", *COST_COLUMNS, *_STAGES], rows())
+
+
 def products(scale: float) -> None:
     """Products of 5,000 units each"""
 
@@ -116,7 +130,7 @@ def commands(_: float) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (fleets, repeat_claims, products, other_models, commands)}
+    parts = {part.__name__: part for part in (fleets, repeat_claims, attributes, products, other_models, commands)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of units and products")

@@ -11,6 +11,7 @@ from tasks.ingest.filters import rule_line
 from tasks.ingest.headers import columns_line, listed
 from tasks.ingest.ignored import unpaid
 from tasks.ingest.request import quoted, toml_string, toml_table
+from tasks.init.attributes import attribute_lines
 from tasks.init.claims import ClaimSurvey, survey_claims
 from tasks.init.survey import FoundInput, survey
 
@@ -73,9 +74,10 @@ def propose_config(folder: Path) -> Proposal:
         for name in INPUT_TABLES
         if name in chosen or name in missing
     ]
+    attributes = attribute_lines(chosen["shipments"].attributes) if "shipments" in chosen else ()
     try:
         with path.open("x", encoding="utf-8") as file:
-            file.write("\n".join([_INTRODUCTION, *sections, _READING_HINTS, settings]))
+            file.write("\n".join([_INTRODUCTION, *sections, _READING_HINTS, settings, *attributes]))
     except FileExistsError:
         raise exists from None
     except OSError as error:
@@ -180,6 +182,8 @@ def _describe(finding: FoundInput) -> str:
     details += [f"{name} = {quoted(header)}" for name, header in finding.source.columns.items()]
     lines = [f"  {finding.table}: {_place(finding)}" + (f" ({', '.join(details)})" if details else "")]
     lines += [f"    To put right: {finding.fault}"] * bool(finding.fault)
+    if finding.attributes:
+        lines.append(f"    {listed(finding.attributes)} may explain the rates. To see, switch on [model.attributes].")
     lines += [
         f"    {quoted(header)} has {listed(values)}. Every claim counts until you choose: see the config."
         for header, values in finding.statuses.items()

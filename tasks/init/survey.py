@@ -19,6 +19,7 @@ from tasks.ingest.headers import header_key
 from tasks.ingest.lakehouse import delta_snapshot, enclosing_tables, refusal
 from tasks.ingest.places import data_files, has_entry
 from tasks.ingest.request import ReadRequest
+from tasks.init.attributes import likely_attributes
 from tasks.init.matching import TableMatch, table_matches
 
 _PERIOD = re.compile(r"(?i)(\d+|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)([-_ ]?\d+)*")
@@ -39,6 +40,8 @@ class FoundInput:
     """Of a chart."""
     fault: str | None = None
     """What must be put right before it can be read."""
+    attributes: dict[str, str] = field(default_factory=dict)
+    """By header, the kinds of the shipments' columns that may explain the rates."""
 
 
 def survey(folder: Path) -> tuple[list[FoundInput], dict[str, str]]:
@@ -111,7 +114,8 @@ def _classify(file: InputFile, request: ReadRequest, links: Collection[str]) -> 
 
 def _as_rows(match: TableMatch, source: Source) -> FoundInput:
     mapped = source.model_copy(update={"columns": match.columns})
-    return FoundInput(match.table.name, mapped, (), match.ignored, match.statuses(), frozenset(match.unit_keys()))
+    found = FoundInput(match.table.name, mapped, (), match.ignored, match.statuses(), frozenset(match.unit_keys()))
+    return replace(found, attributes=likely_attributes(match))
 
 
 def _as_chart(file: InputFile, request: ReadRequest) -> FoundInput | None:

@@ -15,6 +15,7 @@ from scipy import special
 from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.fleet import Fleet, Units
 from warranty_core.fleet.columns import averaged_columns
+from warranty_core.fleet.segments import LOG_RISK
 
 _RECORD = "record"
 
@@ -60,6 +61,8 @@ class UnitEffects:
         in_service = np.where(rows.removed, np.minimum(rows.age, rows.elapsed), rows.elapsed)
         by_age = np.interp(in_service, self.ages, self.mean_claims) - np.interp(rows.entry, self.ages, self.mean_claims)
         expected, claims, v = np.maximum(by_age, 0), np.nan_to_num(rows.claims), self.variance
+        if LOG_RISK in rows.further:
+            expected = expected * np.exp(rows[LOG_RISK])
         surviving = -(1 / v + claims) * np.log1p(v * expected) if v else -expected
         log_likelihood = special.xlogy(claims, np.maximum(expected, 1e-30)) + surviving
         record = claim_record(rows)

@@ -7,6 +7,7 @@ whose units share all their attributes, and each claim names its group. A segmen
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,9 @@ import numpy as np
 from warranty_core.arrays import Flags, Floats, Ints
 
 CATEGORY, LOG, LINEAR = "category", "log", "linear"
+
+MULTIPLIERS, LOG_RISK = "attributes.multipliers", "attributes.log_risk"
+"""Columns of a fleet that has effects: each cell's mean multiplier by series of modes, and the log of that of all."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,11 @@ class Attribute:
     def take(self, groups: Ints | Flags) -> Attribute:
         values = None if self.values is None else self.values[groups]
         return replace(self, level=self.level[groups], blank=self.blank[groups], values=values)
+
+    def without_empty_levels(self) -> Attribute:
+        used = np.bincount(self.level, minlength=len(self.levels)) > 0
+        renumbered = (np.cumsum(used, dtype=np.int32) - 1)[self.level]
+        return replace(self, levels=tuple(compress(self.levels, used)), level=renumbered)
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,12 @@ def estimate_unit_effects(
     return effects, ClaimRecord(*record)
 
 
+def gamma_variance(claims: Floats, expected: Floats, units: Floats) -> float:
+    """v alone, for groups of so many `units`, each with these claims where those were expected up to one factor."""
+    total = np.array([units @ claims])
+    return _NegativeBinomial(np.ones((1, 1)), total, expected[:, None], claims, units).maximum(vary=True)[1]
+
+
 def _band_edges(claim_ages: Floats, counts: Floats, oldest: float) -> Floats:
     shares = np.arange(1, _BANDS) / _BANDS
     by_claims = np.quantile(claim_ages, shares, weights=counts, method="inverted_cdf") if counts.sum() else claim_ages

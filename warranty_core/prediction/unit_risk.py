@@ -52,6 +52,22 @@ class UnitRisk:
     median: Floats
     upper: Floats
 
+    def scaled(self, cell: Ints, factors: Floats, level: float) -> UnitRisk:
+        """For units of these cells whose hazards are these multiples of their cell's, which are near 1.
+
+        A cell's three quantiles of life say how fast log time rises with log hazard; where they do not, it is as fast.
+        """
+        lives, log_hazards = np.array([self.lower, self.median, self.upper]), np.log(-np.log1p(-_quantiles(level)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slopes = np.gradient(np.log(lives), log_hazards, axis=0)
+            probability = -np.expm1(np.log1p(-self.probability)[cell] * factors)
+        slopes = np.where(np.isfinite(slopes), slopes, 1.0)
+        return UnitRisk(probability, *np.maximum.accumulate(lives[:, cell] * factors ** -slopes[:, cell]))
+
+
+def _quantiles(level: float) -> Floats:
+    return np.array([1 - level, 1, 1 + level]) / 2
+
 
 def unit_risk(fit: Fit, options: ForecastOptions, forecast: Forecast, longest: float | None = None) -> UnitRisk:
     """A remaining life beyond `longest` (default: 10,000 times the horizon) is infinite."""
@@ -62,7 +78,7 @@ def unit_risk(fit: Fit, options: ForecastOptions, forecast: Forecast, longest: f
         effect = fit.unit_effects.mean(units) * (
             options.dynamics.cohort_effect(units.cohort) if options.dynamics else 1
         )
-        chances = np.array([1 - options.level, 1, 1 + options.level]) / 2
+        chances = _quantiles(options.level)
         values[0, working] = _claim_probability(fit, units, options, forecast)
         values[1:, working] = _remaining_life(fit, units, effect, chances, longest or 1e4 * horizon).T
     return UnitRisk(*values)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.experience import Dynamics, History
+from warranty_core.experience.attributes import with_attributes
 from warranty_core.experience.fleet_experience import Experience
 from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.models.fit import Fit, fit_fleet
@@ -20,9 +21,7 @@ from warranty_core.product.priors import background_of
 
 def fit_product(data: ProductData, settings: ProductSettings, comparisons: bool) -> Fit:
     fit = _life_fit(data, settings, comparisons)
-    if data.segments is None:
-        return fit
-    return replace(fit, segments=data.segments.as_fitted(len(fit.fleet), fit.fleet.modes, fit.fleet.rewound_by))
+    return fit if data.segments is None else with_attributes(fit, data.segments)
 
 
 def _life_fit(data: ProductData, settings: ProductSettings, comparisons: bool) -> Fit:

@@ -10,6 +10,7 @@ from warranty_core.monitoring.comparisons import Comparison
 from warranty_core.prediction.bands import Remaining
 from warranty_core.prediction.by_age import ClaimsToCome
 from warranty_core.prediction.forecast import Forecast, forecast
+from warranty_core.prediction.segments import FutureExposure
 from warranty_core.product.age_rows import age_rows
 from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.clock import month_start
@@ -21,6 +22,7 @@ from warranty_core.product.inputs import ProductData, ProductSettings
 from warranty_core.product.mean_claim_rows import mean_claim_rows
 from warranty_core.product.pricing import unit_costs
 from warranty_core.product.scenarios import scenario_tables, standard_alternatives, unanswered
+from warranty_core.product.segment_rows import segment_tables
 from warranty_core.product.unit_rows import cell_risk_rows, use_rate_rows
 
 
@@ -45,7 +47,7 @@ class ProductTables:
     tables: dict[str, pd.DataFrame]
     """By the name of the output table."""
     cell_risk: pd.DataFrame | None
-    """The columns of `unit_risk` but the unit's id, with a row per cell of the fleet; None unless asked for."""
+    """The columns of `unit_risk` but the unit's id, with a row per cell or group of units; None unless asked for."""
     outlook: Outlook
     warnings: list[str]
     """What was asked for and is not in the tables. The notes say so too."""
@@ -66,7 +68,8 @@ def product_tables(
         # Otherwise it stays on this thread, where Ctrl-C stops it.
         early = beside.submit(lambda: list(standard_alternatives(basis))) if spare_core else None
         main = forecast(fit, basis.options)
-        risk = cell_risk_rows(basis, main).assign(product=data.name) if cell_risk else None
+        by_segment = FutureExposure.of(fit, basis.options, main)
+        risk = cell_risk_rows(basis, main, by_segment).assign(product=data.name) if cell_risk else None
     alternatives = early.result() if early else list(standard_alternatives(basis))
     detail, reliability = detail_rows(basis, main), reliability_rows(basis)
     to_come = ClaimsToCome.of(fit, main, basis.options.edges, data.clock.month)
@@ -84,7 +87,12 @@ def product_tables(
         "notes": note_rows(basis, notes_on_cost),
     }
     of_the_model = {name: pd.DataFrame(list(rows)) for name, rows in fit.fitted.tables.items()}
-    for name, rows in [*scenario_tables(basis, main, alternatives).items(), *of_the_model.items()]:
+    of_attributes = segment_tables(basis, main, by_segment)
+    for name, rows in [
+        *scenario_tables(basis, main, alternatives).items(),
+        *of_the_model.items(),
+        *of_attributes.items(),
+    ]:
         tables[name] = pd.concat([tables.get(name), rows], ignore_index=True)
     tables = {name: rows.assign(product=data.name) for name, rows in tables.items()}
     return ProductTables(tables, risk, _outlook(data.name, basis, main, to_come), unanswered(fit))

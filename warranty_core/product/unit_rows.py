@@ -7,6 +7,7 @@ import pandas as pd
 
 from warranty_core.fleet import Fleet
 from warranty_core.prediction.forecast import Forecast
+from warranty_core.prediction.segments import FutureExposure
 from warranty_core.prediction.unit_risk import unit_risk
 from warranty_core.product.basis import ForecastBasis
 from warranty_core.product.clock import DAYS_IN_YEAR
@@ -18,14 +19,21 @@ _BANDS = 24
 _MARGIN = 1.01  # gives the bands a width where all units have the same rate
 
 
-def cell_risk_rows(basis: ForecastBasis, forecast: Forecast) -> pd.DataFrame:
-    """A row per cell of the fleet. Ages and lives run from the freeze, even where the claims end before it."""
+def cell_risk_rows(basis: ForecastBasis, forecast: Forecast, by_segment: FutureExposure | None = None) -> pd.DataFrame:
+    """A row per cell of the fleet, or per group where it has attributes.
+
+    Ages and lives run from the freeze, even where the claims end before it.
+    """
     clock, options = basis.clock, basis.options
     fit = replace(basis.fit, fleet=basis.fit.fleet.rewound(-clock.unreported))
     risk = unit_risk(fit, options, forecast, _LONGEST_LIFE_YEARS * DAYS_IN_YEAR / clock.days_in_unit)
+    age = fit.fleet.elapsed
+    if by_segment:
+        cell = by_segment.segments.groups.cell
+        age, risk = age[cell], risk.scaled(cell, by_segment.relative_risks(), options.level)
     return pd.DataFrame(
         {
-            "age": fit.fleet.elapsed,
+            "age": age,
             "failure_probability": risk.probability,
             "remaining_life_lower": risk.lower,
             "remaining_life_median": risk.median,

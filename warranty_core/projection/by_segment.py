@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from warranty_core.arrays import Floats, Ints, slices
 from warranty_core.fleet.binning import summing_matrix
-from warranty_core.fleet.segments import Attribute, Segments
+from warranty_core.fleet.columns import FurtherColumn, Role
+from warranty_core.fleet.segments import MULTIPLIERS, Attribute, Segments
 from warranty_core.models.fit import Fit
 from warranty_core.projection.windows import ExposureWindows
 
@@ -43,6 +44,9 @@ class PastExposure:
         """
         assert fit.segments is not None
         windows = ExposureWindows.exposed(fit)
+        if MULTIPLIERS in windows.units.further:
+            ones = FurtherColumn(np.ones_like(windows.units[MULTIPLIERS]), Role.AVERAGED)
+            windows = replace(windows, units=windows.units.with_columns({MULTIPLIERS: ones}))
         per_unit = np.maximum(np.diff(hazards_by_series(fit, windows, edges, series)), 0)
         cohorts, of_cell = np.unique(fit.fleet.cohort, return_inverse=True)
         return cls(fit.segments, cohorts, of_cell[fit.segments.groups.cell], windows.origins.shares(), per_unit)

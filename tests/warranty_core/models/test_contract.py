@@ -1,6 +1,7 @@
 """What every registered model must do. A new model needs only an entry in SETTINGS, if it takes any."""
 
 import pickle
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -11,7 +12,9 @@ from schemas.config.model import ModelSection
 from tests.support import frailty, sensors
 from tests.support.fleets import fitted, forecast_of, simulated, weibull
 from warranty_core.experience import History, Months, estimate_drift
+from warranty_core.experience.attributes import with_attributes
 from warranty_core.fleet import Warranty
+from warranty_core.fleet.segments import Attribute, SegmentClaims, Segments, UnitGroups
 from warranty_core.models.background import Background
 from warranty_core.models.fit import Estimated
 from warranty_core.models.registry import MODELS
@@ -19,6 +22,7 @@ from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.other_limits import under_limits
 from warranty_core.prediction.reliability import reliability
 from warranty_core.prediction.unit_risk import unit_risk
+from warranty_core.projection.by_segment import PastExposure
 
 WARRANTY = Warranty(24, 80)
 SETTINGS = {"frailty": frailty.contract_settings, "cumulative_exposure": sensors.contract_settings}
@@ -101,3 +105,36 @@ def test_the_units_risks_add_up_to_the_forecast_and_lifting_the_limits_adds_retu
 def test_a_fit_survives_the_trip_to_a_worker(case):
     fit = case[1]
     assert np.array_equal(forecast_of(pickle.loads(pickle.dumps(fit)), 2).total, forecast_of(fit, 2).total)
+
+
+def test_attributes_share_out_the_claims_that_the_model_expects(case):
+    """A third of every cell's units are of level B, but two thirds of the failures are."""
+    fit = case[1]
+    fleet, level = fit.fleet, np.tile([0, 1], len(fit.fleet))
+    cell = np.repeat(np.arange(len(fleet)), 2)
+    count = fleet.count[cell] * np.where(level == fleet.failed[cell], 2 / 3, 1 / 3)
+    groups, failed = UnitGroups(count, cell, cell >= 0), np.flatnonzero(fleet.failed[cell])
+    of_claims = fleet.take(cell[failed])
+    claims = SegmentClaims(
+        count[failed],
+        failed,
+        failed >= 0,
+        of_claims.mode,
+        of_claims.cohort,
+        0 * failed,
+        of_claims.reported,
+        count[failed],
+    )
+    supplier = Attribute("supplier", "category", ("A", "B"), level, level < 0)
+    segments = Segments((supplier,), groups, claims, fleet.modes)
+    explained = with_attributes(fit, segments)
+    exposure = PastExposure.of(replace(fit, segments=segments), np.array([-40.0, 0.0]), [range(len(fleet.modes))])
+    of_a, of_b = exposure.expected(exposure.by_level(supplier), 0).sum(axis=(1, 2))
+
+    multipliers = explained.segments.effects.multipliers @ explained.segments.effects.series_shares
+    assert multipliers[1] / multipliers[0] == pytest.approx(2 * of_a / of_b, rel=0.1)
+    before, after = (forecast_of(made, 2, 6.0).total for made in (fit, explained))
+    # A has a third of the claims and B the rest, and the survivors have fewer of B than the past had.
+    of_survivors = (of_a + of_b) * (2 / 3 * (1 / 3) / of_a + 1 / 3 * (2 / 3) / of_b)
+    assert after.expected == pytest.approx(of_survivors * before.expected, rel=0.04)
+    assert after.upper - after.lower == pytest.approx(before.upper - before.lower, rel=0.3)
