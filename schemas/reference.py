@@ -45,7 +45,7 @@ def _choices(annotation: Any) -> list[str]:
 def _key(name: str, field: FieldInfo) -> tuple[str, str, str]:
     default = "" if field.is_required() or field.default_factory or field.default is None else json.dumps(field.default)
     choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
-    meaning = " ".join((field.description or "").split()) + (f" One of {choices}." if choices else "")
+    meaning = " ".join((field.description or "").split()) + (f" One of {choices}." if "," in choices else "")
     return f"**`{name}`**" if field.is_required() else f"`{name}`", default and f"`{default}`", meaning
 
 
@@ -62,6 +62,7 @@ def _sections(section: type[Section], path: str, seen: set[type[Section]]) -> It
             label = (
                 name if len(alike) == 1 else f"<{' or '.join(alike[:2])}{' …' * (len(alike) > 2)}>"
             ) + '."name"' * by_name
+            label = f"[{label}]" if get_origin(section.model_fields[name].annotation) is list else label
             yield from _sections(inner, f"{path}.{label}".lstrip("."), seen)
 
 

@@ -65,12 +65,12 @@ BREAKAGES = (
     Breakage("delay", altered(ReportingDelay, "draw", lambda drawn, *_: np.zeros_like(drawn)), tests.few_known_delays),
     Breakage(
         "mean cost",
-        altered(UnitCosts, "draw_means", lambda drawn, costs, *_: np.ones_like(drawn) * costs.mean[:, None]),
+        altered(UnitCosts, "draw_errors", lambda drawn, *_: np.ones_like(drawn)),
         tests.few_costed_claims,
     ),
     Breakage(
         "each return's cost",
-        altered(UnitCosts, "draw_totals", lambda _, costs, rng, returns, means: returns * means[:, None, :]),
+        altered(UnitCosts, "draw_totals", lambda _, costs, rng, returns, means: returns * means),
         tests.very_uneven_costs,
     ),
 )

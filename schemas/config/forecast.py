@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from schemas.config.base import DAYS_IN, Section
 from schemas.config.inputs import Source
@@ -73,15 +73,33 @@ class ForecastSection(Section):
             )
 
 
+def _yearly_rate(written: object) -> object:
+    if isinstance(written, bool) or not isinstance(written, int | float) or not -0.5 < written < 1:
+        raise ValueError("write a rate per year as a fraction between -0.5 and 1, such as 0.04 for 4%")
+    return written
+
+
+def _auto_or_rate(written: object) -> object:
+    try:
+        return written if written == "auto" else _yearly_rate(written)
+    except ValueError as error:
+        raise ValueError(f'{error}, or "auto"') from None
+
+
 class Costs(Section):
     per_return: float | None = Field(None, ge=0)
-    """Cost of one return; default: the returns' own `cost` column."""
+    """Cost of one return at today's prices; default: the returns' own `cost` column."""
     by_mode: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
     """Cost of one return per failure mode; overrides `per_return`."""
     currency: str | None = Field(None, min_length=1)
     """The currency of all amounts, here and in the outputs, such as "EUR"; default: that of the returns."""
     rates: dict[str, Annotated[float, Field(gt=0, lt=1e12)]] = Field(default_factory=dict)
     """The returns' other currencies = what one unit of each is worth in `currency`."""
+    inflation: Annotated[Literal["auto"] | float, BeforeValidator(_auto_or_rate)] = "auto"
+    """A rate per year, such as 0.04. `auto` learns it from the claims and holds configured costs level; without
+    `drift` it is 0, with plain averages."""
+    discount_rate: Annotated[float, BeforeValidator(_yearly_rate)] = 0.0
+    """Per year, for the columns named `discounted`. The reserve itself is not discounted."""
 
     @field_validator("currency")
     @classmethod

@@ -67,6 +67,13 @@ def _most_specific(problems: list[ErrorDetails]) -> list[ErrorDetails]:
 
 
 def _explain(problem: ErrorDetails, document: dict[str, Any]) -> str:
+    """A section that is written several times is named by its number."""
+    section, number, *_ = (*problem["loc"], None, None)
+    which = f"[[{section}]] number {number + 1}: " if isinstance(number, int) and len(problem["loc"]) > 2 else ""
+    return which + _mistake(problem, document)
+
+
+def _mistake(problem: ErrorDetails, document: dict[str, Any]) -> str:
     place = list(_written_keys(problem["loc"], document))
     if problem["type"] == "missing":
         return f"`{'.'.join([*place, str(problem['loc'][-1])])}` is required; add it."

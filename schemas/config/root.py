@@ -1,11 +1,13 @@
 """The whole config."""
 
+from datetime import date
 from pathlib import Path
 from typing import Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from schemas.config.adjustments import Adjustment, require_distinct
 from schemas.config.alt_plan import AltPlan
 from schemas.config.base import Section
 from schemas.config.cluster import Cluster
@@ -38,6 +40,7 @@ class Config(ProductSections):
     validation: Validation = Validation()
     cluster: Cluster = Cluster()
     products: dict[str, ProductSections] = Field(default_factory=dict)
+    adjustments: list[Adjustment] = Field(default_factory=list)
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
 
@@ -51,6 +54,18 @@ class Config(ProductSections):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError('use an IANA name such as "UTC" or "Europe/Berlin"') from None
         return name
+
+    @field_validator("adjustments", mode="before")
+    @classmethod
+    def _a_list_of_sections(cls, written: object) -> object:
+        if not isinstance(written, list):
+            raise ValueError("begin each adjustment with [[adjustments]], in double brackets")
+        return written
+
+    @model_validator(mode="after")
+    def _distinct_adjustments(self) -> Self:
+        require_distinct(self.adjustments)
+        return self
 
     @model_validator(mode="after")
     def _products_agree_with_the_general_settings(self) -> Self:
@@ -119,6 +134,10 @@ class Config(ProductSections):
     @property
     def wants_plans(self) -> bool:
         return any("alt_plan" in settings.model_fields_set for settings in (self, *self.products.values()))
+
+    def adjustments_at(self, freeze: date, kind: str | None = None) -> list[Adjustment]:
+        """Those that a run of that freeze knows."""
+        return [one for one in self.adjustments if one.is_known(freeze) and kind in (None, one.kind)]
 
     def locate(self, path: str) -> str:
         """A URL as it is; a path made absolute against the config file's folder."""

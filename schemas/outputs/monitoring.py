@@ -80,6 +80,7 @@ ALERT_DETAILS = Table(
 NOTICE_HEADLINES = {
     "reserve_moved": "Check this reserve before booking it.",
     "not_fitted": "These figures are incomplete.",
+    "adjustment": "Check this adjustment.",
     "incomplete_claims": "The newest claims look missing.",
     "claims_left_out": "Some claims are not counted.",
 }
@@ -101,7 +102,7 @@ FORECAST_CHANGES = Table(
     "product and cause; the causes sum to the whole change",
     (
         PRODUCT,
-        Column("cause", "text", "`new_shipments`, `experience`, `changed_model` or `longer_horizon`"),
+        Column("cause", "text", "`new_shipments`, `experience`, `changed_model`, `longer_horizon` or `campaigns`"),
         Column("change", "number", "Change in expected total returns: those reported plus those in the reserve"),
         Column("previous_freeze_date", "date", "The freeze compared with"),
         Column("previous_total", "number", "Expected total returns then"),

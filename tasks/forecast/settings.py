@@ -1,11 +1,12 @@
 """A product's part of the config, as the core's settings: in its unit of time, and under its modes' spellings."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 
 from schemas.config import DAYS_IN
 from schemas.config.model import ModelSection, Wait
 from schemas.errors import UserError
-from schemas.names import by_mode, name_key
+from schemas.names import ALL, by_mode, name_key
 from tasks.common.run import Run
 from tasks.risk_sets.terms import mode_terms
 from warranty_core.errors import FitError
@@ -13,6 +14,7 @@ from warranty_core.models.beliefs import stated_belief
 from warranty_core.models.fit import require_pivotal
 from warranty_core.models.options import FitOptions, ModelSettings, WhatIf
 from warranty_core.models.registry import MODELS
+from warranty_core.money.adjustments import Fix
 from warranty_core.product import ProductData, ProductSettings
 
 
@@ -29,7 +31,21 @@ def product_settings(run: Run, data: ProductData) -> ProductSettings:
         removals=forecast.drift if forecast.removals is None else forecast.removals,
         per_return=sections.costs.per_return,
         fixed_costs=by_mode(sections.costs.by_mode, forecast_modes(data)),
+        inflation=None if sections.costs.inflation == "auto" else sections.costs.inflation,
+        discount_rate=sections.costs.discount_rate,
+        fixes=tuple(sorted(_fixes(run, data), key=lambda fix: fix.shipped_from)),
     )
+
+
+def _fixes(run: Run, data: ProductData) -> Iterator[Fix]:
+    """Those of the product and of its modes. The portfolio warns of one that no product has."""
+    spelt = {name_key(mode): mode for mode in forecast_modes(data)}
+    for stated in run.config.adjustments_at(run.freeze, "fix"):
+        assert stated.shipped_from
+        assert stated.factor
+        key = name_key(stated.failure_mode or ALL)
+        if stated.applies_to(data.name) and (key == ALL or key in spelt):
+            yield Fix(stated.name, None if key == ALL else spelt[key], stated.shipped_from, stated.factor)
 
 
 def forecast_modes(data: ProductData) -> list[str]:

@@ -29,6 +29,8 @@ def forecast_product(run: Run, risk_sets: RiskSets, product: str) -> None:
     data = replace(data, claim_histories=load_claim_histories(risk_sets, data))
     data = replace(data, claim_ages=load_claim_ages(risk_sets, product))
     settings, units = product_settings(run, data), units_at_risk(risk_sets, product)
+    campaigns = tuple(risk_sets.campaigns.get(product, ()))
+    settings = replace(settings, campaigns=campaigns, currency=risk_sets.checked.reconciler.currency)
     first_units = next(units, None)
     spare_core = len(risk_sets.products) == 1 and (run.config.cluster.workers or default_workers()) > 1
     with statistics_of_one_product(product):

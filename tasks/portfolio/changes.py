@@ -1,113 +1,103 @@
 """Why a product's expected total returns differ from the previous freeze's."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from schemas.names import ALL, name_key
-from tasks.portfolio.returned import units_and_returns
+from schemas.names import ALL
+from tasks.portfolio.claims_since import mode_key
+from tasks.portfolio.two_freezes import TwoFreezes, read_at
 from tasks.publish import Earlier
 from warranty_core.fleet import PLANNED
 from warranty_core.monitoring.alerts import forecast_p_value
 from warranty_core.monitoring.comparisons import Comparison, Excess
 from warranty_core.product import Outlook
 
-PREVIOUS_TABLES = ("forecast", "forecast_detail", "reserve", "risk_set", "claims_by_cohort", "history")
+_BOUNDS = ["cumulative_expected", "cumulative_lower", "cumulative_upper"]
 
 
 @dataclass(frozen=True)
 class Revision:
-    """How the outlook has changed for those of a product's units that the previous freeze knew."""
+    """How the outlook has changed for those of a product's units that the previous freeze knew, campaigns aside."""
 
     outlook: Outlook
-    reserve_before: pd.Series
-    """Its row of `reserve`."""
     actual: float
     """Their returns since."""
     expected: float
     miss: Comparison | None
     """The test of the one against the other, if the previous forecast reached this far."""
     returns: float
-    """Today's figure for what `reserve_before` stood for: their returns since, and those still to come."""
+    """Today's figure for what that reserve stood for: their returns since, and those still to come."""
     units_shipped: tuple[float, float]
     """Then and now, in the months that had ended by then."""
     past_returns: tuple[float, float]
     """Likewise."""
 
-    @property
-    def cost(self) -> float:
-        """`returns` at today's cost of a return; NaN where there is none."""
-        cost, returns = self.outlook.cost, self.outlook.returns
-        return self.returns * cost.mean / returns.mean if cost and returns.mean > 0 else np.nan
-
 
 Change = dict[str, object]
 
 
-def compare_with(
-    previous: Earlier, current: Earlier, outlooks: Sequence[Outlook], complete_through: Mapping[str, date]
-) -> Iterator[tuple[list[Change], Revision | None]]:
-    """Per product: the causes of the change, and the revision behind them. `current` has the tables of the past."""
-    then = {name: _by_product(previous.tables[name]) for name in PREVIOUS_TABLES}
-    now = {name: _by_product(rows) for name, rows in current.tables.items()}
-    for outlook in outlooks:
-        before, after = (
-            Earlier(freeze, {name: rows_of(outlook.product) for name, rows_of in tables.items()})
-            for freeze, tables in ((previous.freeze, then), (current.freeze, now))
-        )
-        yield _compare(outlook, before, after, complete_through.get(outlook.product, current.freeze))
-
-
-def _by_product(rows: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
-    """However the product was spelt then."""
-    places = rows.groupby(rows["product"].map(name_key)).indices
-    return lambda product: rows.iloc[places.get(name_key(product), [])]
-
-
-def _compare(
-    outlook: Outlook, previous: Earlier, current: Earlier, complete_through: date
-) -> tuple[list[Change], Revision | None]:
-    before, units, forecast = (
-        units_and_returns(previous.tables),
-        units_and_returns(current.tables),
-        previous.tables["forecast"],
-    )
-    reserve = previous.tables["reserve"].query("not is_total")
-    total, previous_total = (
-        units.returned.sum() + outlook.returns.mean,
-        before.returned.sum() + reserve.mean_returns.sum(),
-    )
+def compare(pair: TwoFreezes, complete_through: date) -> tuple[list[Change], Revision | None]:
+    """The causes of the change, and the revision behind them."""
+    outlook, previous, before, (then, now) = pair.outlook, pair.previous, pair.reserve_before, pair.units
+    if outlook is None or (before is None and not then.empty):
+        return [], None  # it could not be fitted, now or then
+    campaigns_then, campaigns = pair.campaigns
+    work_then, work = _work_done(previous, campaigns_then), _work_done(pair.current, campaigns)
+    total, previous_total = now.returned.sum() + work + outlook.returns.mean, 0.0
     causes, revision = {"new_shipments": total}, None
-    if not before.empty and forecast.empty:
-        return [], None  # it could not be fitted then
-    if not before.empty:
-        now, then = (rows.groupby("ship_month")[["shipped", "returned"]].sum() for rows in (units, before))
-        then = then.reindex(now.index, fill_value=0)
-        # A ship month that has grown since is split between old and new units in proportion.
-        old = (then.shipped / now.shipped).clip(upper=1).fillna(0)
-        remaining = outlook.remaining.reindex(now.index, fill_value=0.0)
-        since = now.returned - then.returned
+    if before is not None:
+        previous_total = then.returned.sum() + work_then + before.mean_returns
+        old, since = pair.known_before, now.returned - then.returned.reindex(now.index, fill_value=0)
+        remaining = outlook.remaining.sum(axis=1).reindex(now.index, fill_value=0.0)
+        # Work that the previous freeze took for failures has left the returns since, or come back to them.
+        relabelled = _work_done(previous, campaigns) - work_then
+        forecast, of_units_shipped = _without_campaigns(previous, pd.concat(pair.campaigns))
         # Days whose claims have not arrived are no experience yet.
-        actual, expected = since @ old, _by(complete_through, previous.freeze, _of_units_shipped(previous))
-        causes = {"new_shipments": (since + remaining.sum(axis=1)) @ (1 - old), "experience": actual - expected}
+        actual, expected = since @ old + relabelled, read_at(complete_through, previous.freeze, of_units_shipped)
+        causes = {"new_shipments": (since + remaining) @ (1 - old), "experience": actual - expected}
         if not outlook.limited:
-            of_old = (old @ remaining).iloc[:-1].cumsum()
-            causes["longer_horizon"] = of_old.iloc[-1] - _by(reserve.through.iloc[0], current.freeze, of_old)
+            causes["longer_horizon"] = remaining @ (old * (1 - pair.within_old_horizon))
+        if len(campaigns) or len(campaigns_then):
+            to_come = campaigns.mean_returns.sum() - campaigns_then.mean_returns.sum()
+            causes["campaigns"] = work - work_then - relabelled + to_come
         causes["changed_model"] = total - previous_total - sum(causes.values())
         miss = None
         if previous.freeze < complete_through <= forecast.period_end.max():
             miss = _miss(complete_through, previous.freeze, forecast, round(actual), expected)
-        revised = reserve.mean_returns.sum() + causes["experience"] + causes["changed_model"]
+        revised = (
+            before.mean_returns - campaigns_then.mean_returns.sum() + causes["experience"] + causes["changed_model"]
+        )
         # With no age limit, a reserve says nothing of the time past its horizon.
-        if outlook.limited or current.freeze <= reserve.through.iloc[0]:
-            past = _restated(previous, current, min(previous.freeze, complete_through))
-            revision = Revision(outlook, reserve.iloc[0], actual, expected, miss, revised, *past)
+        if outlook.limited or pair.current.freeze <= before.through:
+            past = _restated(previous, pair.current, min(previous.freeze, complete_through))
+            revision = Revision(outlook, actual, expected, miss, revised, *past)
     shared = {"product": outlook.product, "previous_freeze_date": previous.freeze}
     shared |= {"previous_total": float(previous_total), "current_total": float(total)}
     return [shared | {"cause": cause, "change": float(change)} for cause, change in causes.items()], revision
+
+
+def _booked_to(rows: pd.DataFrame, campaigns: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows.failure_mode.map(mode_key).isin(set(map(mode_key, campaigns.failure_mode)))]
+
+
+def _work_done(freeze: Earlier, campaigns: pd.DataFrame) -> float:
+    return float(_booked_to(freeze.tables["claims_history"], campaigns).claims.sum()) if len(campaigns) else 0.0
+
+
+def _without_campaigns(previous: Earlier, campaigns: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """Its `forecast`, and the cumulative returns of the units shipped by period end."""
+    forecast, detail = previous.tables["forecast"], previous.tables["forecast_detail"]
+    shipped = detail[~detail.population.isin([ALL, PLANNED])]
+    returns, work = (
+        rows.groupby("period_end").cumulative_expected.sum()
+        for rows in (shipped[shipped.failure_mode == ALL], _booked_to(shipped, campaigns))
+    )
+    work = work.reindex(returns.index, fill_value=0.0)
+    by_row = forecast.period_end.map(work).astype(float).fillna(0.0)
+    return forecast.assign(**{name: forecast[name] - by_row for name in _BOUNDS}), returns - work
 
 
 def _restated(previous: Earlier, current: Earlier, through: date) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -120,21 +110,9 @@ def _restated(previous: Earlier, current: Earlier, through: date) -> tuple[tuple
     return (units[0].shipped.sum(), units[1].shipped.sum()), (months.actual_then.sum(), months.actual_now.sum())
 
 
-def _of_units_shipped(previous: Earlier) -> pd.Series:
-    detail = previous.tables["forecast_detail"]
-    shipped = detail[(detail.failure_mode == ALL) & ~detail.population.isin([ALL, PLANNED])]
-    return shipped.groupby("period_end").cumulative_expected.sum()
-
-
-def _by(day: date, start: date, cumulative: pd.Series) -> float:
-    """A cumulative forecast by period end, read at any day."""
-    days = [0, *((end - start).days for end in cumulative.index)]
-    return float(np.interp((day - start).days, days, [0.0, *cumulative]))
-
-
 def _miss(freeze: date, origin: date, forecast: pd.DataFrame, actual: float, expected: float) -> Comparison:
     rows = forecast.set_index("period_end").sort_index()
-    centre, lower, upper = (_by(freeze, origin, rows[f"cumulative_{name}"]) for name in ("expected", "lower", "upper"))
+    centre, lower, upper = (read_at(freeze, origin, rows[name]) for name in _BOUNDS)
     scale = np.sqrt(expected / centre) if centre > 0 else 1.0  # the published interval includes planned units
     p_value = forecast_p_value(max(actual, 0), expected, lower * scale, upper * scale, rows.level.iloc[0])
     cost = rows.expected_cost.sum(skipna=False) / rows.expected.sum() if rows.expected.any() else np.nan

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
-from schemas.names import name_key
 from tasks.portfolio.changes import Revision
+from tasks.portfolio.two_freezes import TwoFreezes
 from tasks.publish import Earlier
 from tasks.validate.notices import Notice, listed
+from warranty_core.money.roll_forward import RollForward
 from warranty_core.monitoring.revisions import is_far_outside
+from warranty_core.product.books import AMOUNT, CAMPAIGN
 
 _KIND = "reserve_moved"
 _RESTATED = 0.05
@@ -30,42 +33,57 @@ class ReserveMove:
     returns: float
     """Those that `before` stood for."""
     unit: str
+    repriced: float = 0.0
+    """Of `now`, what other prices have added."""
 
     @property
     def is_far(self) -> bool:
         return is_far_outside(self.before, self.upper, self.now, self.returns)
 
 
-def moved_reserves(previous: Earlier, revisions: Sequence[Revision], products: Sequence[str]) -> Iterator[Notice]:
-    """`products` are all those known now, fitted or not."""
-    reserves = previous.tables["reserve"]
-    is_total, keys = reserves.is_total.astype(bool), reserves["product"].map(name_key)
-    since = f"Since {previous.freeze}"
-    gone = reserves[~is_total & ~keys.isin(set(map(name_key, products))) & (reserves.mean_returns >= 1)]
-    if len(gone):
+class Compared(NamedTuple):
+    pair: TwoFreezes
+    revision: Revision | None
+    amounts: RollForward
+
+
+def moved_reserves(previous: Earlier, compared: Sequence[Compared]) -> Iterator[Notice]:
+    """Adjustments are the user's own doing, and raise nothing in money."""
+    reserves, since = previous.tables["reserve"], f"Since {previous.freeze}"
+    before = {one.pair.product: row for one in compared if (row := one.pair.reserve_before) is not None}
+    ended = [one.pair.product for one in compared if one.pair.units[1].empty and one.pair.outlook is None]
+    if gone := sorted(name for name in ended if name in before and before[name].mean_returns >= 1):
         yield Notice(
             _KIND,
-            f"{since}, the reserve has lost {listed(sorted(gone['product']))}, which had "
-            f"{gone.mean_returns.sum():,.0f} returns to come. The shipments no longer have that name: check that the "
-            "export is whole, unless it was renamed.",
+            f"{since}, the reserve has lost {listed(gone)}, which had "
+            f"{sum(before[name].mean_returns for name in gone):,.0f} returns to come. The shipments no longer have "
+            "that name: check that the export is whole, unless it was renamed.",
         )
+    revised = [(one, one.revision) for one in compared if one.revision]
     moved = False
-    for revision in revisions:
-        if move := _far_move(revision.reserve_before, [revision]):
-            moved, product = True, revision.outlook.product
-            subject = "the reserve" if len(products) == 1 else f"the reserve of {product}"
+    for one, revision in revised:
+        if move := _far_move(before[one.pair.product], [one]):
+            moved, product = True, one.pair.product
+            subject = "the reserve" if len(compared) - len(ended) == 1 else f"the reserve of {product}"
             yield Notice(_KIND, f"{since}, {subject} {_told(move)} {_likely_cause(move, [revision])}", product)
     # Small products can all move one way with none far out by itself.
-    comparable = len(revisions) == (~is_total).sum() > 1
-    if comparable and not moved and (move := _far_move(reserves[is_total].iloc[0], revisions)):
-        yield Notice(_KIND, f"{since}, the reserve of all products {_told(move)} {_likely_cause(move, revisions)}")
+    if len(revised) == len(before) > 1 and not moved:
+        together, revisions = zip(*revised, strict=True)
+        if move := _far_move(reserves[reserves.is_total.astype(bool)].iloc[0], together):
+            yield Notice(_KIND, f"{since}, the reserve of all products {_told(move)} {_likely_cause(move, revisions)}")
 
 
-def _far_move(before: pd.Series, revisions: Sequence[Revision]) -> ReserveMove | None:
-    returns = before.mean_returns
+def _far_move(before: pd.Series, compared: Sequence[Compared]) -> ReserveMove | None:
+    parts = pd.concat(one.pair.previous.tables["reserve_detail"] for one in compared)
+    stated = parts[parts.kind.isin([CAMPAIGN, AMOUNT])]
+    returns, upper_returns = before[["mean_returns", "p95_returns"]].astype(float) - stated.mean_returns.sum()
+    cost, upper_cost = before[["mean_cost", "p95_cost"]].astype(float) - stated.mean_cost.sum()
+    repriced = sum(one.amounts.change_in_cost for one in compared)
+    recounted = sum(one.amounts.change_in_frequency - one.amounts.longer_horizon for one in compared)
+    returns_now = sum(one.revision.returns for one in compared if one.revision)
     moves = [
-        ReserveMove(returns, before.p95_returns, sum(one.returns for one in revisions), returns, " returns"),
-        ReserveMove(before.mean_cost, before.p95_cost, sum(one.cost for one in revisions), returns, ""),
+        ReserveMove(returns, upper_returns, returns_now, returns, " returns"),
+        ReserveMove(cost, upper_cost, cost + recounted + repriced, returns, "", repriced),
     ]
     return next((move for move in moves if move.is_far), None)
 
@@ -96,13 +114,13 @@ def _likely_cause(move: ReserveMove, revisions: Sequence[Revision]) -> str:
             f"Likely cause: the earlier months had {then:,.0f} returns and now have {now:,.0f}. "
             "Check the claims for rows that are missing or there twice, and the [warranty] limits."
         )
-    if not move.unit:
-        then, now = move.before / move.returns, move.now / sum(one.returns for one in revisions)
-        if abs(now - then) > _RESTATED * then:
-            return (
-                f"Likely cause: a return cost {then:,.2f} and now costs {now:,.2f}. "
-                "Check the largest costs, their currency, and [costs]."
-            )
+    if abs(move.repriced) > _RESTATED * move.before:
+        returns = sum(one.returns for one in revisions) or 1.0
+        then, now = (move.now - move.repriced) / returns, move.now / returns
+        return (
+            f"Likely cause: a return cost {then:,.2f} and now costs {now:,.2f}. "
+            "Check the largest costs, their currency, and [costs]."
+        )
     actual, expected = totals((one.actual, one.expected) for one in revisions)
     if abs(actual - expected) > _RESTATED * expected and (
         len(revisions) > 1 or any(one.miss and one.miss.p_value < _MISSED for one in revisions)
@@ -115,5 +133,5 @@ def _likely_cause(move: ReserveMove, revisions: Sequence[Revision]) -> str:
         return f"Likely cause: {actual:,.0f} returns have come since, against {expected:,.0f} forecast. {advice}"
     return (
         "The claims since do not explain it, so the likely cause is a change in the config or in the model chosen. "
-        "Compare `model_fits` and the [warranty] limits of the two freezes."
+        "The `note` in `roll_forward` names it; else compare the two freezes' `model_fits`."
     )

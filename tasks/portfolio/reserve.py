@@ -30,6 +30,10 @@ def reserve_rows(run: Run, outlooks: Sequence[Outlook], missing: int) -> pd.Data
     return pd.DataFrame(rows)
 
 
+def portfolio_cost(run: Run, outlooks: Sequence[Outlook]) -> Remaining | None:
+    return _together(run, {outlook.product: outlook.cost for outlook in outlooks})
+
+
 def _together(run: Run, parts: dict[str, Remaining | None]) -> Remaining | None:
     """Products are taken as independent. Their draws are ordered by distribution, so each is shuffled first."""
     mean, draws = 0.0, np.zeros(())

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
 from schemas.names import did_you_mean, name_key
-from schemas.outputs.forecasts import RESERVE
-from schemas.outputs.monitoring import ALERT_DETAILS, ALERTS, FORECAST_CHANGES, HISTORY
-from schemas.outputs.quality import CLAIMS_BY_COHORT, RISK_SET
+from schemas.outputs.forecasts import FORECAST, RESERVE
+from schemas.outputs.money import ASSUMPTIONS, RESERVE_DETAIL
+from schemas.outputs.monitoring import ALERT_DETAILS, ALERTS
 from tasks.common.handoff import handoff_path, pick_up
 from tasks.common.run import Run
 from tasks.common.staging import stage_rows, staged_rows
 from tasks.forecast.stage import OUTLOOKS
 from tasks.portfolio.alerts import alert_tables
-from tasks.portfolio.changes import compare_with
+from tasks.portfolio.assumptions import assumption_rows
+from tasks.portfolio.comparison import compare_freezes
 from tasks.portfolio.moves import moved_reserves
-from tasks.portfolio.reserve import reserve_rows
+from tasks.portfolio.reserve import portfolio_cost, reserve_rows
+from tasks.portfolio.reserve_detail import idle_adjustments, reserve_detail_rows, with_stated_amounts
 from tasks.publish import Earlier
 from tasks.risk_sets import RiskSets
 from tasks.risk_sets.uncounted import CLAIMS_LEFT_OUT
@@ -27,20 +27,21 @@ from warranty_core.product import Outlook
 def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) -> None:
     paths = [handoff_path(run, OUTLOOKS, product) for product in risk_sets.products]
     outlooks: list[Outlook] = [pick_up(path) for path in paths if path.exists()]
+    outlooks, currency = with_stated_amounts(run, outlooks), risk_sets.checked.reconciler.currency
+    stage_rows(run, RESERVE_DETAIL, "portfolio", reserve_detail_rows(outlooks, portfolio_cost(run, outlooks), currency))
     stage_rows(run, RESERVE, "portfolio", reserve_rows(run, outlooks, missing=len(paths) - len(outlooks)))
 
     stage_findings(run, "configured modes", _unknown_modes(run, outlooks))
+    models = dict(staged_rows(run, FORECAST)[["product", "model"]].to_numpy())
+    stage_rows(run, ASSUMPTIONS, "portfolio", assumption_rows(run, dict.fromkeys(risk_sets.products) | models))
 
-    tests, changes, notices = [(outlook, test) for outlook in outlooks for test in outlook.tests], [], list[Notice]()
+    tests, notices = [(outlook, test) for outlook in outlooks for test in outlook.tests], list[Notice]()
     if previous:
-        current = Earlier(
-            run.freeze, {table.name: staged_rows(run, table) for table in (RISK_SET, CLAIMS_BY_COHORT, HISTORY)}
-        )
-        compared = list(compare_with(previous, current, outlooks, risk_sets.checked.complete_through))
-        changes = [row for rows, _ in compared for row in rows]
-        revisions = [revision for _, revision in compared if revision]
+        compared = compare_freezes(run, risk_sets, outlooks, previous)
+        revisions = [one.revision for one in compared if one.revision]
         tests += [(revision.outlook, revision.miss) for revision in revisions if revision.miss]
-        notices += moved_reserves(previous, revisions, risk_sets.products)
+        notices += moved_reserves(previous, compared)
+    notices += idle_adjustments(run, risk_sets.products, outlooks)
     if failed := sorted(set(risk_sets.products) - {outlook.product for outlook in outlooks}):
         message = f"There is no forecast for {listed(failed)}, so the totals are too low. `model_fits` says why."
         notices.append(Notice("not_fitted", message, failed[0] if len(failed) == 1 else None))
@@ -50,7 +51,6 @@ def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) ->
         if finding.check == CLAIMS_LEFT_OUT
     ]
     stage_notices(run, "portfolio", notices)
-    stage_rows(run, FORECAST_CHANGES, "portfolio", pd.DataFrame(changes))
     alerts = alert_tables(tests, run.config.forecast.false_discovery_rate, run.freeze, previous)
     for table in (ALERTS, ALERT_DETAILS):
         stage_rows(run, table, "portfolio", alerts[table.name])

@@ -19,6 +19,7 @@ from tasks.common.database import PLAIN, another_connection, create_table, read_
 from tasks.common.run import Run
 from tasks.common.staging import stage_rows, staged_rows
 from tasks.risk_sets.bins import choose_bins
+from tasks.risk_sets.campaigns import find_campaigns
 from tasks.risk_sets.covariates import align_readings, find_sensors
 from tasks.risk_sets.left_out import LeftOut, claims_left_out
 from tasks.risk_sets.periods import define_reporting_period
@@ -30,6 +31,7 @@ from tasks.validate import Checked, Finding, worst_first
 from tasks.validate.findings import stage_findings
 from tasks.validate.session import session
 from tasks.validate.slices import NO_TELEMETRY, ReadingSlice
+from warranty_core.money.adjustments import Campaign
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +75,8 @@ class RiskSets:
     """The products whose units go on after a claim."""
     left_out: dict[str, LeftOut]
     """By product."""
+    campaigns: dict[str, list[Campaign]]
+    """Of the products that have any."""
     claim_histories: tuple[Path, Path] | None
     """Parquet of the units of those products, and of their claims; None if there are no such products."""
     claim_ages: Path
@@ -109,6 +113,7 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         histories, filled = align_readings(db, run, checked)
         segments, untraced = split_cells(db, run.config, checked.products, folder, _SMALL_ROW_GROUPS)
         findings = [*risk_set_findings(db, run, checked), *binned, *filled, *untraced]
+        campaigns = find_campaigns(db, run, checked)
         findings += uncounted_claims(left_out, staged_rows(run, RECONCILIATION))
         cells, covered_claims, units_at_risk = (
             write_parquet(db, f"FROM {view}", folder / f"{view}.parquet", options)
@@ -134,6 +139,7 @@ def build_risk_sets(run: Run, checked: Checked) -> RiskSets:
         histories,
         recurrent,
         left_out,
+        campaigns,
         claim_histories,
         claim_ages,
         segments,

@@ -81,9 +81,16 @@ def load_segments(run: Run, risk_sets: RiskSets, data: ProductData) -> Segments 
 def load_costs(risk_sets: RiskSets, product: str) -> dict[str, ClaimCosts]:
     """By mode; only the modes whose claims inside the warranty have costs."""
     returns = _rows_of(risk_sets.covered_claims, [risk_sets.products.index(product)])
+    returns = returns.filter(pc.field("unit_cost").is_valid())
+    costs = ClaimCosts(
+        returns["unit_cost"].to_numpy(),
+        returns["units"].to_numpy().astype(float),
+        returns["report_date"].to_numpy().astype(int),
+        returns["age_in_days"].to_numpy() / DAYS_IN["year"],
+    )
     return {
-        str(name): ClaimCosts(claims["unit_cost"].to_numpy(float), claims["units_sum"].to_numpy(float))
-        for name, claims in _units_by(returns, "mode", "unit_cost").to_pandas().groupby("mode")
+        str(mode): costs.take(rows)
+        for mode, rows in returns.select(["mode"]).to_pandas().groupby("mode").indices.items()
     }
 
 
@@ -93,7 +100,7 @@ def units_at_risk(risk_sets: RiskSets, product: str) -> Iterator[pa.RecordBatch]
 
 
 def claims_so_far(risk_sets: RiskSets, product: str) -> pd.DataFrame:
-    """Its covered claims: `units` of each `mode`, `unit_cost` and `report_date`."""
+    """Its covered claims: `units` of each `mode`, `unit_cost`, `report_date` and `cohort`."""
     return _as_frame(_rows_of(risk_sets.covered_claims, [risk_sets.products.index(product)]))
 
 
@@ -117,13 +124,7 @@ def later_claims(origin: RiskSets, final: RiskSets, product: str, since: date | 
 
 
 def _as_frame(claims: pa.Table) -> pd.DataFrame:
-    return claims.select(["mode", "report_date", "unit_cost", "units"]).to_pandas()
-
-
-def _units_by(returns: pa.Table, *keys: str) -> pa.Table:
-    return (
-        returns.group_by(keys).aggregate([("units", "sum")]).drop_null().sort_by([(key, "ascending") for key in keys])
-    )
+    return claims.select(["mode", "report_date", "unit_cost", "units", "cohort"]).to_pandas()
 
 
 def _rows_of(path: Path, product_ids: list[int]) -> pa.Table:

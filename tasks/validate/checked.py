@@ -40,5 +40,7 @@ class Checked:
     """For the products whose newest claims have not arrived: the last day whose claims are all in."""
     months_per_column: int = 1
     """The length of a Nevada chart's return periods."""
+    campaign_claims: Path | None = None
+    """Parquet of the claims that are a campaign's work; None if no campaign is known at the freeze."""
     period_ends: tuple[date, ...] = ()
     """Of the fiscal calendar, if there is one."""

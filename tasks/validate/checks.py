@@ -8,6 +8,7 @@ from schemas.tables import Column, Table
 from tasks.common.database import identifier, literal
 
 AFTER_FREEZE, UNREADABLE, UNKNOWN_UNIT, HELD_BACK = "after_freeze", "unreadable", "unknown_unit", "held_back"
+CAMPAIGN_WORK = "campaign_work"
 LARGEST_NUMBER = 1e15
 
 KNOWN_FROM = {
@@ -162,6 +163,12 @@ _OWN_CHECKS = {
             f"Another row has the same unit, day and mode. If they are lines of one claim, {_SET_LINES}; "
             "else give each claim a `claim_id`.",
             repeats=True,
+        ),
+        Check(
+            CAMPAIGN_WORK,
+            "failure_mode",
+            "The claim is the work of a campaign in [[adjustments]]. It counts as done, and is no failure.",
+            outcome="counted",
         ),
         Check(
             HELD_BACK,

@@ -1,6 +1,7 @@
 """The row checks: every row of every input, as of the freeze."""
 
 import logging
+from pathlib import Path
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
@@ -12,6 +13,7 @@ from tasks.common.database import PLAIN, create_table, read_parquet, run_script,
 from tasks.common.run import Run
 from tasks.ingest.typed import Ingested
 from tasks.validate.attributes import check_attributes
+from tasks.validate.campaigns import set_aside_campaign_work
 from tasks.validate.chart_calendar import check_chart_calendar
 from tasks.validate.checked import Checked, CheckedTable
 from tasks.validate.checks import KNOWN_FROM, screening_sql, shown_cell
@@ -49,7 +51,8 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
         products, findings = name_products(db, run)
         _create_cover(db, run, products)
         booked = book_claims(db, run, ingested.tables["returns"])
-        accepted, completeness = _match_to_shipments(db, run, ingested.months_per_column if nevada else None)
+        chart_months = ingested.months_per_column if nevada else None
+        accepted, completeness, campaign_claims = _match_to_shipments(db, run, products, chart_months)
         reconciler = settle_rows(db, run, booked, accepted["returns"])
         findings += [*of_calendars, *booked.findings, *completeness.findings]
         findings += check_covariate_settings(run.config, products, ingested)
@@ -92,6 +95,7 @@ def check_rows(run: Run, ingested: Ingested) -> Checked:
         ranked,
         completeness.through,
         ingested.months_per_column,
+        campaign_claims,
         ingested.fiscal.ends if ingested.fiscal else (),
     )
 
@@ -119,9 +123,12 @@ def _create_cover(db: DuckDBPyConnection, run: Run, products: tuple[str, ...]) -
 
 
 def _match_to_shipments(
-    db: DuckDBPyConnection, run: Run, chart_months: int | None
-) -> tuple[dict[str, str], Completeness]:
-    """Judges returns and plans against the shipments, and gives a SELECT of each table's accepted rows."""
+    db: DuckDBPyConnection, run: Run, products: tuple[str, ...], chart_months: int | None
+) -> tuple[dict[str, str], Completeness, Path | None]:
+    """Judges returns and plans against the shipments, and gives a SELECT of each table's accepted rows.
+
+    Last comes `Checked.campaign_claims`.
+    """
 
     def keep(name: str, columns: str) -> str:
         path = write_parquet(db, f"FROM accepted_{name}", run.folder("checked") / f"{name}.parquet", PLAIN)
@@ -131,9 +138,11 @@ def _match_to_shipments(
     accepted = {"shipments": keep("shipments", "*, file_row_number::INTEGER AS lot")}
     db.execute(f"CREATE VIEW shipments AS {accepted['shipments']}")
     run_script(db, __package__, "returns")
+    campaign_claims = set_aside_campaign_work(db, run, products)
     completeness = hold_back_incomplete(db, run, chart_months)
     run_script(db, __package__, "placements")
-    return accepted | {name: keep(name, "*") for name in ("returns", "planned_shipments", "lab_tests")}, completeness
+    accepted |= {name: keep(name, "*") for name in ("returns", "planned_shipments", "lab_tests")}
+    return accepted, completeness, campaign_claims
 
 
 def _amendments(db: DuckDBPyConnection, accepted: int) -> list[Finding]:

@@ -46,16 +46,17 @@ class Futures:
     means: Floats | None
     """Under each replicate; only for calibrated intervals."""
     price: Floats
-    """Of one return, per mode."""
+    """Of one return; it broadcasts against `expected`."""
     trials: Floats
     """Per population, the most returns that there can be."""
 
-    def priced(self, costs: UnitCosts, rng: np.random.Generator, certain: bool) -> Futures:
-        fixed = np.repeat(costs.mean[:, None], self.simulated.shape[-1], axis=1)
-        drawn = fixed if certain else costs.draw_means(rng, fixed.shape[1])
+    def priced(self, costs: UnitCosts, prices: Floats, errors: Floats, rng: np.random.Generator) -> Futures:
+        """At these expected `prices` of each cell, which the draws multiply by their `errors`."""
+        fixed = prices[..., None]
+        drawn = fixed * errors
         simulated = costs.draw_totals(rng, self.simulated, drawn if self.means is None else fixed)
-        means = None if self.means is None else self.means * drawn[:, None]
-        return Futures(self.expected * costs.mean[:, None], simulated, means, costs.mean, self.trials)
+        means = None if self.means is None else self.means * drawn
+        return Futures(self.expected * prices, simulated, means, prices, self.trials)
 
     def _distribution(
         self, select: Callable[[Floats], Floats], trials: float
@@ -64,7 +65,7 @@ class Futures:
         if self.means is None:
             return Predictive(select(self.simulated)), np.ones(())
         expected = self.expected[..., None]
-        price = divide(select(expected), select(divide(expected, self.price[:, None, None])), 1.0)
+        price = divide(select(expected), select(divide(expected, self.price[..., None])), 1.0)
         simulated, means, centre = (select(cells) / price for cells in (self.simulated, self.means, expected))
         return Calibrated.of(simulated, means, centre[..., 0], trials), price[..., 0]
 
@@ -98,9 +99,9 @@ class Futures:
             values[:, 0] = values[:, 1]
         return Band(*values)
 
-    def remaining(self, populations: Flags) -> Remaining:
+    def remaining(self, populations: Flags, modes: slice = slice(None)) -> Remaining:
         def select(cells: Floats) -> Floats:
-            return cells[populations].sum(axis=(0, 1, 2), dtype=float)
+            return cells[:, modes][populations].sum(axis=(0, 1, 2), dtype=float)
 
         mean = float(select(self.expected))
         distribution, price = self._distribution(select, self.trials[populations].sum())

@@ -16,7 +16,7 @@ from warranty_core.experience import Dynamics
 from warranty_core.fleet import PLANNED, POPULATIONS
 from warranty_core.models.fit import Fit, require_fit
 from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with_exact_bounds
-from warranty_core.prediction.costs import UnitCosts
+from warranty_core.prediction.costs import PricedClaims, UnitCosts
 from warranty_core.prediction.intervals import METHODS, require_level
 from warranty_core.prediction.simulation import Tally, central_chances, drawn_chances, repeated_chances
 from warranty_core.projection.expected import Projection
@@ -65,6 +65,9 @@ class Forecast:
     """The same without planned units, and with one more period for all that comes after the horizon."""
     units_at_risk: Floats
     """Cohorts × periods."""
+    priced: PricedClaims
+    remaining_cost_by_mode: tuple[Remaining, ...]
+    """Empty without costs."""
 
     @property
     def total(self) -> Band:
@@ -131,8 +134,9 @@ def _bounded(
     trials = np.bincount(tally.population[tally.pool], tally.sizes)
     if tally.recurs:
         trials = _TRIALS_PER_CLAIM * (1.0 + simulated.sum(axis=(1, 2)).max(axis=-1))
-    returns = Futures(tally.expected(central), simulated, means, np.ones(len(central)), trials)
-    cost = options.costs and returns.priced(options.costs, rng, certain=options.method == "plug_in")
+    returns = Futures(tally.expected(central), simulated, means, np.ones(1), trials)
+    priced = PricedClaims.of(future, central, options.costs)
+    cost = _in_money(returns, priced, tally, rng, certain=options.method == "plug_in")
     counts = returns.bands(options.level, options.detail, whole=True)
     if options.method == "plug_in" and not tally.recurs:
         counts = with_exact_bounds(counts, tally, central, options.level)
@@ -151,4 +155,23 @@ def _bounded(
         by_cohort.sum(axis=0)[:, :horizon],
         tally.folded(by_cohort[~future.typical.planned].sum(axis=0)),
         (future.covered * (1 if staying is None else staying))[:, :horizon],
+        priced,
+        tuple(cost.remaining(shipped, slice(mode, mode + 1)) for mode in range(len(central))) if cost else (),
     )
+
+
+def _in_money(
+    returns: Futures, priced: PricedClaims, tally: Tally, rng: np.random.Generator, certain: bool
+) -> Futures | None:
+    """Each cell's price is the mean over its expected claims, whose dates and ages differ."""
+    if priced.unit_costs is None:
+        return None
+    cost = tally.expected(divide(priced.claims, tally.sizes[:, None]) * priced.prices)
+    prices = np.where(returns.expected > 0, divide(cost, returns.expected), priced.unit_costs.mean[:, None])
+    errors: Floats = np.ones(1)
+    if not certain:
+        # The last of the tally's periods holds all after the horizon, and is empty where cover ends before that.
+        starts = np.arange(min(tally.horizon + 1, len(priced.times)))
+        errors = priced.draw_errors(rng, starts, returns.simulated.shape[-1])
+        errors = errors[:, np.minimum(np.arange(tally.horizon + 1), errors.shape[1] - 1)]
+    return returns.priced(priced.unit_costs, prices, errors, rng)

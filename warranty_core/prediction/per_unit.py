@@ -36,7 +36,7 @@ class PerUnit:
 def per_unit(
     fit: Fit, limits: Warranty | None = None, costs: UnitCosts | None = None, level: float = 0.9
 ) -> PerUnit | None:
-    """For the fleet's mix of units, by the life model alone. None if nothing that the model knows ends the cover."""
+    """For the fleet's mix of units, by the life model and today's prices. None if nothing known ends the cover."""
     fit = replace(fit, warranty=limits or fit.warranty)
     if fit.cover_ends:
         units = fit.fleet.take(~fit.fleet.failed | (not fit.fleet.recurrent))
@@ -55,5 +55,5 @@ def per_unit(
     returns = bounded(central.sum(), np.minimum(draws.sum(axis=0), np.inf if fit.fleet.recurrent else 1))
     if costs is None or np.isnan(costs.mean).any():
         return PerUnit(returns, None)
-    prices = costs.draw_means(fit.options.rng("cost per unit"), draws.shape[1])
+    prices = costs.mean[:, None] * costs.draw_errors_today(fit.options.rng("cost per unit"), draws.shape[1])
     return PerUnit(returns, bounded(central @ costs.mean, (draws * prices).sum(axis=0)))

@@ -6,12 +6,14 @@ import pandas as pd
 from warranty_core.fleet import ALL
 from warranty_core.prediction.forecast import Forecast
 from warranty_core.product.basis import ForecastBasis
+from warranty_core.product.campaign_rows import cohorts_with_campaigns, with_campaigns
 from warranty_core.product.clock import month_start
 
 
 def detail_rows(basis: ForecastBasis, forecast: Forecast) -> pd.DataFrame:
     """A row per population, mode and period, with the sums among them."""
-    populations, modes, periods = (*forecast.populations, ALL), (*basis.fit.fleet.modes, ALL), basis.periods
+    forecast, modes = with_campaigns(basis, forecast)
+    populations, modes, periods = (*forecast.populations, ALL), (*modes, ALL), basis.periods
     population, mode, period = np.indices((len(populations), len(modes), len(periods))).reshape(3, -1)
     columns = {
         "population": np.array(populations, dtype=object)[population],
@@ -43,7 +45,7 @@ def cohort_rows(basis: ForecastBasis, forecast: Forecast) -> pd.DataFrame:
         units_at_risk=forecast.units_at_risk.ravel(),
         expected=forecast.by_cohort.ravel(),
     )
-    return rows[(forecast.units_at_risk + forecast.by_cohort).sum(axis=1)[cohort] > 0]
+    return cohorts_with_campaigns(basis, rows[(forecast.units_at_risk + forecast.by_cohort).sum(axis=1)[cohort] > 0])
 
 
 def history_rows(basis: ForecastBasis) -> pd.DataFrame:

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from warranty_core.arrays import Floats
 from warranty_core.experience.family import Lesson
 from warranty_core.fleet import Fleet, Warranty
 from warranty_core.fleet.claim_histories import ClaimHistories
@@ -15,14 +13,9 @@ from warranty_core.fleet.lab_tests import LabTest
 from warranty_core.fleet.segments import Segments
 from warranty_core.models.beliefs import Belief
 from warranty_core.models.options import FitOptions
+from warranty_core.money.adjustments import Campaign, Fix
+from warranty_core.money.claim_costs import ClaimCosts
 from warranty_core.product.clock import Clock
-
-
-class ClaimCosts(NamedTuple):
-    values: Floats
-    """The distinct costs of one returned unit, rising."""
-    weights: Floats
-    """How many units cost that much."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +63,13 @@ class ProductSettings:
     removals: bool = True
     """Whether to forecast units leaving unfailed."""
     per_return: float | None = None
-    """The cost of one return; None for what the claims cost."""
+    """Today's cost of one return; None for what the claims cost."""
     fixed_costs: Mapping[str, float] = field(default_factory=dict)
     """The same by mode, which comes first."""
+    inflation: float | None = None
+    """Per year; None to learn it from the claims."""
+    discount_rate: float = 0.0
+    currency: str | None = None
+    fixes: tuple[Fix, ...] = ()
+    """Those known at the freeze, the earliest first."""
+    campaigns: tuple[Campaign, ...] = ()

@@ -50,7 +50,8 @@ def scenario_tables(basis: ForecastBasis, main: Forecast, standard: list[Alterna
         alternatives.append(Alternative(_CURRENT_LIMITS, basis, main, _per_unit(basis, fit, fit.warranty)))
         notes.append(
             "Other limits apply from the freeze to every unit, also to those whose cover had ended; failures before "
-            "then are not claimed. The figures per unit are for a new unit over its whole warranty, without drift."
+            "then are not claimed. The figures per unit are for a new unit over its whole warranty, without drift "
+            "and at today's prices."
         )
     alternatives += [_what_if(basis, name, what_if) for name, what_if in answered.items()]
     if np.isfinite(fit.warranty.usage_limit) and not knows_usage(fit):

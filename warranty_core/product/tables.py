@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -13,6 +13,8 @@ from warranty_core.prediction.forecast import Forecast, forecast
 from warranty_core.prediction.segments import FutureExposure
 from warranty_core.product.age_rows import age_rows
 from warranty_core.product.basis import ForecastBasis, fit_product
+from warranty_core.product.books import Books, accrual_rows, books_of, notes_on_fixes
+from warranty_core.product.campaign_rows import notes_on_campaigns, with_campaigns
 from warranty_core.product.clock import month_start
 from warranty_core.product.findings import product_tests
 from warranty_core.product.fiscal_history import by_fiscal_period
@@ -20,7 +22,7 @@ from warranty_core.product.fit_rows import candidate_rows, note_rows, parameter_
 from warranty_core.product.forecast_rows import cohort_rows, detail_rows, history_rows, total_rows
 from warranty_core.product.inputs import ProductData, ProductSettings
 from warranty_core.product.mean_claim_rows import mean_claim_rows
-from warranty_core.product.pricing import unit_costs
+from warranty_core.product.pricing import claim_cost_rows, cost_alerts, notes_on_prices, unit_costs
 from warranty_core.product.scenarios import scenario_tables, standard_alternatives, unanswered
 from warranty_core.product.segment_rows import segment_tables
 from warranty_core.product.unit_rows import cell_risk_rows, use_rate_rows
@@ -38,8 +40,10 @@ class Outlook:
     limited: bool
     """Whether `through` is the end of warranty, and not just the end of the horizon."""
     remaining: pd.DataFrame
-    """Expected returns of the units shipped: a row per ship month, a column per period end, and `through` last."""
+    """Expected returns of the units shipped: a row per ship month, a column per period end, and `through` last.
+    Unlike `returns` and `cost`, it leaves out campaigns."""
     tests: list[Comparison]
+    books: Books
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,12 @@ def product_tables(
     alternatives = early.result() if early else list(standard_alternatives(basis))
     detail, reliability = detail_rows(basis, main), reliability_rows(basis)
     to_come = ClaimsToCome.of(fit, main, basis.options.edges, data.clock.month)
+    books = books_of(basis, main)
+    claim_costs = claim_cost_rows(data, settings, costs, books.to_come.by_mode())
+    notes_on_cost += [*notes_on_prices(claim_costs, settings), *notes_on_campaigns(basis), *notes_on_fixes(books)]
     tables = {
+        "claim_costs": claim_costs,
+        "accrual_rates": accrual_rows(basis),
         "forecast": total_rows(detail),
         "forecast_detail": detail,
         "forecast_by_cohort": cohort_rows(basis, main),
@@ -95,14 +104,17 @@ def product_tables(
     ]:
         tables[name] = pd.concat([tables.get(name), rows], ignore_index=True)
     tables = {name: rows.assign(product=data.name) for name, rows in tables.items()}
-    return ProductTables(tables, risk, _outlook(data.name, basis, main, to_come), unanswered(fit))
+    return ProductTables(tables, risk, _outlook(data, basis, main, to_come, books), unanswered(fit))
 
 
-def _outlook(product: str, basis: ForecastBasis, main: Forecast, to_come: ClaimsToCome) -> Outlook:
+def _outlook(data: ProductData, basis: ForecastBasis, main: Forecast, to_come: ClaimsToCome, books: Books) -> Outlook:
     through, fit = basis.clock.day_of(main.through), basis.fit
     ends = [*basis.periods.period_end, through]
     remaining = pd.DataFrame(main.shipped_by_cohort, month_start(main.cohorts).tolist(), ends)
     limited, tests = fit.cover_ends, product_tests(basis, to_come)
-    return Outlook(
-        product, fit.fleet.modes, main.remaining_returns, main.remaining_cost, through, limited, remaining, tests
-    )
+    tests += cost_alerts(data, books.to_come.by_mode())
+    main, _ = with_campaigns(basis, main)
+    if limited:
+        through = max([through, *(basis.clock.freeze + timedelta(one.days_left) for one in basis.settings.campaigns)])
+    returns, cost = main.remaining_returns, main.remaining_cost
+    return Outlook(data.name, fit.fleet.modes, returns, cost, through, limited, remaining, tests, books)

@@ -7,7 +7,7 @@ JOIN mode_names ON mode_names.product = products.product AND spelling = coalesce
 
 CREATE VIEW covered_claims AS
 SELECT product_id, mode, ended_id AS unit_id, cohort, known_from, report_date,
-    unit_cost, units
+    unit_cost, units, exit_age / days(1) AS age_in_days
 FROM named_failures
 ORDER BY ALL;
 

@@ -40,5 +40,5 @@ def test_a_new_product_is_all_new_shipments():
     before = Steady(MARCH_END).published()
     before.tables.update({name: rows.assign(product="Other") for name, rows in before.tables.items()})
     now = Steady(MAY_END, shipped={JANUARY: 100, FEBRUARY: 100})
-    rows, revision = now.compared_with(before)
+    rows, (_, revision, _) = now.compared_with(before)
     assert ([(row["cause"], row["change"]) for row in rows], revision) == ([("new_shipments", pytest.approx(24))], None)

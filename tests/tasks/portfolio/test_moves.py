@@ -4,8 +4,9 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from tasks.portfolio.moves import moved_reserves
+from tasks.portfolio.moves import Compared, moved_reserves
 from tests.support.steady import APRIL, FEBRUARY, JANUARY, MARCH_END, MAY_END, Steady
+from warranty_core.money.roll_forward import RollForward
 from warranty_core.monitoring.revisions import is_far_outside
 
 BEFORE = Steady(MARCH_END, shipped={JANUARY: 10_000, FEBRUARY: 20_000})
@@ -13,8 +14,8 @@ BEFORE = Steady(MARCH_END, shipped={JANUARY: 10_000, FEBRUARY: 20_000})
 
 def told(before=BEFORE, complete_through=MAY_END, **changed):
     previous = before.published()
-    _, revision = replace(before, freeze=MAY_END, **changed).compared_with(previous, P=complete_through)
-    return [notice.message for notice in moved_reserves(previous, [revision], ["P"])]
+    _, compared = replace(before, freeze=MAY_END, **changed).compared_with(previous, complete_through)
+    return [notice.message for notice in moved_reserves(previous, [compared])]
 
 
 @pytest.mark.parametrize(
@@ -46,23 +47,25 @@ def test_a_far_move_is_told_with_its_cause(changed, cause):
 
 def test_days_whose_claims_have_not_arrived_are_no_missed_forecast():
     now = replace(BEFORE, freeze=MAY_END, extra=-300)
-    _, revision = now.compared_with(BEFORE.published(), P=date(2024, 4, 30))
+    _, (_, revision, _) = now.compared_with(BEFORE.published(), date(2024, 4, 30))
     assert (revision.actual, revision.expected, revision.miss.p_value) == pytest.approx((300, 300, 1))
 
 
 def test_a_product_that_has_left_the_shipments_is_told():
-    (notice,) = moved_reserves(BEFORE.published(), [], ["Other"])
+    _, gone = replace(BEFORE, freeze=MAY_END, product="Other").paired_with(BEFORE.published())
+    (notice,) = moved_reserves(BEFORE.published(), [Compared(gone, None, RollForward())])
     assert "has lost P, which had 2,900 returns to come" in notice.message
 
 
 def test_small_products_that_all_move_one_way_are_told_together():
     small = Steady(MARCH_END, shipped={JANUARY: 100})
     previous = small.published()
-    _, revision = replace(small, freeze=MAY_END, future_rate=0.02).compared_with(previous)
+    _, compared = replace(small, freeze=MAY_END, future_rate=0.02).compared_with(previous)
     one = previous.tables["reserve"]
     total = one.assign(is_total=True, mean_returns=900.0, p95_returns=950.0, mean_cost=None, p95_cost=None)
     previous.tables["reserve"] = pd.concat([*[one] * 100, total.astype(one.dtypes)], ignore_index=True)
-    (notice,) = moved_reserves(previous, [revision] * 100, ["P"] * 100)
+    products = [compared._replace(pair=replace(compared.pair, product=f"P{number}")) for number in range(100)]
+    (notice,) = moved_reserves(previous, products)
     assert "It was 900 returns (95% point 950); the same units now come to 1,600" in notice.message
 
 

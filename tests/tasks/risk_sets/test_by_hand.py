@@ -161,8 +161,8 @@ def test_modes_and_costs(tmp_path):
         "all (named)": 1,
         "unspecified": 1,
     }
-    costs = {mode: (cost.values.tolist(), cost.weights.tolist()) for mode, cost in given.costs("A").items()}
-    assert costs == {"Power Supply": ([10, 30], [5, 1]), "all (named)": ([2], [1])}
+    costs = {mode: sorted(zip(cost.values, cost.weights, strict=True)) for mode, cost in given.costs("A").items()}
+    assert costs == {"Power Supply": [(10, 1), (10, 4), (30, 1)], "all (named)": [(2, 1)]}
     assert given.product("B").fleet.modes == ("all",)
 
 

@@ -72,7 +72,7 @@ def test_every_repair_is_in_the_history_the_costs_and_the_backtest(tmp_path):
     history = staged_rows(final.run, CLAIMS_HISTORY)
     assert history.month.tolist() == [date(2024, month, 1) for month in (3, 4, 5)]
     assert_cells(history, claims=[1, 2, 1], cost=[10, 40, NAN])
-    assert [values.tolist() for values in final.costs()["all"]] == [[10, 30], [2, 1]]
+    assert sorted(np.repeat(final.costs()["all"].values, final.costs()["all"].weights.astype(int))) == [10, 10, 30]
     days, counts = later_returns(origin.risk_sets, final.risk_sets, "all")
     assert (days.tolist(), counts.tolist()) == ([date(2024, 4, 2), date(2024, 4, 20)], [1, 1])
 

@@ -1,4 +1,4 @@
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from datetime import date, timedelta
 from random import Random
@@ -206,7 +206,7 @@ def assert_fitted_on(given, claims):
     for *_, material, labour in claims:
         expected[(material + labour) / 100] += 1
     assert given.risk_set().failed.sum() == len(claims)
-    assert dict(zip(*given.costs()["all"], strict=True)) == expected
+    assert Counter(given.costs()["all"].values) == expected
 
 
 @pytest.mark.parametrize("numbered", [', claim_id = "Number"', ""], ids=["claim_lines", "claim_lines_no_id"])
