@@ -21,7 +21,7 @@ def product_data(run: Run, risk_sets: RiskSets, product: str) -> ProductData:
     """Raises UserError if the config asks for a model or a predecessor that the inputs do not have."""
     _require_inputs(risk_sets, run.config.for_product(product).model)
     data = _with_lab_tests(run, risk_sets, load_product(run, risk_sets, product))
-    data = replace(data, priced_like=cost_donors(risk_sets, data, predecessor_of(run, risk_sets, product)))
+    data = replace(data, priced_like=cost_donors(run, risk_sets, data))
     if name := predecessor_of(run, risk_sets, product):
         old = _with_lab_tests(run, risk_sets, load_product(run, risk_sets, name))
         data = replace(data, predecessor=(old, fit_options(run, old)))

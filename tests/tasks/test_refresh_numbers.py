@@ -159,7 +159,10 @@ def test_a_product_with_no_failures_borrows_and_says_so(generations, tmp_path, s
     reserve = tables["reserve"].set_index("product").loc["New"]
     assert reserve.mean_returns == pytest.approx(1000 * weibull(1.5, 80).cdf(18), rel=0.25)
     assert reserve.p99_returns < 450
-    assert reserve.mean_cost / reserve.mean_returns == pytest.approx(generations["returns"].cost.mean())
+    prices = tables["claim_costs"].set_index("product")
+    assert prices.cost_per_claim["New"] == pytest.approx(prices.cost_per_claim["Old"])
+    assert prices.source["New"] == "other_products"
+    assert prices.lower_cost["Old"] < generations["returns"].cost.mean() < prices.upper_cost["Old"]
     assert tables["notes"].message.str.contains("priced like those of Old").any()
 
 
