@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+from warranty_core.experience.cohorts import CohortEffects
 
 from benchmarks.tables import print_table
 from tests.warranty_core.prediction import test_coverage as tests
 from warranty_core.experience import calendar
-from warranty_core.experience.cohorts import CohortEffects
 from warranty_core.models import lifetime, selection
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.waits.delay import ReportingDelay

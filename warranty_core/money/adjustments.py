@@ -1,5 +1,6 @@
 """What is known of the future and is not in the claims: a design fix, a campaign, or a judged amount."""
 
+from calendar import monthrange
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -7,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from warranty_core.arrays import Floats
+from warranty_core.experience.ship_months import DesignChange
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,16 @@ class Fix:
     shipped_from: date
     factor: float
     """Their believed rate against that of earlier units."""
+
+    def bears_on(self, modes: tuple[str, ...]) -> bool:
+        return self.failure_mode in (None, *modes)
+
+    def design_change(self, modes: tuple[str, ...]) -> DesignChange:
+        """Units are taken to ship evenly through the month of a change."""
+        day = self.shipped_from
+        month = 12 * (day.year - 1970) + day.month - 1 + (day.day - 1) / monthrange(day.year, day.month)[1]
+        changed = tuple(index for index, mode in enumerate(modes) if self.failure_mode in (None, mode))
+        return DesignChange(changed, month, self.factor)
 
 
 @dataclass(frozen=True)

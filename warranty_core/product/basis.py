@@ -48,7 +48,8 @@ class ForecastBasis:
         periods = clock.periods(settings.period, settings.horizon)
         edges = np.append(0.0, clock.end_of(periods.period_end))
         history = History.of(fit, clock.months(fit.reach(edges[-1])))
-        dynamics = Dynamics.estimate(fit, history, settings.drift, settings.removals)
+        changes = [fix.design_change(fit.fleet.modes) for fix in settings.fixes if fix.bears_on(fit.fleet.modes)]
+        dynamics = Dynamics.estimate(fit, history, settings.drift, settings.removals, changes)
         options = ForecastOptions(edges, settings.fit.level, settings.method, costs, dynamics)
         return cls(settings, clock, periods, fit, history, options)
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from warranty_core.arrays import Floats, divide
 from warranty_core.money.accrual import accrual_rate
+from warranty_core.money.adjustments import Fix
 from warranty_core.money.timing import Timing
 from warranty_core.prediction.costs import PricedClaims
 from warranty_core.prediction.forecast import Forecast, project
@@ -55,7 +56,8 @@ class Books:
 def books_of(basis: ForecastBasis, main: Forecast) -> Books:
     """Fixes are applied one after another, so that their effects add up even where they overlap."""
     fixes, modes, costs = basis.settings.fixes, list(basis.fit.fleet.modes), basis.options.costs
-    stages = [*(_with_fixes(basis, count) for count in range(len(fixes))), main.priced]
+    fixes = tuple(fix for fix in fixes if fix.bears_on(basis.fit.fleet.modes))
+    stages = [*(_with_fixes(basis, fixes[:count]) for count in range(len(fixes))), main.priced]
     cells = [np.array([stage.of_units_shipped(stage.claims), stage.of_units_shipped(stage.cost)]) for stage in stages]
     effects = [after - before for before, after in pairwise(cells)]
     timing = _timing(basis, price_calendar(basis.clock).years(main.priced.future.edges))
@@ -93,9 +95,9 @@ def cost_points(draws: Floats) -> dict[str, float]:
     return {"p05_cost": float(quantile(ordered, 0.05)), "p95_cost": float(quantile(ordered, 0.95))}
 
 
-def _with_fixes(basis: ForecastBasis, count: int) -> PricedClaims:
-    """The expected claims under only the first few fixes."""
-    settings = replace(basis.settings, fixes=basis.settings.fixes[:count])
+def _with_fixes(basis: ForecastBasis, fixes: tuple[Fix, ...]) -> PricedClaims:
+    """The expected claims under only these fixes."""
+    settings = replace(basis.settings, fixes=fixes)
     options = ForecastBasis.of(basis.fit, settings, basis.clock, basis.options.costs).options
     future = project(basis.fit, options)
     return PricedClaims.of(future, central_chances(basis.fit, [future], options.dynamics)[0], options.costs)
