@@ -115,16 +115,9 @@ def test_attributes_share_out_the_claims_that_the_model_expects(case):
     count = fleet.count[cell] * np.where(level == fleet.failed[cell], 2 / 3, 1 / 3)
     groups, failed = UnitGroups(count, cell, cell >= 0), np.flatnonzero(fleet.failed[cell])
     of_claims = fleet.take(cell[failed])
-    claims = SegmentClaims(
-        count[failed],
-        failed,
-        failed >= 0,
-        of_claims.mode,
-        of_claims.cohort,
-        0 * failed,
-        of_claims.reported,
-        count[failed],
-    )
+    kept = {"mode": of_claims.mode, "cohort": of_claims.cohort, "reported": of_claims.reported}
+    unused = dict.fromkeys(("report_month", "cost", "unit"), failed)
+    claims = SegmentClaims(count[failed], group=failed, traced=failed >= 0, **kept, **unused)
     supplier = Attribute("supplier", "category", ("A", "B"), level, level < 0)
     segments = Segments((supplier,), groups, claims, fleet.modes)
     explained = with_attributes(fit, segments)
