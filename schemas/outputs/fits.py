@@ -85,7 +85,7 @@ NOTES = Table(
             "topic",
             "text",
             "`model`, `claims`, `incomplete`, `sales_lag`, `reporting_delay`, `drift`, `removals`, "
-            "`cost` or `scenario`",
+            "`family`, `cost` or `scenario`",
         ),
         Column("message", "text", "What, and why"),
     ),

@@ -27,6 +27,21 @@ _COSTS = tuple(
 
 FORECAST = Table("forecast", "product and period; safe to sum", (PRODUCT, *_PERIOD, _MODEL, _LEVEL, *_COUNTS, *_COSTS))
 
+FORECAST_TOTAL = Table(
+    "forecast_total",
+    "period, for all products together; its bounds carry what they have in common",
+    (
+        Column("product", "text", "Always `all`"),
+        *_PERIOD,
+        Column("model", "text", "The models of the products"),
+        _LEVEL,
+        *_COUNTS,
+        *_COSTS,
+        Column("products_missing", "integer", "Products that could not be fitted and are not in this row"),
+        Column("correlation", "number", "Of two products' calendar movements; 0 without drift, null for one product"),
+    ),
+)
+
 FORECAST_DETAIL = Table(
     "forecast_detail",
     "product, population, failure mode and period",
@@ -106,4 +121,4 @@ RESERVE = Table(
     ),
 )
 
-TABLES = (FORECAST, FORECAST_DETAIL, FORECAST_BY_COHORT, SCENARIOS, SCENARIO_DETAIL, RESERVE)
+TABLES = (FORECAST, FORECAST_TOTAL, FORECAST_DETAIL, FORECAST_BY_COHORT, SCENARIOS, SCENARIO_DETAIL, RESERVE)

@@ -22,6 +22,9 @@ _LESSONS = "lessons"
 
 
 class Learnt(NamedTuple):
+    """Fields of `ProductData`."""
+
+    family: str
     from_family: Lesson | None
     from_predecessor: Lesson | None
 
@@ -36,7 +39,7 @@ def pool_families(run: Run, risk_sets: RiskSets) -> None:
     related |= {*predecessors, *predecessors.values()}
     summaries = {product: _summary(run, risk_sets, product) for product in sorted(related)}
 
-    for members in families.values():
+    for family, members in families.items():
         of_family = {}
         if len(members) > 1:
             of_family = lessons({name: summaries[name] for name in members}, "its family", predecessors=predecessors)
@@ -47,7 +50,7 @@ def pool_families(run: Run, risk_sets: RiskSets) -> None:
                 of_predecessor = lessons(pair, f"its predecessor {old}", GENERATIONS)[product]
             lesson = of_family.get(product)
             siblings = [name for name in members if name not in (product, old)]
-            leave(run, _LESSONS, product, Learnt(lesson and _naming(lesson, siblings), of_predecessor))
+            leave(run, _LESSONS, product, Learnt(family, lesson and _naming(lesson, siblings), of_predecessor))
 
 
 def learnt_by(run: Run, risk_sets: RiskSets, product: str) -> Learnt:

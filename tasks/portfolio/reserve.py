@@ -1,19 +1,28 @@
 """The remaining returns and cost of the units shipped, per product and together."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from schemas.names import ALL, name_key
+from schemas.names import ALL
 from schemas.outputs.forecasts import RESERVE_POINTS
 from tasks.common.run import Run
+from tasks.portfolio.totals import correlation_of
+from warranty_core.arrays import Floats
 from warranty_core.prediction.bands import Remaining
 from warranty_core.prediction.intervals import quantile
+from warranty_core.prediction.portfolio import together
 from warranty_core.product import Outlook
 
+_DRAWS = 20_000
+"""They leave 200 beyond the 99% point."""
 
-def reserve_rows(run: Run, outlooks: Sequence[Outlook], missing: int) -> pd.DataFrame:
+
+def reserve_rows(
+    outlooks: Sequence[Outlook], portfolio: tuple[Remaining, Remaining | None], missing: int
+) -> pd.DataFrame:
     rows = [
         {"product": own.product, "is_total": False, "through": own.through, "products_missing": 0}
         | _points("returns", own.returns)
@@ -21,28 +30,30 @@ def reserve_rows(run: Run, outlooks: Sequence[Outlook], missing: int) -> pd.Data
         for own in outlooks
     ]
     if outlooks:
+        returns, cost = portfolio
         through = max(own.through for own in outlooks)
         rows.append(
             {"product": ALL, "is_total": True, "through": through, "products_missing": missing}
-            | _points("returns", _together(run, {own.product: own.returns for own in outlooks}))
-            | _points("cost", _together(run, {own.product: own.cost for own in outlooks}))
+            | _points("returns", returns)
+            | _points("cost", cost)
         )
     return pd.DataFrame(rows)
 
 
-def portfolio_cost(run: Run, outlooks: Sequence[Outlook]) -> Remaining | None:
-    return _together(run, {outlook.product: outlook.cost for outlook in outlooks})
+def portfolio_remaining(run: Run, outlooks: Sequence[Outlook]) -> tuple[Remaining, Remaining | None]:
+    """The returns and cost of all products together. There is a cost only if each has one."""
+    if len(outlooks) == 1:
+        return outlooks[0].returns, outlooks[0].cost
 
+    products = [outlook.margins.take(slice(-1, None)) for outlook in outlooks]
+    returns, cost = together(products, correlation_of(run, outlooks), run.seed("portfolio"), _DRAWS)
 
-def _together(run: Run, parts: dict[str, Remaining | None]) -> Remaining | None:
-    """Products are taken as independent. Their draws are ordered by distribution, so each is shuffled first."""
-    mean, draws = 0.0, np.zeros(())
-    for product, part in parts.items():
-        if part is None:
-            return None
-        mean += part.mean
-        draws = draws + np.random.default_rng(run.seed("portfolio", name_key(product))).permutation(part.draws)
-    return Remaining(mean, draws)
+    def total(parts: Iterable[Remaining | None], departures: Floats) -> Remaining:
+        mean = math.fsum(part.mean for part in parts if part)
+        return Remaining(mean, mean + departures[0])
+
+    of_returns = total((outlook.returns for outlook in outlooks), returns)
+    return of_returns, None if cost is None else total((outlook.cost for outlook in outlooks), cost)
 
 
 def _points(quantity: str, remaining: Remaining | None) -> dict[str, object]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from schemas.names import did_you_mean, name_key
-from schemas.outputs.forecasts import FORECAST, RESERVE
+from schemas.outputs.forecasts import FORECAST, FORECAST_TOTAL, RESERVE
 from schemas.outputs.money import ASSUMPTIONS, RESERVE_DETAIL
 from schemas.outputs.monitoring import ALERT_DETAILS, ALERTS
 from tasks.common.handoff import handoff_path, pick_up
@@ -14,8 +14,9 @@ from tasks.portfolio.alerts import alert_tables
 from tasks.portfolio.assumptions import assumption_rows
 from tasks.portfolio.comparison import compare_freezes
 from tasks.portfolio.moves import moved_reserves
-from tasks.portfolio.reserve import portfolio_cost, reserve_rows
+from tasks.portfolio.reserve import portfolio_remaining, reserve_rows
 from tasks.portfolio.reserve_detail import idle_adjustments, reserve_detail_rows, with_stated_amounts
+from tasks.portfolio.totals import forecast_total_rows
 from tasks.publish import Earlier
 from tasks.risk_sets import RiskSets
 from tasks.risk_sets.uncounted import CLAIMS_LEFT_OUT
@@ -28,8 +29,10 @@ def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) ->
     paths = [handoff_path(run, OUTLOOKS, product) for product in risk_sets.products]
     outlooks: list[Outlook] = [pick_up(path) for path in paths if path.exists()]
     outlooks, currency = with_stated_amounts(run, outlooks), risk_sets.checked.reconciler.currency
-    stage_rows(run, RESERVE_DETAIL, "portfolio", reserve_detail_rows(outlooks, portfolio_cost(run, outlooks), currency))
-    stage_rows(run, RESERVE, "portfolio", reserve_rows(run, outlooks, missing=len(paths) - len(outlooks)))
+    portfolio, missing = portfolio_remaining(run, outlooks), len(paths) - len(outlooks)
+    stage_rows(run, RESERVE_DETAIL, "portfolio", reserve_detail_rows(outlooks, portfolio[1], currency))
+    stage_rows(run, RESERVE, "portfolio", reserve_rows(outlooks, portfolio, missing))
+    stage_rows(run, FORECAST_TOTAL, "portfolio", forecast_total_rows(run, outlooks, missing))
 
     stage_findings(run, "configured modes", _unknown_modes(run, outlooks))
     models = dict(staged_rows(run, FORECAST)[["product", "model"]].to_numpy())

@@ -39,6 +39,25 @@ def fleet_with(claims, oldest=TERM, units=2400, shape=1.5, modes=("all",)):
     )
 
 
+def typical_fleet(claims, oldest=TERM, units=2400, shape=1.5, modes=("all",)):
+    """The same, with each claim shared evenly among the modes and among that Weibull's ages, in fractions."""
+    if not claims:
+        return fleet_with(0, oldest, units)
+    ages = oldest * np.arange(1, 13) / 12
+    by_cohort = claims * ages**shape / np.sum(ages**shape)
+    # Midpoints of equal chances, moved so that their mean logarithm is exact.
+    chances = np.log((np.arange(10) + 0.5) / 10)
+    within = np.exp(-chances / chances.mean() / shape)
+    mode, cohort, step = np.indices((len(modes), 12, 10)).reshape(3, -1)
+    return Fleet.of(
+        [*(ages[cohort] * within[step]), *ages],
+        [*mode, *[SURVIVED] * 12],
+        modes,
+        count=[*(by_cohort[cohort] / 10 / len(modes)), *(units / 12 - by_cohort)],
+        elapsed=[*ages[cohort], *ages],
+    )
+
+
 def product(fleet, name="new", warranty=None):
     return ProductData(name, CLOCK, fleet, warranty or Warranty(TERM))
 

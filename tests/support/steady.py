@@ -64,7 +64,9 @@ class Steady:
         claims = remaining.sum(axis=1).to_frame("all").T
         parts = pd.DataFrame([{"part": "all", "kind": "mode", "mean_returns": returns.mean, "mean_cost": cost.mean}])
         books = Books(parts, ToCome(claims, claims * self.price), pd.Series({"all": self.price}))
-        return Outlook(self.product, ("all",), returns, cost, ends[-1], bool(self.cover), remaining, [], books)
+        return Outlook(
+            self.product, ("all",), returns, cost, ends[-1], bool(self.cover), remaining, [], books, None, None
+        )
 
     def claims(self):
         """As `claims_so_far` gives them. They have no costs, so `price` stands for them."""

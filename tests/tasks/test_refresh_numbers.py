@@ -158,7 +158,7 @@ def test_a_product_with_no_failures_borrows_and_says_so(generations, tmp_path, s
     assert all(source in reason for reason in fits.reason)
     reserve = tables["reserve"].set_index("product").loc["New"]
     assert reserve.mean_returns == pytest.approx(1000 * weibull(1.5, 80).cdf(18), rel=0.25)
-    assert reserve.p99_returns < 450
+    assert 3 < reserve.p99_returns / reserve.mean_returns < 8  # a gamma worth 5 failures has 2.3, and half a one 6.6
     prices = tables["claim_costs"].set_index("product")
     assert prices.cost_per_claim["New"] == pytest.approx(prices.cost_per_claim["Old"])
     assert prices.source["New"] == "other_products"

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Floats, Ints, exp_within_range
+from warranty_core.arrays import Floats, Ints, divide, exp_within_range
 from warranty_core.experience.evidence import GRID_STEP, LOG_SHAPES, SHAPES, ClaimsSummary, WeibullTotals
-from warranty_core.experience.hierarchy import BetweenProducts, FromOthers, from_others
-from warranty_core.models.beliefs import HALF_A_FAILURE, worth
+from warranty_core.experience.hierarchy import BetweenProducts, FromOthers, from_others, sum_of_others
+from warranty_core.models.beliefs import HALF_A_FAILURE, Counts, worth
 
 USUAL_WARRANTY_DAYS = 730.5
 USUAL_HAZARD = 0.05
@@ -25,7 +25,9 @@ _MOST_CLAIMS = 200
 """A product's likelihood is tempered to be worth no more than this. Real rates drift, so no number of claims fixes a
 product's lasting level to better than 7%; and it keeps the likelihood wider than the grid's step."""
 _CLAIMS_FOR_HALF_A_SAY = 10
-"""In the family's mix and reference age. Past about this many, a product counts as one however large it is."""
+"""In the family's mix. Past about this many, a product counts as one however large it is."""
+_WITHOUT_CLAIMS = 0.01
+"""What a product with no claims weighs in the reference age. It matters only if no other has had one."""
 _CONCENTRATIONS = 4.0 ** np.arange(-1, 5)
 """Of the Dirichlet prior on a product's mix, in claims, all equally likely: from modes of its own to the family's."""
 _LEAST_SHARE = 1e-3
@@ -117,11 +119,11 @@ def _believed(shapes: FromOthers, row: int) -> BelievedShape:
     return BelievedShape(float(np.exp(shapes.mean[row])), float(np.sqrt(shapes.variance[row])))
 
 
-def _say(claims: Floats) -> Floats:
-    return claims / (claims + _CLAIMS_FOR_HALF_A_SAY)
+def _claims(totals: Sequence[WeibullTotals]) -> Floats:
+    return np.array([product.claims for product in totals])
 
 
-def _tempering(claims: float) -> float:
+def _tempering(claims: Counts) -> Counts:
     return 1 / (1 + claims / _MOST_CLAIMS)
 
 
@@ -130,12 +132,13 @@ def _reference_log_age(products: Sequence[ClaimsSummary]) -> float:
     shipped = np.array([(product.log_age, product.total.claims) for product in products if product.log_age is not None])
     if not len(shipped):
         return float(np.log(USUAL_WARRANTY_DAYS))
-    return float(np.average(shipped[:, 0], weights=_say(shipped[:, 1] + HALF_A_FAILURE)))
+    claims = shipped[:, 1]
+    return float(np.average(shipped[:, 0], weights=claims * _tempering(claims) + _WITHOUT_CLAIMS))
 
 
 def _shapes(totals: Sequence[WeibullTotals], centre: Floats, kinship: Kinship, apart: Ints) -> FromOthers:
     log_likelihood = np.array([_tempering(product.claims) * product.shape_log_likelihood for product in totals])
-    return from_others(log_likelihood, LOG_SHAPES, centre, kinship.shape, apart)
+    return from_others(log_likelihood, _claims(totals), LOG_SHAPES, centre, kinship.shape, apart)
 
 
 def _levels(
@@ -150,7 +153,7 @@ def _levels(
             for product, shape_prior in zip(totals, shape.log_density(LOG_SHAPES), strict=True)
         ]
     )
-    level = from_others(log_likelihood, grid, np.array([usual]), kinship.level, apart)
+    level = from_others(log_likelihood, _claims(totals), grid, np.array([usual]), kinship.level, apart)
     # The products' mean rate is exp(μ + σ²/2). Doubt about μ would inflate an estimate of that by exp(doubt / 2).
     log_mean = level.mean + np.maximum(level.between - level.of_the_mean, 0) / 2
     # On a product at e^d times its mean, a gamma prior pulls like e^d − 1, where a normal one pulls like d.
@@ -179,8 +182,10 @@ def _mixes(products: Sequence[ClaimsSummary], apart: Ints) -> tuple[list[str], F
         return modes, claims
     total = claims.sum(axis=1, keepdims=True)
     votes = claims / (total + _CLAIMS_FOR_HALF_A_SAY)
-    of_others = np.maximum(votes.sum(axis=0) - votes - (apart != np.arange(len(apart)))[:, None] * votes[apart], 0)
-    of_others += _say(np.array(HALF_A_FAILURE)) / len(modes)  # so that a mode that no other has had is possible
+    of_others = np.maximum(sum_of_others(votes, apart), 0)
+    others_claims = np.maximum(sum_of_others(total, apart), 0)
+    of_others = others_claims * divide(of_others, of_others.sum(axis=1, keepdims=True))
+    of_others += HALF_A_FAILURE / len(modes)  # so that a mode that no other has had is possible
     concentration = _CONCENTRATIONS[:, None, None]
     prior_claims = concentration * of_others / of_others.sum(axis=1, keepdims=True)
     log_likelihood = (special.gammaln(prior_claims + claims) - special.gammaln(prior_claims)).sum(axis=(1, 2))

@@ -14,13 +14,14 @@ from scipy import special
 
 from warranty_core.arrays import TINY, Floats, Ints
 from warranty_core.experience.evidence import GRID_STEP
+from warranty_core.models.beliefs import fading
 
 _ODD_SHARE = 0.03
 """ε. A judgement: enough that a handful of claims sets an odd product free, and little cost to the others."""
 _LOG_SPREAD_SD = 0.8
 """Of the prior on log σ. A judgement: families are from a quarter to four times as varied as the usual one."""
 _LOG_SPREADS = _LOG_SPREAD_SD * np.array([-3.0, -2.25, -1.5, -0.75, 0, 0.75, 1.5])
-"""The grid of log σ, around the usual one."""
+"""The grid of log σ, around the usual one. It cuts the prior off at about 4.5 times that."""
 
 
 @dataclass(frozen=True)
@@ -55,22 +56,24 @@ class FromOthers(NamedTuple):
 
 
 def from_others(
-    log_likelihood: Floats, grid: Floats, centre: Floats, prior: BetweenProducts, also_without: Ints
+    log_likelihood: Floats, claims: Floats, grid: Floats, centre: Floats, prior: BetweenProducts, also_without: Ints
 ) -> FromOthers:
-    """`log_likelihood` is products × grid, and `centre` the prior mean of μ, for all products or for each.
+    """`log_likelihood` is products × grid, and `centre` the prior mean of μ, for all products or for each. That
+    prior fades with the others' `claims`, as a lone product's does with its own.
 
     `also_without` names, for each product, one more to leave out; or itself.
 
     The exact prior is a mixture over σ and over being odd. The result has its mean and variance, with the parts weighed
     by how well they explain the product's own data. So the further a product lies from the rest, the weaker its prior.
+    Over σ, variances are averaged geometrically: the widest few would otherwise say more than all the rest.
     """
     likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     joint = np.tensordot(likelihood, _kernel(prior, len(grid)), (1, 3))  # products × (usual, odd) × σ × μ
     log_marginal = np.log(joint.sum(axis=1) + TINY)
-    is_another = (also_without != np.arange(len(likelihood)))[:, None, None]
-    of_others = log_marginal.sum(axis=0) - log_marginal - is_another * log_marginal[also_without]
-    log_prior = -((_LOG_SPREADS[:, None] / _LOG_SPREAD_SD) ** 2 + ((grid - centre[:, None, None]) / prior.mean_sd) ** 2)
-    log_posterior = of_others + log_prior / 2
+    strength = fading(sum_of_others(claims, also_without))[:, None, None]
+    of_mu = strength * ((grid - centre[:, None, None]) / prior.mean_sd) ** 2
+    log_prior = -(of_mu + (_LOG_SPREADS[:, None] / _LOG_SPREAD_SD) ** 2) / 2
+    log_posterior = sum_of_others(log_marginal, also_without) + log_prior
 
     mu_given_spread = special.softmax(log_posterior, axis=2)
     means = mu_given_spread @ grid
@@ -78,9 +81,15 @@ def from_others(
     weights = (special.softmax(log_posterior, axis=(1, 2))[:, None] * joint).sum(axis=3) + TINY
     weights /= weights.sum(axis=(1, 2), keepdims=True)
     by_spread, odd = weights.sum(axis=1), weights[:, 1].sum(axis=1)
-    mean, between = (by_spread * means).sum(axis=1), by_spread @ prior.spreads**2
-    of_the_mean = (by_spread * (doubts + (means - mean[:, None]) ** 2)).sum(axis=1)
+    mean, between = (by_spread * means).sum(axis=1), np.exp(by_spread @ np.log(prior.spreads**2))
+    of_the_mean = np.exp((by_spread * np.log(np.maximum(doubts + (means - mean[:, None]) ** 2, TINY))).sum(axis=1))
     return FromOthers(mean, between + odd * prior.odd_spread**2 + of_the_mean, between, of_the_mean)
+
+
+def sum_of_others(by_product: Floats, also_without: Ints) -> Floats:
+    left_out = by_product[also_without]
+    left_out[also_without == np.arange(len(by_product))] = 0
+    return by_product.sum(axis=0) - by_product - left_out
 
 
 @lru_cache(maxsize=4)

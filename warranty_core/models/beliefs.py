@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import scipy
 from scipy import special
 
+from warranty_core.arrays import Floats
 from warranty_core.distributions import Distribution
 from warranty_core.fitting.priors import HazardPrior, Prior, ShapePrior
+
+Counts = TypeVar("Counts", float, Floats)
 
 SHAPE_SD = 0.5
 """Of the prior on a log shape, where nothing else is known: a factor of 2.3 either way, with 90% confidence."""
@@ -56,7 +60,7 @@ Beliefs = Mapping[str, tuple[Belief, ...]]
 """By failure mode."""
 
 
-def fading(failures: float) -> float:
+def fading(failures: Counts) -> Counts:
     """The power to which a prior is raised: 1 / (1 + (failures / 25)²).
 
     By Bayes' rule alone a prior's pull falls as 1 / failures. That is too slow for one that sums up other products in

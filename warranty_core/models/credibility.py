@@ -7,16 +7,18 @@ multiplied by the ratio, (n + a) / (n + b H). Its bounds keep their relative wid
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import Floats, divide
+from warranty_core.fleet import Fleet, Warranty
 from warranty_core.models.beliefs import Beliefs, believed_failures
 from warranty_core.models.cover import Cover
 from warranty_core.models.pooling import with_shares
 from warranty_core.models.repeats import new_units
-from warranty_core.models.seam import FitTask, Fitted, ModelKind
+from warranty_core.models.seam import FitTask, Fitted, Member, ModelKind
 
 _GROUPS = 32
 """Of like units, over which H is averaged. An error of 1% in H moves the factor by less than that."""
@@ -50,19 +52,29 @@ class Credibility:
         return replace(with_shares(fitted, np.arange(len(modes)), factors, draws), notes=(*fitted.notes, *notes))
 
     def _factors(self, fitted: Fitted, task: FitTask) -> Floats:
-        fleet, cover = task.fleet, Cover(task.warranty, task.fleet.modes)
-        ages = sorted({belief.age for of_mode in self.beliefs.values() for belief in of_mode if belief.age})
-        units = new_units(fleet.with_columns(fitted.columns), _GROUPS)
-        by_member = [
-            cover.hazard(
-                member.model, member.estimate[None, :], units, np.tile(ages, (len(units), 1)), age_limits=False
-            )
-            for member in fitted.members
-        ]
-        by_unit = np.tensordot([member.weight for member in fitted.members], by_member, 1)[:, 0]
-        hazards, factors = np.average(by_unit, axis=1, weights=units.count), np.ones(len(fleet.modes))
-        for mode, (name, failures) in enumerate(zip(fleet.modes, fleet.failures(), strict=True)):
-            if beliefs := self.beliefs.get(name):
-                expected = sum(belief.units * hazards[mode, ages.index(belief.age)] for belief in beliefs if belief.age)
-                factors[mode] = (failures + believed_failures(beliefs)) / (failures + expected)
-        return factors
+        fleet = task.fleet.with_columns(fitted.columns)
+        expected = dict.fromkeys(fleet.modes, 0.0)
+        for (mode, _), returns in believed_returns(self.beliefs, fitted.members, fleet, task.warranty).items():
+            expected[mode] += returns
+        failures, believed = fleet.failures(), [believed_failures(self.beliefs.get(mode, ())) for mode in fleet.modes]
+        return divide(failures + believed, failures + list(expected.values()), 1.0)
+
+
+def believed_returns(
+    beliefs: Beliefs, members: Sequence[Member], fleet: Fleet, warranty: Warranty
+) -> dict[tuple[str, str], float]:
+    """By mode and source, b H: the failures that the fit expects of a belief's imagined units."""
+    levels = [(mode, belief) for mode, of_mode in beliefs.items() for belief in of_mode if belief.units]
+    if not levels:
+        return {}
+    ages = np.unique(np.array([belief.age for _, belief in levels]))
+    units, cover = new_units(fleet, _GROUPS), Cover(warranty, fleet.modes)
+    hazards = sum(
+        member.weight * cover.hazard(member.model, member.estimate[None], units, np.tile(ages, (len(units), 1)), False)
+        for member in members
+    )
+    means = np.average(hazards, axis=2, weights=units.count)[:, 0]
+    return {
+        (mode, belief.source): belief.units * means[fleet.modes.index(mode), ages == belief.age].item()
+        for mode, belief in levels
+    }

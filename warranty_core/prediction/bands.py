@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,11 @@ from warranty_core.arrays import Flags, Floats, divide
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.counts import count_quantile, whole_units
 from warranty_core.prediction.intervals import Calibrated, Predictive
+from warranty_core.prediction.margins import Margins, totals
 from warranty_core.prediction.simulation import Tally
+
+_CALIBRATED_DRAWS = 2000
+"""The most that `margins` calibrates. Each takes a search."""
 
 
 class Band(NamedTuple):
@@ -98,6 +103,17 @@ class Futures:
         if populations == 1:
             values[:, 0] = values[:, 1]
         return Band(*values)
+
+    def margins(self, shipped: Flags) -> Margins:
+        """Of the quantities of `totals`."""
+        select = partial(totals, shipped=shipped)
+        if self.means is None:
+            return Margins.of(select(self.expected), select(self.simulated))
+        step = -(-self.simulated.shape[-1] // _CALIBRATED_DRAWS)
+        fewer = replace(self, simulated=self.simulated[..., ::step], means=self.means[..., ::step])
+        distribution, price = fewer._distribution(select, self.trials.sum())
+        assert isinstance(distribution, Calibrated)
+        return Margins.of(select(self.expected), distribution.draws() * price[:, None])
 
     def remaining(self, populations: Flags, modes: slice = slice(None)) -> Remaining:
         def select(cells: Floats) -> Floats:

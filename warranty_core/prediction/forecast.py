@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
 
 import numpy as np
 
 from warranty_core.arguments import as_numbers, require_type
-from warranty_core.arrays import Floats, Ints, divide, rising
+from warranty_core.arrays import Flags, Floats, Ints, divide, rising
 from warranty_core.claims import future_claims
 from warranty_core.experience import Dynamics
 from warranty_core.fleet import PLANNED, POPULATIONS
@@ -18,6 +18,7 @@ from warranty_core.models.fit import Fit, require_fit
 from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with_exact_bounds
 from warranty_core.prediction.costs import PricedClaims, UnitCosts
 from warranty_core.prediction.intervals import METHODS, require_level
+from warranty_core.prediction.margins import ForecastMargins, totals
 from warranty_core.prediction.simulation import Tally, central_chances, drawn_chances, repeated_chances
 from warranty_core.projection.expected import Projection
 from warranty_core.projection.windows import ExposureWindows
@@ -38,6 +39,8 @@ class ForecastOptions:
     dynamics: Dynamics | None = None
     detail: bool = True
     """Whether to make bounds per population and mode, beside those of the total."""
+    margins: bool = False
+    """Whether to keep the totals' distributions, which a portfolio needs."""
 
     def __post_init__(self) -> None:
         edges = as_numbers("edges", self.edges)
@@ -68,6 +71,8 @@ class Forecast:
     priced: PricedClaims
     remaining_cost_by_mode: tuple[Remaining, ...]
     """Empty without costs."""
+    margins: ForecastMargins | None = field(default=None, kw_only=True)
+    """Of `margins.totals`, if the options ask for them."""
 
     @property
     def total(self) -> Band:
@@ -105,12 +110,26 @@ def forecast_each(fit: Fit, options: ForecastOptions, futures: Sequence[Projecti
     horizon = len(options.edges) - 1
     tallies = [Tally.of(future, central, horizon, staying) for future, central in zip(futures, centrals, strict=True)]
     drawn = drawn_chances(fit, futures, options.dynamics)
+    drawn_means: list[list[Floats]] = [[] for _ in futures]
+    if options.margins:
+        drawn = _noting_means(drawn, tallies, drawn_means)
     at_estimate = options.method in ("plug_in", "calibrated")
     truth = repeated_chances(centrals, futures[0], len(fit.wait_draws)) if at_estimate else drawn
     rngs = [fit.options.rng("futures") for _ in futures]
     simulated = _gathered([partial(tally.simulate, rng=rng) for tally, rng in zip(tallies, rngs, strict=True)], truth)
     means = _gathered([tally.means for tally in tallies], drawn) if options.method == "calibrated" else repeat(None)
-    return list(map(partial(_bounded, fit, options, staying), futures, centrals, tallies, simulated, means, rngs))
+    bounded = partial(_bounded, fit, options, staying)
+    return list(map(bounded, futures, centrals, tallies, simulated, means, rngs, drawn_means))
+
+
+def _noting_means(
+    chunks: Iterator[list[Floats]], tallies: Sequence[Tally], noted: Sequence[list[Floats]]
+) -> Iterator[list[Floats]]:
+    """Passes the chunks on, and adds the expected returns of each to its future's list."""
+    for chunk in chunks:
+        for tally, chances, of_future in zip(tallies, chunk, noted, strict=True):
+            of_future.append(tally.means(chances.sum(axis=0, keepdims=True)))
+        yield chunk
 
 
 def _gathered(tallied: Sequence[Callable[[Floats], Floats]], chunks: Iterator[Sequence[Floats]]) -> list[Floats]:
@@ -129,6 +148,7 @@ def _bounded(
     simulated: Floats,
     means: Floats | None,
     rng: np.random.Generator,
+    drawn_means: list[Floats],
 ) -> Forecast:
     populations, horizon = tuple(POPULATIONS[index] for index in np.unique(future.typical.population)), tally.horizon
     trials = np.bincount(tally.population[tally.pool], tally.sizes)
@@ -157,6 +177,7 @@ def _bounded(
         (future.covered * (1 if staying is None else staying))[:, :horizon],
         priced,
         tuple(cost.remaining(shipped, slice(mode, mode + 1)) for mode in range(len(central))) if cost else (),
+        margins=_margins(returns, cost, drawn_means, shipped) if options.margins else None,
     )
 
 
@@ -175,3 +196,10 @@ def _in_money(
         errors = priced.draw_errors(rng, starts, returns.simulated.shape[-1])
         errors = errors[:, np.minimum(np.arange(tally.horizon + 1), errors.shape[1] - 1)]
     return returns.priced(priced.unit_costs, prices, errors, rng)
+
+
+def _margins(returns: Futures, cost: Futures | None, drawn_means: list[Floats], shipped: Flags) -> ForecastMargins:
+    """Plug-in intervals draw no means, and so have no doubt."""
+    means = np.concatenate(drawn_means or [returns.expected[..., None]], axis=-1)
+    doubt = totals(means, shipped).var(axis=-1)
+    return ForecastMargins(returns.margins(shipped), cost.margins(shipped) if cost else None, doubt)

@@ -31,6 +31,7 @@ class ProductData:
     histories: Histories | None = None
     predecessor: tuple[ProductData, FitOptions] | None = None
     """The last generation, and how it is fitted."""
+    family: str = ""
     from_family: Lesson | None = None
     from_predecessor: Lesson | None = None
     """What other products' claims say of it; see `experience.family.lessons`."""

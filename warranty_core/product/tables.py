@@ -1,15 +1,17 @@
 """The one function from a product's data and settings to its tables."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import pandas as pd
 
+from warranty_core.experience.comovement import MonthlyRecord
 from warranty_core.monitoring.comparisons import Comparison
 from warranty_core.prediction.bands import Remaining
 from warranty_core.prediction.by_age import ClaimsToCome
 from warranty_core.prediction.forecast import Forecast, forecast
+from warranty_core.prediction.portfolio import ProductMargins, Ties
 from warranty_core.prediction.segments import FutureExposure
 from warranty_core.product.age_rows import age_rows
 from warranty_core.product.basis import ForecastBasis, fit_product
@@ -21,6 +23,7 @@ from warranty_core.product.fiscal_history import by_fiscal_period
 from warranty_core.product.fit_rows import candidate_rows, note_rows, parameter_rows, reliability_rows
 from warranty_core.product.forecast_rows import cohort_rows, detail_rows, history_rows, total_rows
 from warranty_core.product.inputs import ProductData, ProductSettings
+from warranty_core.product.leaning import Leaning
 from warranty_core.product.mean_claim_rows import mean_claim_rows
 from warranty_core.product.pricing import claim_cost_rows, cost_alerts, notes_on_prices, unit_costs
 from warranty_core.product.scenarios import scenario_tables, standard_alternatives, unanswered
@@ -44,6 +47,9 @@ class Outlook:
     Unlike `returns` and `cost`, it leaves out campaigns."""
     tests: list[Comparison]
     books: Books
+    margins: ProductMargins
+    """Of each period's forecast, each cumulative one, and last the reserve; before any adjustment moves them."""
+    record: MonthlyRecord
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ def product_tables(
         # Half of the work, mostly outside the GIL. It runs beside the rest only where a core would otherwise be idle.
         # Otherwise it stays on this thread, where Ctrl-C stops it.
         early = beside.submit(lambda: list(standard_alternatives(basis))) if spare_core else None
-        main = forecast(fit, basis.options)
+        main = forecast(fit, replace(basis.options, margins=True))
         by_segment = FutureExposure.of(fit, basis.options, main)
         risk = cell_risk_rows(basis, main, by_segment).assign(product=data.name) if cell_risk else None
     alternatives = early.result() if early else list(standard_alternatives(basis))
@@ -95,6 +101,8 @@ def product_tables(
         "use_rates": use_rate_rows(fit.fleet),
         "notes": note_rows(basis, notes_on_cost),
     }
+    leaning = Leaning.of(data, fit)
+    tables["notes"] = pd.concat([tables["notes"], leaning.note_rows()], ignore_index=True)
     of_the_model = {name: pd.DataFrame(list(rows)) for name, rows in fit.fitted.tables.items()}
     of_attributes = segment_tables(basis, main, by_segment)
     for name, rows in [
@@ -104,10 +112,12 @@ def product_tables(
     ]:
         tables[name] = pd.concat([tables.get(name), rows], ignore_index=True)
     tables = {name: rows.assign(product=data.name) for name, rows in tables.items()}
-    return ProductTables(tables, risk, _outlook(data, basis, main, to_come, books), unanswered(fit))
+    return ProductTables(tables, risk, _outlook(data, basis, main, to_come, books, leaning.ties), unanswered(fit))
 
 
-def _outlook(data: ProductData, basis: ForecastBasis, main: Forecast, to_come: ClaimsToCome, books: Books) -> Outlook:
+def _outlook(
+    data: ProductData, basis: ForecastBasis, main: Forecast, to_come: ClaimsToCome, books: Books, ties: Ties
+) -> Outlook:
     through, fit = basis.clock.day_of(main.through), basis.fit
     ends = [*basis.periods.period_end, through]
     remaining = pd.DataFrame(main.shipped_by_cohort, month_start(main.cohorts).tolist(), ends)
@@ -117,4 +127,8 @@ def _outlook(data: ProductData, basis: ForecastBasis, main: Forecast, to_come: C
     if limited:
         through = max([through, *(basis.clock.freeze + timedelta(one.days_left) for one in basis.settings.campaigns)])
     returns, cost = main.remaining_returns, main.remaining_cost
-    return Outlook(data.name, fit.fleet.modes, returns, cost, through, limited, remaining, tests, books)
+    assert main.margins
+    margins, record = ProductMargins(data.name, main.margins, ties), MonthlyRecord.of(basis.history)
+    return Outlook(
+        data.name, fit.fleet.modes, returns, cost, through, limited, remaining, tests, books, margins, record
+    )

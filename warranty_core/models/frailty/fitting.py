@@ -39,12 +39,15 @@ def prepare(fleet: Fleet, background: Background) -> Prepared:
         modes = tuple(sorted({*failing, *inherited, *background.beliefs}))
         renumbered = np.array([modes.index(mode) if mode in modes else SURVIVED for mode in fleet.modes])
         fleet = replace(fleet, modes=modes, mode=np.where(fleet.failed, renumbered[fleet.mode], SURVIVED))
+        # Lab test and frailty together say more of a mode than any other belief does.
+        beliefs = {mode: of_mode for mode, of_mode in background.beliefs.items() if mode not in inherited}
+        background = replace(background, beliefs=beliefs)
     return Prepared(fleet, background, tuple(sorted({*linked, *inherited})))
 
 
 def takes_levels(task: FitTask) -> list[str]:
-    """The plain modes. And the inherited ones, for which lab test and frailty say more than any other belief."""
-    return [mode for mode in task.fleet.modes if mode not in task.informed or mode in inherited_modes(task.background)]
+    """The plain modes."""
+    return [mode for mode in task.fleet.modes if mode not in task.informed]
 
 
 def _modes_with(fleet: Fleet, fewest_failures: float) -> list[str]:
