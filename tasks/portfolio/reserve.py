@@ -42,8 +42,8 @@ def reserve_rows(
 
 def portfolio_remaining(run: Run, outlooks: Sequence[Outlook]) -> tuple[Remaining, Remaining | None]:
     """The returns and cost of all products together. There is a cost only if each has one."""
-    if len(outlooks) == 1:
-        return outlooks[0].returns, outlooks[0].cost
+    if len(outlooks) < 2:
+        return (outlooks[0].returns, outlooks[0].cost) if outlooks else (Remaining(0.0, np.zeros(1)), None)
 
     products = [outlook.margins.take(slice(-1, None)) for outlook in outlooks]
     returns, cost = together(products, correlation_of(run, outlooks), run.seed("portfolio"), _DRAWS)

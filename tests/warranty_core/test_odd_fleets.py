@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.support.families import fit_of, product, summary
 from tests.support.fleets import forecast_of, simulated, weibull
 from warranty_core import FitOptions, Fleet, Warranty, reliability
 from warranty_core.experience import Dynamics, History, Months
+from warranty_core.experience.family import lessons
 from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.fleet.binning import concatenate
 from warranty_core.models.background import Background
@@ -73,3 +75,16 @@ def test_an_odd_fleet_gets_a_sane_forecast(seed):
     assert np.isfinite(result.remaining_cost.draws).all()
     curves = np.array(reliability(fit, np.array([0.1, 1, 10])).fitted)
     assert np.all((curves >= 0) & (curves <= 1))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_family_of_odd_fleets_gives_each_a_sane_fit(seed):
+    rng = np.random.default_rng(seed)
+    fleets = [odd_fleet(rng) for _ in range(4)]
+    fleets.append((Fleet.of([0.0], -1, count=50, elapsed=-1.0, planned=True), fleets[0][1]))
+    products = {f"P{number}": product(fleet, f"P{number}", warranty) for number, (fleet, warranty) in enumerate(fleets)}
+    learnt = lessons({name: summary(data) for name, data in products.items()}, "its family")
+    for name, data in products.items():
+        total = forecast_of(fit_of(replace(data, from_family=learnt[name]), replicates=100), 4).total
+        assert np.isfinite(total).all()
+        assert 0 <= total.expected[-1] <= data.fleet.count[~data.fleet.failed].sum() + 1e-6

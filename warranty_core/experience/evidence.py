@@ -16,6 +16,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from warranty_core.arrays import TINY, Floats, log_or_floor, slices
+from warranty_core.errors import FitError
 from warranty_core.fitting.life_table import with_early_failures
 from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import Fleet, Warranty
@@ -85,6 +86,8 @@ class ClaimsSummary:
         at_claims = sum((totals.at_claims for totals in within_general_terms.values()), np.zeros(len(SHAPES)))
         age = middle_age(general)
         total = WeibullTotals(sum(mix.values()), at_claims, _log_exposure(general))
+        if not all(np.isfinite(totals.shape_log_likelihood).all() for totals in (total, *by_mode.values())):
+            raise FitError("Its ages are too extreme for a Weibull likelihood. Check its dates.")
         return cls(total, mix, by_mode, None if age is None else float(np.log(age)))
 
 

@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from schemas.outputs.forecasts import FORECAST_TOTAL
+from tasks.common.staging import staged_rows
 from tasks.forecast.data import product_data
+from tasks.portfolio import finish_portfolio
 from tests.support.fleets import simulated, weibull
 from tests.support.stages import FREEZE, prepared, refreshed, simulated_exports, write_exports
 from warranty_core.fleet import Warranty
@@ -68,3 +71,9 @@ def test_the_total_of_one_product_is_its_forecast(tmp_path):
     tables = refreshed(write_exports(tmp_path, small_products(1, 1000), SETTINGS))
     forecast = tables["forecast"].assign(product="all")
     pd.testing.assert_frame_equal(tables["forecast_total"][forecast.columns], forecast)
+
+
+def test_with_no_product_fitted_there_is_no_total(tmp_path):
+    run, risk_sets = prepared(write_exports(tmp_path, small_products(2), SETTINGS), FREEZE, tmp_path / "work")
+    finish_portfolio(run, risk_sets, None)
+    assert staged_rows(run, FORECAST_TOTAL).empty
