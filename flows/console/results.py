@@ -8,6 +8,7 @@ from tasks.publish import read_tables
 from tasks.report import find_report, summary
 from tasks.report.backtest_summary import LEGEND, score_tables, summarize_backtest, title_of
 from tasks.report.plan_summary import summarize_plans
+from tasks.report.stage import WORKBOOK
 
 
 def show_refresh(outcome: Refreshed) -> None:
@@ -18,6 +19,8 @@ def show_refresh(outcome: Refreshed) -> None:
     show()
     if report := find_report(published):
         show(f"Report: {report}")
+    if workbook := find_report(published, WORKBOOK):
+        show(f"Workbook: {workbook}")
     show_where(outcome)
     if outcome.plans:
         show_plans(outcome.plans)

@@ -15,7 +15,7 @@ from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Published, read_tables
 from tasks.report import summary
 from tasks.report.backtest_summary import score_tables, summarize_backtest, title_of
 from tasks.report.plan_summary import summarize_plans
-from tasks.report.sources import Tables, rows_of
+from tasks.report.sources import Tables, rows_of, with_campaign_work
 from tasks.report.wording import number
 from tasks.validate.notices import notices_in
 
@@ -41,7 +41,8 @@ def announce(published: Published, name: str, changed: bool) -> None:
 
 
 def _refresh_pages(published: Published) -> dict[str, str]:
-    tables = read_tables(published, (*summary.TABLES, "history"))
+    tables = read_tables(published, (*summary.TABLES, "history", "claims_history"))
+    tables["history"] = with_campaign_work(tables)
     sections = summary.summarize(tables, published.failed_products)
     forecasts = [_forecast(section.product, tables) for section in sections if section.product is not None]
     findings = summary.findings_in(tables["data_quality"])

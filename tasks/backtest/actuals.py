@@ -14,12 +14,12 @@ _RECENT = timedelta(days=365)
 
 
 def priced_claims(claims: pd.DataFrame, costs: Costs) -> pd.DataFrame:
-    """Covered claims with their whole `cost`, on the forecast's terms.
+    """Covered claims with their whole `cost`, as reported.
 
-    A cost that the config sets comes first. A claim with a blank cost has the average of its mode, else of all modes.
+    One with a blank cost has the cost that the config sets, else the average of its mode, else that of all modes.
     """
     fixed = claims["mode"].map(by_mode(costs.by_mode, list(claims["mode"].unique()))).astype(float)
-    unit_cost = fixed.fillna(claims.unit_cost if costs.per_return is None else costs.per_return)
+    unit_cost = claims.unit_cost.fillna(fixed).fillna(np.nan if costs.per_return is None else costs.per_return)
     known = pd.DataFrame({"cost": claims.unit_cost * claims.units, "units": claims.units * claims.unit_cost.notna()})
     of_mode = known.groupby(claims["mode"]).transform("sum")
     overall = known.cost.sum() / known.units.sum() if known.units.sum() else np.nan

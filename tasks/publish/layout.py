@@ -28,7 +28,9 @@ TEST_PLAN = Owner("alt_plan", tuple(table.name for table in PLAN_TABLES))
 
 _NOT_REFRESHED = {RUNS.name, *BACKTEST.tables, *TEST_PLAN.tables}
 REFRESH = Owner(
-    "refresh", tuple(name for name in OUTPUT_TABLES if name not in _NOT_REFRESHED), reports=("data_docs", "report.html")
+    "refresh",
+    tuple(name for name in OUTPUT_TABLES if name not in _NOT_REFRESHED),
+    reports=("data_docs", "report.html", "close.xlsx"),
 )
 OWNERS = (REFRESH, BACKTEST, TEST_PLAN)
 

@@ -1,15 +1,17 @@
 """The figures for all products together."""
 
-from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 
 import pandas as pd
 
 from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
+from tasks.report.books import Books
+from tasks.report.bridge import Bridge
 from tasks.report.charts import chart
 from tasks.report.plots.forecast import draw_fan
+from tasks.report.rounding import footed
+from tasks.report.schedules import totals_of
 from tasks.report.sources import Sources
 from tasks.report.summary import findings_in
 from tasks.validate import Finding
@@ -19,19 +21,10 @@ _FEW_RETURNS = 30
 """With fewer, chance alone leaves a rate unsure by a third either way, and priors still count for much."""
 
 
-@dataclass(frozen=True)
-class ReserveChange:
-    since: date
-    before: float
-    now: float
-    in_money: bool
-    comparable: bool
-    """False if either freeze lacks a product that could not be fitted."""
-
-
 class Overview:
     def __init__(self, sources: Sources) -> None:
         self._sources, self._tables = sources, sources.tables
+        self.books = Books(sources.tables)
 
     @cached_property
     def products(self) -> pd.DataFrame:
@@ -60,18 +53,14 @@ class Overview:
 
     @cached_property
     def reserve(self) -> pd.Series:
-        return _total(self._tables["reserve"]).iloc[0]
+        return totals_of(self._tables["reserve"]).iloc[0]
 
     @cached_property
-    def reserve_change(self) -> ReserveChange | None:
-        previous = self._sources.previous
-        if not previous or (rows := _total(previous.tables["reserve"])).empty:
-            return None
-        before, now = rows.iloc[0], self.reserve
-        in_money = bool(pd.notna(before.mean_cost) and pd.notna(now.mean_cost))
-        column = "mean_cost" if in_money else "mean_returns"
-        comparable = not (before.products_missing or now.products_missing)
-        return ReserveChange(previous.freeze, before[column], now[column], in_money, comparable)
+    def bridge(self) -> Bridge | None:
+        """In money, unless either freeze's reserve has no cost."""
+        if self.books.bridge or not (previous := self._sources.previous):
+            return self.books.bridge
+        return Bridge.of_returns(previous.freeze, previous.tables["reserve"], self._tables["reserve"], self.changes)
 
     @cached_property
     def changes(self) -> pd.DataFrame:
@@ -79,8 +68,10 @@ class Overview:
 
     @cached_property
     def causes(self) -> pd.Series:
-        """The change in expected total returns by cause, new shipments first."""
-        return self.changes.groupby("cause").change.sum().sort_index(ascending=False)
+        """The change in expected total returns by cause, new shipments first; whole, and adding up."""
+        causes, totals = self.changes.groupby("cause").change.sum(), self.changes.drop_duplicates("product")
+        shown = round(totals.current_total.sum()) - round(totals.previous_total.sum())
+        return pd.Series(footed(causes, shown, 0), causes.index).sort_index(ascending=False)
 
     @cached_property
     def without_age_limit(self) -> list[str]:
@@ -108,9 +99,5 @@ class Overview:
         return findings_in(self._tables["data_quality"])
 
     def fan(self) -> str | None:
-        history = self._tables["history"].groupby("month", as_index=False).actual.sum()
+        history = self._tables["history"].groupby("month", as_index=False).sum(numeric_only=True)
         return chart(draw_fan, self.periods, history)
-
-
-def _total(reserve: pd.DataFrame) -> pd.DataFrame:
-    return reserve[reserve.is_total.astype(bool)]

@@ -16,7 +16,8 @@ IN_FULL = 6
 """Products that get their own plots, which take most of the time and space."""
 
 
-def render(sources: Sources) -> str:
+def render(sources: Sources, workbook: str | None = None) -> str:
+    """`workbook` is the name of the file beside the page, if there is one."""
     overview = Overview(sources)
     ranked = list(overview.products["product"])
     with_plans = set(sources.tables["alt_plan"]["product"])
@@ -27,6 +28,8 @@ def render(sources: Sources) -> str:
         level=wording.share(sources.config.forecast.level),
         notices=leading_notices(sources.tables["notices"]),
         overview=overview,
+        books=overview.books,
+        workbook=workbook,
         products=[Product(sources, name) for name in ranked[:IN_FULL]],
         planned=[Product(sources, name) for name in planned[:IN_FULL]],
         plans_left_out=len(planned[IN_FULL:]),
@@ -45,6 +48,7 @@ def _template() -> jinja2.Template:
     )
     filters = (wording.change, wording.counted, wording.day, wording.label, wording.number, wording.share, wording.span)
     environment.filters |= {function.__name__: function for function in filters}
+    environment.filters["rate"] = wording.rate
     environment.filters["rows"] = lambda frame: [row for _, row in frame.iterrows()]
     environment.tests["known"] = pd.notna
     environment.globals |= {"ALL": ALL, "BLUE": BLUE, "GREY": GREY, "ORANGE": ORANGE}

@@ -25,6 +25,12 @@ REFRESHED = (
     "forecast_changes",
     "scenarios",
     "reserve",
+    "reserve_detail",
+    "roll_forward",
+    "accrual_rates",
+    "claim_costs",
+    "assumptions",
+    "reconciliation",
     "history",
     "alerts",
     "alert_details",
@@ -36,6 +42,7 @@ REFRESHED = (
     "use_rates",
     "risk_set",
     "claims_by_cohort",
+    "claims_history",
     "data_quality",
 )
 PLANNED = ("alt_plan", "alt_plan_surface")
@@ -60,9 +67,20 @@ def rows_of(tables: Tables, product: str) -> Tables:
     return {name: rows[rows["product"] == product] for name, rows in tables.items()}
 
 
+def with_campaign_work(tables: Tables) -> pd.DataFrame:
+    """`history` with a column `campaign_work`. The forecast has that work, so a plot's past should have it too."""
+    parts, claims = tables["reserve_detail"], tables["claims_history"]
+    work = claims.merge(parts[parts.kind == "campaign"][["product", "failure_mode"]].dropna())
+    work = work.groupby(["product", "month"]).claims.sum().rename("campaign_work")
+    if work.empty:
+        return tables["history"].assign(campaign_work=0.0)
+    return tables["history"].join(work, on=["product", "month"]).fillna({"campaign_work": 0.0})
+
+
 def gather(run: Run, output: str, plans: Run | None) -> Sources:
     tomorrow = run.freeze + timedelta(days=1)
     tables = _staged(run, REFRESHED) | _staged(plans or run, PLANNED)
+    tables["history"] = with_campaign_work(tables)
     if not plans and (published := _latest(output, TEST_PLAN, tomorrow, PLANNED)) and published.freeze == run.freeze:
         tables |= published.tables
     previous = _latest(output, REFRESH, run.freeze, PREVIOUS_TABLES)  # the very freeze of `forecast_changes`

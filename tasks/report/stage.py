@@ -6,30 +6,43 @@ from tasks.common.run import Run
 from tasks.publish import Published
 from tasks.publish.layout import report_path
 from tasks.publish.store import open_store
-from tasks.report.sources import gather
+from tasks.report.sources import Sources, gather
 
 logger = logging.getLogger(__name__)
 
-_FILE = "report.html"
+REPORT, WORKBOOK = "report.html", "close.xlsx"
 
 
 def write_report(run: Run, output: str, plans: Run | None = None) -> None:
-    """Leaves the report for publishing. `plans` is the run that has staged this freeze's test plans, if one has.
+    """Leaves the report and the workbook for publishing. `plans` is the run that has staged this freeze's test plans.
 
-    The forecast matters more than its picture, so a report that cannot be drawn is logged and left out.
+    The forecast matters more than its picture, so one that cannot be made is logged and left out.
     """
     try:
         from tasks.report.page import render  # late: Matplotlib is slow to import
 
-        page = render(gather(run, output, plans))
+        sources = gather(run, output, plans)
+        page = render(sources, _write_workbook(sources, run))
     except Exception:
         logger.warning("The report could not be drawn. The tables are published without it.", exc_info=True)
     else:
-        (run.work / _FILE).write_text(page, encoding="utf-8")
+        (run.work / REPORT).write_text(page, encoding="utf-8")
 
 
-def find_report(published: Published) -> str | None:
-    """Where a published refresh's report is, if it has one."""
-    path = report_path(_FILE, published.freeze)
+def _write_workbook(sources: Sources, run: Run) -> str | None:
+    try:
+        from tasks.report.workbook import write_workbook
+
+        write_workbook(sources, run.work / WORKBOOK)
+    except Exception:
+        (run.work / WORKBOOK).unlink(missing_ok=True)
+        logger.warning("%s could not be written. The tables are published without it.", WORKBOOK, exc_info=True)
+        return None
+    return WORKBOOK
+
+
+def find_report(published: Published, name: str = REPORT) -> str | None:
+    """Where a published refresh's report or workbook is, if it has one."""
+    path = report_path(name, published.freeze)
     with open_store(published.output) as store:
         return f"{published.output.rstrip('/')}/{path}" if store.exists(path) else None

@@ -10,8 +10,12 @@ import pandas as pd
 from schemas.names import ALL
 from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
+from tasks.report.books import TABLES as BOOKED
+from tasks.report.books import Books
+from tasks.report.bridge import Bridge
+from tasks.report.schedules import parts_of, totals_of
 from tasks.report.sources import Tables, rows_of
-from tasks.report.wording import mixture, number
+from tasks.report.wording import change, mixture, number, rate
 from tasks.risk_sets.uncounted import CLAIMS_LEFT_OUT
 from tasks.validate import Finding, worst_first
 from tasks.validate.completeness import INCOMPLETE
@@ -19,7 +23,7 @@ from tasks.validate.notices import Notice, notices_in
 
 TABLES = (
     "forecast",
-    "reserve",
+    *BOOKED,
     "risk_set",
     "claims_by_cohort",
     "model_fits",
@@ -52,16 +56,17 @@ def summarize(tables: Tables, failed_products: Iterable[str]) -> list[SummaryBlo
     totals = tables["forecast"].groupby("product").expected.sum().sort_values(ascending=False, kind="stable")
     products = [str(product) for product in totals.index]
     notices = [("!", str(notice)) for notice in leading_notices(tables["notices"])]
+    books = Books(tables)
     sections = [SummaryBlock(READ_FIRST, notices)] if notices else []
     sections += [
-        SummaryBlock(product, list(_product_facts(rows_of(tables, product))), product)
+        SummaryBlock(product, list(_product_facts(rows_of(tables, product), books)), product)
         for product in products[:MOST_PRODUCTS]
     ]
     for product in failed_products:
         fits = rows_of(tables, product)["model_fits"]
         sections.append(SummaryBlock(product, _few("Not fitted", fits[fits.status == "failed"].reason, "model_fits")))
     if len(products) > 1:
-        sections.append(SummaryBlock(f"All {len(products)} products", list(_portfolio_facts(tables, products))))
+        sections.append(SummaryBlock(f"All {len(products)} products", list(_portfolio_facts(tables, products, books))))
     if problems := _data_facts(tables["data_quality"]):
         sections.append(SummaryBlock("Data quality", problems))
     return sections
@@ -78,7 +83,7 @@ def leading_notices(rows: pd.DataFrame) -> list[Notice]:
     return shown
 
 
-def _product_facts(tables: Tables) -> Iterator[Fact]:
+def _product_facts(tables: Tables, books: Books) -> Iterator[Fact]:
     forecast, fits, units = tables["forecast"], tables["model_fits"], units_and_returns(tables)
     first, last = forecast.iloc[0], forecast.iloc[-1]
     yield "Model", f"{first.model}: {_distributions(fits)}"
@@ -89,26 +94,32 @@ def _product_facts(tables: Tables) -> Iterator[Fact]:
     if len(forecast) > 1:
         yield f"By {last.period_end}", f"{_interval(last, '')} returns"
     if pd.notna(last.cumulative_expected_cost):
-        yield "Cost by then", _interval(last, "_cost")
-    reserve = tables["reserve"]
-    yield from _reserve(reserve[~reserve.is_total.astype(bool)])
-    yield from _change(tables["forecast_changes"])
+        yield "Cost by then", _interval(last, "_cost", books.currency)
+    yield from _reserve(parts_of(tables["reserve"]), books)
+    yield from _adjustments(Books(tables).adjustments, books)
+    yield from list(_roll_forward(parts_of(tables["roll_forward"]), books)) or _change(tables["forecast_changes"])
+    for accrual in tables["accrual_rates"].dropna(subset="cost_per_unit").itertuples():
+        span = f"{100 * accrual.level:g}% interval {rate(accrual.lower_cost)} to {rate(accrual.upper_cost)}"
+        only = "" if accrual.whole_warranty else f", counted only through {accrual.through}"
+        yield "Accrue", f"{books.named(rate(accrual.cost_per_unit))} per unit sold now ({span}){only}"
     yield from _few("Alert", ranked_alerts(tables).message, "alerts")
     yield from _few("Note", tables["notes"].message[~about_model], "notes")
     yield from _few("Fit", _fit_notes(fits), "model_fits")
 
 
-def _portfolio_facts(tables: Tables, products: list[str]) -> Iterator[Fact]:
+def _portfolio_facts(tables: Tables, products: list[str], books: Books) -> Iterator[Fact]:
     forecast, reserve, alerts = tables["forecast"], tables["reserve"], tables["alerts"]
     yield f"By {forecast.period_end.max()}", f"{number(forecast.expected.sum())} returns"
-    yield from _reserve(reserve[reserve.is_total.astype(bool)])
+    yield from _reserve(totals_of(reserve), books)
+    yield from _adjustments(books.adjustments, books)
+    yield from _roll_forward(totals_of(tables["roll_forward"]), books)
     if others := products[MOST_PRODUCTS:]:
         yield "Not shown", f"smaller products: {len(others)}; their alerts: {alerts['product'].isin(others).sum()}"
 
 
-def _interval(row: Any, suffix: str) -> str:
+def _interval(row: Any, suffix: str, currency: str | None = None) -> str:
     expected, lower, upper = (number(row[f"cumulative_{name}{suffix}"]) for name in ("expected", "lower", "upper"))
-    return f"{expected} ({100 * row.level:g}% interval {lower} to {upper})"
+    return f"{expected}{f' {currency}' if currency else ''} ({100 * row.level:g}% interval {lower} to {upper})"
 
 
 def _distributions(fits: pd.DataFrame) -> str:
@@ -116,12 +127,40 @@ def _distributions(fits: pd.DataFrame) -> str:
     return ", ".join(mixture(rows) if mode == ALL else f"{mode} ({mixture(rows)})" for mode, rows in modes)
 
 
-def _reserve(rows: pd.DataFrame) -> Iterator[Fact]:
+def _reserve(rows: pd.DataFrame, books: Books) -> Iterator[Fact]:
     for row in rows.itertuples():
         text = f"{number(row.mean_returns)} returns (95% point {number(row.p95_returns)})"
         if pd.notna(row.mean_cost):
-            text = f"{number(row.mean_cost)} (95% point {number(row.p95_cost)}) for {number(row.mean_returns)} returns"
+            text = f"{books.money(row.mean_cost)} (95% point {books.figure(row.p95_cost)})"
+            text += f" for {number(row.mean_returns)} returns"
         yield "Reserve", f"{text} through {row.through}"
+
+
+def _adjustments(rows: pd.DataFrame, books: Books) -> list[Fact]:
+    lines = (
+        f"{row.part} ({row.kind}): "
+        + (
+            books.named(books.figure(row.mean_cost, "+"))
+            if pd.notna(row.mean_cost)
+            else f"{change(row.mean_returns)} returns"
+        )
+        for row in rows.itertuples()
+    )
+    return _few("Includes", lines, "reserve_detail")
+
+
+def _roll_forward(rows: pd.DataFrame, books: Books) -> Iterator[Fact]:
+    """Nothing where either freeze has no cost."""
+    for _, row in rows.iterrows():
+        if not (moved := Bridge.of_money(row, books.decimals)):
+            continue
+        causes = "; ".join(f"{label.lower()} {moved.shown(value, '+')}" for label, value in moved.lines.items())
+        change_in_reserve = books.named(moved.shown(moved.change, "+"))
+        yield f"Since {moved.since}", f"{change_in_reserve} from {moved.shown(moved.opening)}: {causes}"
+        if pd.notna(row.note):
+            yield "Also changed", row.note
+        if pd.notna(row.reported_unpaid):
+            yield "Unpaid", f"{books.money(row.reported_unpaid)} of reported claims, on top of the reserve"
 
 
 def _change(rows: pd.DataFrame) -> Iterator[Fact]:

@@ -12,6 +12,7 @@ _LABELS = {
     "new_shipments": "Units shipped since",
     "experience": "Actual returns against forecast",
     "changed_model": "Revised outlook",
+    "campaigns": "Campaigns",
     "longer_horizon": "Looking further ahead",
     "configured": "This forecast",
     "plug_in": "Fitted curve alone",
@@ -39,6 +40,22 @@ def number(value: float, sign: str = "") -> str:
         return MISSING
     shown = round(value, 0 if abs(value) >= 10 else 1)
     return f"{shown:{sign},.1f}".removesuffix(".0").replace("-", "−") if shown else "0"
+
+
+def decimals_for(largest: float, in_money: bool) -> int:
+    """For a column of figures: whole ones, unless even the largest is small, as where costs are in thousands."""
+    return 0 if pd.isna(largest) or largest >= 100 else 2 if in_money else 1
+
+
+def amount(value: float, decimals: int, sign: str = "") -> str:
+    if pd.isna(value):
+        return MISSING
+    return f"{value:{sign},.{decimals}f}".replace("-", "−") if round(value, decimals) else "0"
+
+
+def rate(value: float) -> str:
+    """Money per unit, which is multiplied by many units: in cents, or finer where it is under one."""
+    return amount(value, 4 if abs(value) < 1 else 2)
 
 
 def change(value: float) -> str:

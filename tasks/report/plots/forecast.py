@@ -49,7 +49,8 @@ def draw_fan(axes: Axes, forecast: pd.DataFrame, history: pd.DataFrame) -> None:
         scale = whole / seen
         label = "Actual" if period in ("month", _FISCAL) else f"Actual, monthly average per {period}"
         middles = starts + pd.to_timedelta(seen / 2, unit="D")
-        axes.plot(middles, past.actual * scale, "o-", color=GREY, markersize=3, linewidth=1, label=label)
+        actual = past.actual + past.get("campaign_work", 0)
+        axes.plot(middles, actual * scale, "o-", color=GREY, markersize=3, linewidth=1, label=label)
     _finish(axes, f"Returns per {period}")
 
 

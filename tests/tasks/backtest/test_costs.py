@@ -99,11 +99,11 @@ def test_a_product_that_came_later_is_listed_as_left_out(tables):
     ("costs", "expected"),
     [
         (Costs(), [20, 40, 20, 90, 37.5]),
-        (Costs(by_mode={"fan": 7}), [14, 7, 7, 90, 37.5]),
-        (Costs(per_return=5, by_mode={"Seal": 1}), [10, 5, 5, 1, 5]),
+        (Costs(by_mode={"fan": 7}), [20, 40, 7, 90, 37.5]),
+        (Costs(per_return=5, by_mode={"Seal": 1}), [20, 40, 5, 90, 5]),
     ],
 )
-def test_actual_claims_are_priced_on_the_forecasts_terms(costs, expected):
+def test_actual_claims_are_as_reported_and_blanks_are_estimated(costs, expected):
     claims = pd.DataFrame(
         {"mode": ["Fan", "Fan", "Fan", "Seal", "Hose"], "unit_cost": [10, 40, None, 90, None], "units": [2, 1, 1, 1, 1]}
     )

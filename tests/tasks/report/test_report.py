@@ -4,6 +4,7 @@ import shutil
 from dataclasses import replace
 from datetime import date
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -80,7 +81,9 @@ def test_a_browser_shows_every_plot_and_name_and_asks_for_nothing(config):
             "Best for the field quantile",
             "Best for the share returned in warranty",
         }
-        assert page.eval_on_selector_all("a", "links => links.every(link => document.querySelector(link.hash))")
+        assert page.eval_on_selector_all(
+            "a:not([href='close.xlsx'])", "links => links.every(link => document.querySelector(link.hash))"
+        )
         assert page.eval_on_selector("#headline .plots", "plots => plots.getBoundingClientRect().bottom") < 800
         page.set_viewport_size({"width": 360, "height": 740})
         assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -92,7 +95,9 @@ def test_the_headline_has_the_published_figures(config):
     page, forecast = report_of(config).read_text(encoding="utf-8"), read(config, "forecast")
     then, now = (read(config, "reserve", freeze).query("is_total").iloc[0] for freeze in (MAY, JUNE))
     assert f"{now.mean_cost:,.0f} is expected. {now.p95_cost:,.0f} would be enough" in text(page, "reserve", "div")
-    moved = f"{now.mean_cost - then.mean_cost:+,.0f} from {then.mean_cost:,.0f} on 31 May 2024".replace("-", "−")
+    moved = f"{round(now.mean_cost) - round(then.mean_cost):+,} from {then.mean_cost:,.0f} on 31 May 2024".replace(
+        "-", "−"
+    )
     assert moved in text(page, "moved", "div")
     for tile, returns in (("next", forecast.query("period == 1").expected.sum()), ("horizon", forecast.expected.sum())):
         assert f"{returns:,.0f} returns costing {COST * returns:,.0f}," in text(page, tile, "div")
@@ -214,3 +219,19 @@ def test_a_report_that_fails_does_not_cost_the_forecast(tmp_path, monkeypatch, c
     assert find_report(run_flow(flows.refresh.refresh, config, JUNE).published) is None
     assert len(read(config, "forecast")) == 6
     assert UNDRAWN in caplog.text
+
+
+@pytest.mark.usefixtures("without_plots")
+def test_the_workbook_is_published_beside_the_report_which_links_to_it_only_then(config, tmp_path, monkeypatch):
+    assert 'href="close.xlsx"' in report_of(config).read_text(encoding="utf-8")
+    front = dict(row[:2] for row in openpyxl.load_workbook(report_of(config).with_name("close.xlsx"))["Summary"].values)
+    assert front["Expected cost, undiscounted"] == round(read(config, "reserve").query("is_total").mean_cost.item(), 2)
+
+    def fail(sources, path):
+        path.write_text("half")
+        raise OSError("disk full")
+
+    monkeypatch.setattr("tasks.report.workbook.write_workbook", fail)
+    write_report(Run(load_config(config), JUNE, tmp_path), str(config.parent / "output"))
+    assert not (tmp_path / "close.xlsx").exists()
+    assert "close.xlsx" not in (tmp_path / "report.html").read_text(encoding="utf-8")
