@@ -9,6 +9,7 @@ from warranty_core.arrays import Floats
 from warranty_core.monitoring.scores import run_rate_forecast
 from warranty_core.prediction.forecast import Forecast, forecast
 from warranty_core.product.basis import ForecastBasis, fit_product
+from warranty_core.product.campaign_rows import campaign_work, with_campaigns
 from warranty_core.product.clock import period_end
 from warranty_core.product.inputs import ProductData, ProductSettings
 from warranty_core.product.pricing import unit_costs
@@ -39,10 +40,12 @@ def backtest_forecasts(
     at_estimates = fit.thinned() if fit.fleet.recurrent or costs else fit.thinned(_PLUG_IN_REPLICATES)
 
     run_rate = _run_rate(data, settings, horizon)
+    # Campaigns are planned and not forecast, so the simpler forecasters are given the same plan.
+    planned = np.repeat(np.cumsum(np.sum(campaign_work(basis), axis=1), axis=1), len(BOUNDS), axis=0)[:, :horizon]
     forecasts = {
-        "configured": _cumulative_bounds(forecast(fit, configured)),
-        "plug_in": _cumulative_bounds(forecast(at_estimates, textbook)),
-        "run_rate": np.concatenate([run_rate, run_rate * average_cost]),
+        "configured": _cumulative_bounds(with_campaigns(basis, forecast(fit, configured))[0]),
+        "plug_in": _cumulative_bounds(forecast(at_estimates, textbook)) + planned,
+        "run_rate": np.concatenate([run_rate, run_rate * average_cost]) + planned,
     }
     periods = basis.periods[:horizon].drop(columns="period_start")
     rows = periods.assign(product=data.name, origin=data.clock.freeze, level=settings.fit.level)
