@@ -12,6 +12,8 @@ from tasks.common.run import Run
 from tasks.portfolio.two_freezes import TwoFreezes
 
 ADJUSTMENT = "adjustments."
+FISCAL = "calendar"
+"""The setting that is there only under a fiscal calendar."""
 _OF_THE_FORECAST = {"period", "horizon", "method", "drift", "removals"}
 _OF_THE_RETURNS = {"keep", "drop", "claim_lines"}
 _LENGTHS_OF_TIME = ("age_limit", "duration", "mean", "sd", "age")
@@ -23,6 +25,7 @@ def assumption_rows(run: Run, models: Mapping[str, str | None]) -> pd.DataFrame:
     shared = {
         "release": version("warranty-forecast"),
         "forecast": config.forecast.model_dump(include=_OF_THE_FORECAST),
+        FISCAL: "fiscal" if config.forecast.period_ends else None,
         "inputs.returns": config.inputs.returns.model_dump(include=_OF_THE_RETURNS, exclude_defaults=True),
     }
     rows = []

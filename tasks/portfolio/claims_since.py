@@ -2,18 +2,19 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from schemas.names import ALL, UNSPECIFIED, name_key
+from tasks.portfolio.assumptions import FISCAL
 from tasks.portfolio.two_freezes import TwoFreezes
 from warranty_core.product.clock import month_start
 
 AMOUNTS = ["claims", "cost"]
-_COUNTED_BY = ("warranty.", "inputs.returns.")
-"""Settings that decide which claims count."""
+_COUNTED_BY = ("warranty.", "inputs.returns.", FISCAL)
+"""Settings that decide which claims count, or in which month."""
 _PRICED_BY = ("costs.rates", "costs.currency")
 
 
@@ -45,14 +46,16 @@ def claims_since(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, chan
     """
     claims = claims.assign(
         key=claims["mode"].map(mode_key),
-        month=claims.report_date.to_numpy("datetime64[M]").astype("datetime64[D]").tolist(),
+        month=_months_in_history(pair, claims.report_date),
         ship_month=month_start(claims.cohort.to_numpy(int)).tolist(),
         claims=claims.units.astype(float),
         cost=(claims.unit_cost * claims.units).fillna(0.0),
         uncosted=claims.unit_cost.isna() * claims.units.astype(float),
     )
     earlier = claims.report_date.to_numpy("datetime64[D]") <= np.datetime64(pair.previous.freeze)
-    first_month = (pair.previous.freeze + timedelta(days=1)).replace(day=1)
+    first_day = pair.previous.freeze + timedelta(days=1)
+    is_fiscal = FISCAL in set(pair.current.tables["assumptions"].setting)
+    first_month = min([first_day, *claims.month[~earlier].unique()]) if is_fiscal else first_day.replace(day=1)
     campaigns_then, campaigns = (set(map(mode_key, rows.failure_mode)) for rows in pair.campaigns)
     now = _history(pair.current.tables["claims_history"], prices, campaigns)
     uncosted = claims.groupby("key").uncosted.sum()
@@ -86,6 +89,12 @@ def claims_since(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, chan
     cost = claims.cost + claims.uncosted * claims.key.map(prices).astype(float).fillna(0.0)
     of_new_units = pd.DataFrame({"claims": claims.claims * new, "cost": cost * new}).groupby(claims.key).sum()
     return ClaimsSince(known, of_new_units, restated, float(estimated.sum()))
+
+
+def _months_in_history(pair: TwoFreezes, days: pd.Series) -> list[date]:
+    """Of today's covered claims: the first day of the month or fiscal period that `claims_history` has each in."""
+    starts = np.unique(pair.current.tables["claims_history"].month.to_numpy("datetime64[D]"))
+    return starts[np.searchsorted(starts, days.to_numpy("datetime64[D]"), side="right") - 1].tolist()
 
 
 def currencies(pair: TwoFreezes) -> tuple[str, str] | None:

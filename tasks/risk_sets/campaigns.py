@@ -25,7 +25,7 @@ SELECT product, sum(units)::DOUBLE, coalesce(sum(units) FILTER (ship_date NOT BE
 FROM campaign_claims WHERE campaign = ? GROUP BY ALL
 """
 _HISTORY = """
-SELECT product, ? AS failure_mode, date_trunc('month', report_date)::DATE AS month, sum(units)::BIGINT AS claims,
+SELECT product, ? AS failure_mode, reporting_period(report_date) AS month, sum(units)::BIGINT AS claims,
     total_cost(cost, 1) AS cost
 FROM campaign_claims WHERE campaign = ? GROUP BY product, month ORDER BY ALL
 """

@@ -19,6 +19,7 @@ from tasks.publish import identify, read_tables, skipped_months
 from tasks.report.plots.forecast import forecast_figure
 from tasks.risk_sets.periods import define_reporting_period
 from tests.support.fiscal import four_four_five, write_calendar
+from tests.support.maker import Maker, assert_ties_out, close, total, with_campaign_work
 from tests.support.published import run_flow
 from tests.support.publishing import OWNER, publish_edition
 from tests.support.stages import prepared, refreshed, write_exports
@@ -80,6 +81,29 @@ def test_the_history_runs_by_fiscal_period_and_by_month_before_the_first(units, 
 
     counted = units.failure_date.dropna().dt.date.map(start_of).value_counts().to_dict()
     assert tables[table].query(f"{column} > 0").set_index("month")[column].to_dict() == counted
+
+
+@pytest.mark.parametrize("opening", ["2024-11-23", "2024-11-30"], ids=["fiscal", "from calendar months"])
+def test_the_roll_forward_has_the_claims_since_the_last_close_and_restates_none(tmp_path, opening):
+    exports = with_campaign_work(
+        Maker(100).exports(), ("2024-01-01", "2024-04-30"), ("2024-12-01", "2025-05-31"), 0.8, 150.0
+    )
+    campaign = """[[adjustments]]
+        name = "Recall"\nkind = "campaign"\nfailure_mode = "Recall"\nknown_from = 2024-12-01
+        take_up = 0.1\ncost_per_unit = 150.0\nduration = "6 months"
+    """
+    write_calendar(tmp_path, ENDS)
+    monthly = "horizon = 3\nreplicates = 100\ndrift = false\n"
+    fiscal = f'{monthly}period_ends = "fiscal.csv"\n'
+    previous = close(tmp_path, exports, opening, campaign, None, fiscal if opening == "2024-11-23" else monthly)
+    closed = close(tmp_path, exports, "2024-12-28", campaign, previous, fiscal)
+    assert_ties_out(previous, closed)
+    moved, returns = total(closed, "roll_forward"), exports["returns"]
+    assert moved.claims == pytest.approx(
+        returns.cost[returns.failure_date.between(opening, "2024-12-28", "right")].sum()
+    )
+    assert moved.restated_claims == pytest.approx(0, abs=1e-6)
+    assert closed.tables["claims_history"].month.max() == date(2024, 11, 24)
 
 
 def test_a_period_expects_what_its_days_at_risk_do(units, tables):
