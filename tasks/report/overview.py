@@ -58,8 +58,10 @@ class Overview:
     @cached_property
     def bridge(self) -> Bridge | None:
         """In money, unless either freeze's reserve has no cost."""
-        if self.books.bridge or not (previous := self._sources.previous):
+        if self.books.bridge and pd.notna(self.reserve.mean_cost):
             return self.books.bridge
+        if not (previous := self._sources.previous):
+            return None
         return Bridge.of_returns(previous.freeze, previous.tables["reserve"], self._tables["reserve"], self.changes)
 
     @cached_property

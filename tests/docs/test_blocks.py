@@ -104,6 +104,9 @@ class Reader:
         Config.model_validate(example | {"inputs": inputs})
         if self.page == WALK:
             Path("warranty.toml").write_text(text, encoding="utf-8")
+        elif text.startswith("# Add to warranty.toml"):
+            with Path("warranty.toml").open("a", encoding="utf-8") as config:
+                config.write(text)
 
     def text(self, text):
         for line in text.splitlines():
