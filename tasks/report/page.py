@@ -14,12 +14,18 @@ from tasks.report.summary import leading_notices
 
 IN_FULL = 6
 """Products that get their own plots, which take most of the time and space."""
+ALERTED_IN_FULL = 6
+"""Smaller products that get them too, for having the costliest alerts. The rest with an alert get a few lines."""
 
 
 def render(sources: Sources, workbook: str | None = None) -> str:
     """`workbook` is the name of the file beside the page, if there is one."""
     overview = Overview(sources)
     ranked = list(overview.products["product"])
+    alerts = dict(list(overview.alerts.groupby("product", sort=False)))
+    alerted = [name for name in alerts if name in ranked[IN_FULL:]]
+    in_full, in_brief = ranked[:IN_FULL] + alerted[:ALERTED_IN_FULL], alerted[ALERTED_IN_FULL:]
+    totals = overview.products.set_index("product", drop=False)
     with_plans = set(sources.tables["alt_plan"]["product"])
     planned = [name for name in dict.fromkeys([*ranked, *sorted(with_plans)]) if name in with_plans]
     return _template().render(
@@ -30,7 +36,9 @@ def render(sources: Sources, workbook: str | None = None) -> str:
         overview=overview,
         books=overview.books,
         workbook=workbook,
-        products=[Product(sources, name) for name in ranked[:IN_FULL]],
+        products=[Product(sources, name) for name in in_full],
+        in_brief=[(totals.loc[name], alerts[name]) for name in in_brief],
+        anchors={name: f"product-{number}" for number, name in enumerate(in_full + in_brief, 1)},
         planned=[Product(sources, name) for name in planned[:IN_FULL]],
         plans_left_out=len(planned[IN_FULL:]),
         record=TrackRecord.of(sources.backtest),

@@ -5,12 +5,16 @@ from functools import cached_property
 import pandas as pd
 
 from schemas.names import ALL
+from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
 from tasks.report.charts import chart
+from tasks.report.effects import effects_shown, placed, scale_of
+from tasks.report.plots.by_age import curves_shown, draw_claims_by_age
 from tasks.report.plots.cohorts import draw_heat_map, draw_returned_so_far
 from tasks.report.plots.forecast import draw_fan, draw_running_total
 from tasks.report.plots.life import draw_probability_plot, draw_surface, draw_use_rates
 from tasks.report.plots.mean_claims import draw_mean_claims
+from tasks.report.plots.modes import OTHER_MODES, draw_claims_by_mode
 from tasks.report.plots.plan import draw_plan_contour
 from tasks.report.plots.style import GREY, SERIES
 from tasks.report.sources import Sources, rows_of
@@ -18,9 +22,12 @@ from tasks.report.wording import mixture, scenario
 
 
 class Product:
+    OTHER_MODES = OTHER_MODES
+
     def __init__(self, sources: Sources, name: str) -> None:
         self.name, self.tables = name, rows_of(sources.tables, name)
         self.settings = sources.config.for_product(name)
+        self._freeze = sources.freeze
         self._time_unit = self.settings.model.time_unit
 
     @cached_property
@@ -65,9 +72,49 @@ class Product:
         return dict(zip(drawn, SERIES, strict=False))
 
     @cached_property
+    def alerts(self) -> pd.DataFrame:
+        return ranked_alerts(self.tables)
+
+    @cached_property
     def flagged_months(self) -> list[str]:
-        alerts = self.tables["alerts"]
-        return list(alerts.subject[alerts.kind == "ship_month"])
+        """A segment's are left unmarked: they may be many, and most of their units are sound."""
+        return list(self.alerts.subject[self.alerts.kind == "ship_month"])
+
+    @cached_property
+    def past_modes(self) -> pd.DataFrame:
+        """Claims and cost, in all and of the last twelve calendar months; the most claims first."""
+        rows = self.tables["claims_history"]
+        recent = pd.to_datetime(rows.month) > pd.Timestamp(self._freeze.replace(day=1)) - pd.DateOffset(years=1)
+        rows = rows.assign(recent_claims=rows.claims * recent, recent_cost=rows.cost * recent)
+        modes = rows.groupby("failure_mode")[["claims", "recent_claims", "cost", "recent_cost"]].sum(min_count=1)
+        modes = modes.sort_values("claims", ascending=False, kind="stable").reset_index()
+        return modes.assign(share=modes.claims / modes.claims.sum())
+
+    @cached_property
+    def past_colours(self) -> dict[str, str]:
+        """Of the modes with the most claims so far. Each keeps any colour that it has on the other plots."""
+        largest = list(self.past_modes.failure_mode[: len(SERIES)])
+        taken = {mode: colour for mode, colour in self.colours.items() if mode in largest}
+        free = (colour for colour in SERIES if colour not in taken.values())
+        return {mode: taken.get(mode) or next(free) for mode in largest}
+
+    def claims_by_mode(self) -> str | None:
+        return chart(draw_claims_by_mode, self.tables["claims_history"], self.past_colours)
+
+    @cached_property
+    def curves_by_age(self) -> pd.DataFrame:
+        return curves_shown(self.tables["claims_by_age"], self.flagged_months)
+
+    def claims_by_age(self) -> str | None:
+        return chart(draw_claims_by_age, self.curves_by_age)
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        return placed(effects_shown(self.tables["effects"]), self.effects_scale)
+
+    @cached_property
+    def effects_scale(self) -> float:
+        return scale_of(effects_shown(self.tables["effects"]))
 
     @cached_property
     def use_rates(self) -> pd.DataFrame:

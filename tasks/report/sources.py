@@ -39,6 +39,8 @@ REFRESHED = (
     "model_fits",
     "reliability",
     "mean_claims",
+    "claims_by_age",
+    "claims_history",
     "use_rates",
     "risk_set",
     "claims_by_cohort",

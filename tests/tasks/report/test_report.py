@@ -15,7 +15,7 @@ from schemas.config import load_config
 from tasks.common.run import Run
 from tasks.publish import REFRESH, latest_before, read_tables
 from tasks.report import find_report, write_report
-from tasks.report.page import IN_FULL, render
+from tasks.report.page import ALERTED_IN_FULL, IN_FULL, render
 from tasks.report.sources import REFRESHED, gather
 from tests.support.browser import chromium
 from tests.support.pipeline import HOSTILE_MODE, HOSTILE_PRODUCTS, write_fleet
@@ -75,6 +75,8 @@ def test_a_browser_shows_every_plot_and_name_and_asks_for_nothing(config):
             "Cost from now on",
             "Expected returns by ship month",
             "Returned so far by ship month",
+            "Claims per thousand by ship month",
+            "Returns so far by mode",
             "Share returned by age, on Weibull paper",
             "Use rates",
             "Share failing by age and usage",
@@ -195,10 +197,15 @@ def test_of_200_products_the_largest_are_shown_in_full(sources):
         return pd.concat([many.drop(columns="size"), rows[~rows["product"].isin(HOSTILE_PRODUCTS)]], ignore_index=True)
 
     page = render(replace(sources, tables={name: copies(rows) for name, rows in sources.tables.items()}))
-    assert re.findall(r"<h2><bdi>P(\d+)", page) == [str(199 - rank) for rank in range(IN_FULL)]
+    sections = dict(re.findall(r'id="(product-\d+)">\s*<h2><bdi>P(\d+)', page))
+    assert list(sections.values())[:IN_FULL] == [str(199 - rank) for rank in range(IN_FULL)]
+    assert (len(sections), page.count("What the forecast assumes")) == (200, IN_FULL + ALERTED_IN_FULL)
+    links = re.findall(r'href="#(product-\d+)"><bdi>P(\d+)', page[page.index('id="alerts"') :])
+    assert len(links) == 100
+    assert set(links) <= set(sections.items())
     assert len(set(re.findall(r"P\d+", text(page, "products")))) == 200
     assert "more are in the alerts table" in text(page, "alerts")
-    assert len(page) < 250_000
+    assert len(page) < 600_000
 
 
 def test_a_plot_that_fails_costs_only_itself(sources, monkeypatch, caplog):
@@ -207,6 +214,7 @@ def test_a_plot_that_fails_costs_only_itself(sources, monkeypatch, caplog):
 
     monkeypatch.setattr(tasks.report.product, "draw_heat_map", draw_heat_map)
     monkeypatch.setattr(tasks.report.page, "IN_FULL", 1)
+    monkeypatch.setattr(tasks.report.page, "ALERTED_IN_FULL", 0)
     page = render(sources)
     assert page.count(UNDRAWN) == 1
     assert page.count("<img ") > 5
