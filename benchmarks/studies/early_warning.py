@@ -1,4 +1,4 @@
-"""How soon the scan finds a bad supplier, beside plain tests; how often it blames a sound fleet; and how long it takes."""
+"""How soon the scan finds a bad supplier, beside plain tests; how often it blames a sound fleet; and its speed."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -55,9 +55,9 @@ def adjusted(p_values: list[Floats]) -> Floats:
 PLAIN: dict[str, Callable[[PastExposure, int], Floats]] = {
     "plain, all attributes": lambda exposure, _: adjusted(plain_p_values(exposure)),
     "plain, suppliers only": lambda exposure, _: adjusted(plain_p_values(exposure)[:1]),
-    "plain, suppliers only, last 12 ship months": lambda exposure, freeze: adjusted(plain_p_values(exposure, freeze - 12)[:1]),
+    "plain, suppliers, last 12 months": lambda exposure, freeze: adjusted(plain_p_values(exposure, freeze - 12)[:1]),
     "plain, suppliers only, unadjusted": lambda exposure, _: plain_p_values(exposure)[SUPPLIER],
-}  # fmt: skip
+}
 
 
 def months_to_alert(size: float, number: int) -> tuple[list[float], bool]:
@@ -72,7 +72,7 @@ def months_to_alert(size: float, number: int) -> tuple[list[float], bool]:
         exposure = fleet.at(freeze)
         for name in waiting:
             if name == "scan":
-                named = [(cause.attribute, cause.level, cause.mode) for cause in scan_alerts(exposure, freeze)]
+                named = [(cause.attribute, *cause.levels, cause.mode) for cause in scan_alerts(exposure, freeze)]
                 first, found = first or named, (SUPPLIER, SUSPECT, BOARD) in named
             else:
                 found = PLAIN[name](exposure, freeze)[BOARD, SUSPECT] <= RATE

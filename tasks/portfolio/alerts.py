@@ -1,5 +1,7 @@
 """The tests that survive control of the false-discovery rate: one alert for each cause, the costliest first."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -19,9 +21,14 @@ from warranty_core.product.clock import month_start
 
 ALERT_TABLES = (ALERTS.name, ALERT_DETAILS.name)
 _KEY = ["product", "kind", "subject"]
+_NUMBER = r"(-?\d+(?:\.\d+)?(?:e[+-]\d+)?)"
+_BAND = re.compile(f"(.*)={_NUMBER}to{_NUMBER}")
+"""A subject such as `length=4 to 6.5`, as a key."""
 
 
 class _EarlierAlert(NamedTuple):
+    kind: str
+    subject: str
     first_raised: date
     failure_mode: str | None
 
@@ -31,7 +38,7 @@ def alert_tables(
 ) -> dict[str, pd.DataFrame]:
     """The rows of `alerts` and `alert_details`, by the table's name."""
     earlier = _earlier_alerts(previous) if previous and ALERTS.name in previous.tables else {}
-    rows = [_row(*key, alert, freeze, earlier) for key, alert in _raised(tests, rate).items()]
+    rows = [_row(product, alert, freeze, earlier) for (product, *_), alert in _raised(tests, rate).items()]
     ranked = pd.DataFrame(sorted(rows, key=_place), columns=list(dict.fromkeys(ALERTS.names + ALERT_DETAILS.names)))
     ranked["rank"] = np.arange(len(ranked)) + 1
     return {table.name: ranked[table.names] for table in (ALERTS, ALERT_DETAILS)}
@@ -43,15 +50,16 @@ def ranked_alerts(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return alerts.merge(details, how="left", on=_KEY).sort_values(["rank", "p_value", *_KEY], ignore_index=True)
 
 
-def _raised(tests: Sequence[tuple[Outlook, Comparison]], rate: float) -> dict[tuple[str, str], Comparison]:
-    """Worded, by product and a name of the alert. Those that a raised segment accounts for are folded into it."""
+def _raised(tests: Sequence[tuple[Outlook, Comparison]], rate: float) -> dict[tuple[str, str, str], Comparison]:
+    """Worded, by product, kind and subject. Those that another raised test accounts for are folded into it."""
     found = list(compress(tests, discoveries([test for _, test in tests], rate)))
-    causes = {(outlook.product, test.subject) for outlook, test in found if test.kind == "segment"}
-    alerts: dict[tuple[str, str], Comparison] = {}
+    causes = {(outlook.product, test.kind, test.subject) for outlook, test in found}
+    alerts: dict[tuple[str, str, str], Comparison] = {}
     for outlook, test in found:
-        if (outlook.product, test.explained_by) not in causes and (message := message_of(outlook, test)):
+        folded = any((outlook.product, *cause) in causes for cause in test.explained_by)
+        if not folded and (message := message_of(outlook, test)):
             alert = replace(test, subject=subject_of(outlook, test), message=message)
-            key = (outlook.product, f"{alert.kind} {alert.subject}")
+            key = (outlook.product, alert.kind, str(alert.subject))
             alerts[key] = _joined(alerts[key], alert) if key in alerts else alert
     return alerts
 
@@ -67,13 +75,9 @@ def _joined(first: Comparison, second: Comparison) -> Comparison:
     )
 
 
-def _row(
-    product: str, _name: str, alert: Comparison, freeze: date, earlier: Mapping[tuple[str, ...], _EarlierAlert]
-) -> dict[str, Any]:
+def _row(product: str, alert: Comparison, freeze: date, earlier: Mapping[str, list[_EarlierAlert]]) -> dict[str, Any]:
     affected = alert.affected
-    before = earlier.get((name_key(product), alert.kind, name_key(str(alert.subject))))
-    if before and alert.kind == "segment" and not _may_be_one_mode(before.failure_mode, affected.failure_mode):
-        before = None
+    before = next((then for then in earlier.get(name_key(product), []) if _is_same(then, alert)), None)
     since = f"It has been raised since {before.first_raised}." if before else "This alert is new."
     shipped = month_start(np.array(affected.ship_months)).tolist() if affected.ship_months else (None, None)
     return {
@@ -88,18 +92,33 @@ def _row(
     }
 
 
-def _may_be_one_mode(*modes: str | None) -> bool:
-    return len({name_key(mode) for mode in modes if isinstance(mode, str) and mode != ALL}) <= 1
+def _is_same(then: _EarlierAlert, alert: Comparison) -> bool:
+    """However it was spelt then. A number's bands shift a little as units ship, and another mode is another fault."""
+    subjects = name_key(then.subject), name_key(str(alert.subject))
+    if then.kind != alert.kind or alert.kind != "segment":
+        return then.kind == alert.kind and subjects[0] == subjects[1]
+    modes = {name_key(mode) for mode in (then.failure_mode, alert.affected.failure_mode) if isinstance(mode, str)}
+    return len(modes - {ALL}) <= 1 and (subjects[0] == subjects[1] or _bands_agree(*subjects))
 
 
-def _earlier_alerts(previous: Earlier) -> dict[tuple[str, ...], _EarlierAlert]:
-    """However their names were spelt then. One of release 1.0 does not say when it was first raised."""
-    return {
-        (name_key(row["product"]), row["kind"], name_key(row["subject"])): _EarlierAlert(
-            row["first_raised"] if pd.notna(row["first_raised"]) else previous.freeze, row["failure_mode"]
+def _bands_agree(then: str, now: str) -> bool:
+    """Whether both are bands of one attribute, and one holds the middle of the other."""
+    first, second = (_BAND.fullmatch(subject) for subject in (then, now))
+    if not (first and second and first[1] == second[1]):
+        return False
+    bands = [(float(band[2]), float(band[3])) for band in (first, second)]
+    return any(low <= sum(other) / 2 <= high for (low, high), other in (bands, bands[::-1]))
+
+
+def _earlier_alerts(previous: Earlier) -> dict[str, list[_EarlierAlert]]:
+    """By the key of the product's name. One of release 1.0 does not say when it was first raised."""
+    earlier = defaultdict(list)
+    for row in ranked_alerts(previous.tables).to_dict("records"):
+        first_raised = row["first_raised"] if pd.notna(row["first_raised"]) else previous.freeze
+        earlier[name_key(row["product"])].append(
+            _EarlierAlert(row["kind"], row["subject"], first_raised, row["failure_mode"])
         )
-        for row in ranked_alerts(previous.tables).to_dict("records")
-    }
+    return earlier
 
 
 def _place(row: Mapping[str, Any]) -> tuple[float, ...]:

@@ -23,8 +23,12 @@ def effects_shown(effects: pd.DataFrame) -> pd.DataFrame:
         of_all[["attribute", "level", "rate_ratio"]], on=["attribute", "level"], suffixes=("", "_of_all")
     )
     apart = (of_modes.clarity > 0) & ~of_modes.rate_ratio_of_all.between(of_modes.lower, of_modes.upper)
-    shown = [of_all.groupby("attribute").head(_MOST_LEVELS), of_modes[apart].head(_MOST_OF_MODES)]
-    return pd.concat([part.sort_values(["attribute", "rate_ratio"], ascending=[True, False]) for part in shown])
+    by_attribute = of_all.groupby("attribute", sort=False)
+    place, levels = by_attribute.cumcount(), by_attribute.level.transform("size")
+    of_all = of_all.assign(order=by_attribute.ngroup())
+    of_all = of_all[(levels <= _MOST_LEVELS) | (place == 0) | (place < _MOST_LEVELS) & (of_all.clarity > 0)]
+    of_modes = of_modes[apart].head(_MOST_OF_MODES).sort_values(["failure_mode", "attribute", "level"])
+    return pd.concat([of_all.sort_values(["order", "rate_ratio"], ascending=[True, False]), of_modes])
 
 
 def scale_of(shown: pd.DataFrame) -> float:

@@ -40,6 +40,7 @@ REFRESHED = (
     "reliability",
     "mean_claims",
     "claims_by_age",
+    "effects",
     "claims_history",
     "use_rates",
     "risk_set",

@@ -90,7 +90,7 @@ class SlicesAndRest:
 
 def history_tests(history: History) -> list[Comparison]:
     """Each test compares one slice with the rest, given their total, so that the fitted level plays no part."""
-    return [*_ship_month_tests(history), *_calendar_month_tests(history), *_mode_tests(history)]
+    return [*_ship_month_tests(history), *_calendar_month_tests(history), *mode_tests(history)]
 
 
 def _ship_month_tests(history: History) -> list[Comparison]:
@@ -143,7 +143,7 @@ def _raked(modelled: Floats, actual: Floats, usual: Flags, groupings: Sequence[I
     return modelled
 
 
-def _mode_tests(history: History) -> list[Comparison]:
+def mode_tests(history: History) -> list[Comparison]:
     """Each mode's recent months against its earlier ones. A lone mode would only repeat the calendar months' tests."""
     actual, modelled = history.actual.sum(axis=1), history.expected_by_mode
     modes, months = actual.shape

@@ -47,8 +47,8 @@ class Comparison:
     affected: Affected = Affected()  # noqa: RUF009
     weight: float = 1.0
     """Its share of the run's false discoveries, against that of a plain test."""
-    explained_by: str | None = None
-    """The subject of the product's `segment` test that accounts for this one."""
+    explained_by: tuple[tuple[str, int | str], ...] = ()
+    """The kinds and subjects of the product's tests that account for this one. It is folded into any that is raised."""
 
 
 def binomial_tail(successes: Floats, failures: Floats, chance: Floats) -> Floats:

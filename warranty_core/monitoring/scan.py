@@ -48,7 +48,8 @@ _MEDIAN_OF_CHI_SQUARE = float(special.chdtri(1, 0.5))
 @dataclass(frozen=True)
 class Cause:
     attribute: int
-    level: int
+    levels: range
+    """One level, or neighbouring bands of a number."""
     mode: int
     """An index, or ALL_MODES."""
     groups: Flags
@@ -87,15 +88,24 @@ class _Candidate(NamedTuple):
 
 def find_causes(exposure: PastExposure, freeze_month: int) -> list[Cause]:
     """The clearest first. `exposure` has each mode as a series, in one period. Each p-value is below its `share`."""
-    scan, causes = _Scan(exposure, freeze_month), list[Cause]()
+    scan, causes, confirmed = _Scan(exposure, freeze_month), list[Cause](), list[_Candidate]()
     if not (len(scan.claims) and scan.windows.recent):
         return causes
     for screened in sorted(scan.candidates(), reverse=True)[:_MOST_CANDIDATES]:
         if any(cause.attribute == screened.attribute and _repeats(cause, screened) for cause in causes):
             continue
         if candidate := scan.confirmed(screened, causes):
-            if (cause := scan.described(candidate, causes)) and len(causes) < _MOST_CAUSES:
+            if (cause := scan.described(candidate, causes)) is None:
+                continue
+            for place, first in enumerate(confirmed):
+                if joined := scan.joined(first, causes[place], cause, causes[:place]):
+                    causes[place] = joined
+                    break
+            else:
                 causes.append(cause)
+                confirmed.append(candidate)
+            if len(causes) == _MOST_CAUSES:
+                break
         elif (index := scan.accounting_for(screened, causes)) is not None:
             levels = dict.fromkeys([*causes[index].accounts_for, (screened.attribute, screened.level)])
             causes[index] = replace(causes[index], accounts_for=tuple(levels))
@@ -103,7 +113,7 @@ def find_causes(exposure: PastExposure, freeze_month: int) -> list[Cause]:
 
 
 def _repeats(cause: Cause, candidate: _Candidate) -> bool:
-    return cause.level == candidate.level and cause.mode in (candidate.mode, ALL_MODES)
+    return candidate.level in cause.levels and cause.mode in (candidate.mode, ALL_MODES)
 
 
 @dataclass
@@ -114,10 +124,12 @@ class _Scan:
     spread: dict[int, float] = field(default_factory=dict)
     level_share: dict[int, float] = field(default_factory=dict)
     """These three are by attribute, and `candidates` fills them."""
+    bands: dict[tuple[int, int], range] = field(default_factory=dict)
+    """By attribute and level, for a level that has taken in its neighbours."""
 
     def __post_init__(self) -> None:
         segments, exposure = self.exposure.segments, self.exposure
-        self.attributes, self.groups = segments.attributes, segments.groups
+        self.attributes, self.groups = list(segments.attributes), segments.groups
         self.claims = segments.claims.take(segments.claims.traced & segments.groups.traced[segments.claims.group])
         self.per_unit = exposure.per_unit[..., 0].astype(float)
         self.all_modes = self._modelled(np.ones(len(self.per_unit)))
@@ -301,7 +313,7 @@ class _Scan:
         months = self.exposure.cohorts[self.exposure.cohort[groups & (self.all_modes > 0)]]
         return Cause(
             candidate.attribute,
-            candidate.level,
+            self.bands.get((candidate.attribute, candidate.level), range(candidate.level, candidate.level + 1)),
             mode,
             groups,
             (int(months.min()), int(months.max())),
@@ -328,6 +340,24 @@ class _Scan:
         rest = self._records(candidate.attribute, ALL_MODES, rows[mode != worst], expected).take(level)
         tests = rest.tests(self.windows, self.is_young[candidate.attribute][level], self.spread[candidate.attribute])
         return ALL_MODES if tests.p_value[0, candidate.window] < _OTHER_MODES_TOO else worst
+
+    def joined(self, first: _Candidate, cause: Cause, neighbour: Cause, earlier: list[Cause]) -> Cause | None:
+        """The `cause` that `first` gave, with the next band of its number if that has the same fault."""
+        attribute, (level,) = self.attributes[neighbour.attribute], neighbour.levels[:1]
+        bands = range(min(cause.levels.start, level), max(cause.levels.stop, level + 1))
+        overlap = max(cause.ship_months[0], neighbour.ship_months[0]) <= min(
+            cause.ship_months[1], neighbour.ship_months[1]
+        )
+        if (cause.attribute, cause.mode) != (neighbour.attribute, neighbour.mode) or attribute.values is None:
+            return None
+        if len(bands) != len(cause.levels) + 1 or not overlap or attribute.blank[cause.groups | neighbour.groups].any():
+            return None
+        self.bands[first.attribute, first.level] = bands
+        self.attributes[first.attribute] = replace(
+            attribute, level=np.where(attribute.level == level, first.level, attribute.level)
+        )
+        joined = self.described(first, earlier)
+        return joined and replace(joined, accounts_for=cause.accounts_for)
 
     def accounting_for(self, candidate: _Candidate, causes: list[Cause]) -> int | None:
         """The cause, of another attribute, that has most of a dismissed candidate's claims."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from warranty_core.fleet import ALL
-from warranty_core.fleet.segments import Segments
+from warranty_core.fleet.segments import Attribute, Segments
 from warranty_core.models.fit import Fit
 from warranty_core.monitoring.comparisons import Affected, Excess
 from warranty_core.monitoring.fit_check import Misfit
@@ -13,8 +13,9 @@ _MOST_NAMED = 3
 """Of the levels that a cause accounts for."""
 
 
-def segment_name(segments: Segments, attribute: int, level: int) -> str:
-    return f"{segments.attributes[attribute].name}={segments.attributes[attribute].levels[level]}"
+def level_name(attribute: Attribute, levels: range) -> str:
+    first, last = attribute.levels[levels[0]], attribute.levels[levels[-1]]
+    return first if first == last else f"{first.split(' to ')[0]} to {last.split(' to ')[-1]}"
 
 
 def cause_message(cause: Cause, segments: Segments, affected: Affected, excess: Excess, cover_ends: bool) -> str:
@@ -28,17 +29,18 @@ def cause_message(cause: Cause, segments: Segments, affected: Affected, excess: 
     sentences = [
         f"The {affected.units:,.0f} units with {affected.attribute}={affected.level} shipped {shipped} "
         f"have had {cause.actual:,.0f} returns{of_mode}, against {cause.expected:,.1f} expected {yardstick}.",
-        f"That is {_amount(excess.claims_so_far, excess.cost_so_far)} too many so far. At this rate about "
-        f"{_amount(excess.claims_to_come, excess.cost_to_come)} more will follow "
-        f"{'in their warranty' if cover_ends else 'within the horizon'}.",
+        f"That is {excess.claims_so_far:,.0f} too many so far{_costing(excess.cost_so_far)}. At this rate about "
+        f"{excess.claims_to_come:,.0f} more will follow {'in their warranty' if cover_ends else 'within the horizon'}"
+        f"{_costing(excess.cost_to_come)}.",
     ]
-    if others := [segment_name(segments, *level) for level in cause.accounts_for[:_MOST_NAMED]]:
+    named = [(segments.attributes[attribute], level) for attribute, level in cause.accounts_for[:_MOST_NAMED]]
+    if others := [f"{attribute.name}={attribute.levels[level]}" for attribute, level in named]:
         sentences.append(f"The same units account for the excess of {', '.join(others)}.")
     return " ".join([*sentences, f"Find what changed for them in {first}, and examine their returned parts."])
 
 
-def _amount(claims: float, cost: float) -> str:
-    return f"{claims:,.0f}" if np.isnan(cost) else f"{claims:,.0f} (costing {float(f'{cost:.3g}'):,.0f})"
+def _costing(cost: float) -> str:
+    return "" if np.isnan(cost) else f", costing {float(f'{cost:.3g}'):,.0f}"
 
 
 def misfit_message(misfit: Misfit, fit: Fit, mode: str) -> str:

@@ -10,6 +10,7 @@ from warranty_core.experience import History
 from warranty_core.monitoring.alerts import RECENT_MONTHS, history_tests
 from warranty_core.monitoring.comparisons import Affected, Comparison, Excess
 from warranty_core.monitoring.fit_check import worst_misfit
+from warranty_core.monitoring.folding import modes_in_ship_months
 from warranty_core.prediction.by_age import ClaimsToCome
 from warranty_core.product.basis import ForecastBasis
 from warranty_core.product.finding_words import misfit_message
@@ -25,7 +26,7 @@ _NEXT_TO_NONE = 0.01
 
 def product_tests(basis: ForecastBasis, to_come: ClaimsToCome) -> list[Comparison]:
     of_history = [_with_stakes(test, basis, to_come) for test in history_tests(basis.history)]
-    segments, of_history = segment_tests(basis, to_come, of_history)
+    segments, of_history = segment_tests(basis, to_come, modes_in_ship_months(of_history, basis.history))
     return [*segments, *of_history, *_fit_tests(basis, to_come)]
 
 

@@ -10,6 +10,7 @@ from tests.support.fleets import fitted, simulated, weibull
 from warranty_core.experience import History, Months
 from warranty_core.monitoring import alerts
 from warranty_core.monitoring.comparisons import Comparison, discoveries
+from warranty_core.monitoring.folding import modes_in_ship_months
 from warranty_core.monitoring.scores import run_rate_forecast, score
 
 
@@ -77,3 +78,18 @@ def test_the_run_rate_is_the_negative_binomial():
     expected, lower, upper = run_rate_forecast(12, windows, 0.9)
     np.testing.assert_allclose(expected, [4, 12, 48])
     np.testing.assert_array_equal([lower, upper], stats.nbinom(12.5, 1 / (1 + windows)).ppf([[0.05], [0.95]]))
+
+
+@pytest.mark.parametrize("fleet_wide", [False, True])
+def test_a_mode_is_folded_into_a_bad_ship_month_unless_it_has_risen_everywhere(fleet_wide):
+    fleet = simulated(0, 40_000, lives={"steady": weibull(1, 100), "rare": weibull(1, 1500)}).fleet()
+    bad = fleet_wide & (fleet.reported > -3) & (np.arange(len(fleet)) % 3 == 0)
+    young = ~fleet.failed & (fleet.cohort == -3) & (np.arange(len(fleet)) % 20 == 0)
+    fleet.mode[young | bad & fleet.failed & (fleet.cohort != -3)] = 1
+    fleet.age[young] /= 2
+    fleet.reported[young] = -fleet.age[young]
+    history = History.of(fitted(fleet, "exponential", replicates=0), Months.regular(1, 24, 1))
+    tests = modes_in_ship_months(alerts.history_tests(history), history)
+    (rare,) = (test for test in tests if (test.kind, test.subject) == ("failure_mode", 1))
+    assert rare.p_value < 1e-6
+    assert rare.explained_by == (() if fleet_wide else (("ship_month", -3),))

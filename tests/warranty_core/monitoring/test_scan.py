@@ -26,7 +26,7 @@ def raised(fleet):
 
 
 def named(causes):
-    return [(cause.attribute, cause.level, cause.mode) for cause in causes]
+    return [(cause.attribute, *cause.levels, cause.mode) for cause in causes]
 
 
 def test_a_bad_supplier_is_one_cause_and_accounts_for_its_plant():
@@ -47,6 +47,14 @@ def test_two_causes_are_both_found_and_one_may_be_of_all_modes():
     found = raised(fleet(board=1 + 4 * UNITS.suspect(since=-9), every_mode=1 + 1.5 * bad_region))
     assert set(named(found)) == {(SUPPLIER, SUSPECT, BOARD), (2, 3, ALL_MODES)}
     assert len(found) == 2
+
+
+def test_neighbouring_bands_of_a_number_are_one_cause():
+    band = UNITS.levels["band"]
+    exposure = fleet(board=1 + 4 * ((band >= 3) & (UNITS.cohort >= -12))).at(0)
+    attributes = [replace(one, values=band) if one.name == "band" else one for one in exposure.segments.attributes]
+    (cause, *_) = find_causes(replace(exposure, segments=replace(exposure.segments, attributes=attributes)), -1)
+    assert (cause.levels, cause.actual / cause.expected) == (range(3, 5), pytest.approx(5, rel=0.25))
 
 
 def test_an_old_difference_is_no_news_until_it_grows_or_while_its_level_is_young():
