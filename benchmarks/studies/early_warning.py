@@ -33,12 +33,12 @@ def scan_alerts(exposure: PastExposure, freeze: int) -> list[Cause]:
     return [cause for cause in find_causes(exposure, freeze - 1) if cause.p_value <= RATE / 2 * cause.share]
 
 
-def plain_p_values(exposure: PastExposure, since: float = -np.inf) -> list[Floats]:
-    """By attribute, modes × levels: a level's share of a mode's claims, against its share of the months in service."""
+def plain_p_values(exposure: PastExposure, attributes: int = 1, since: float = -np.inf) -> list[Floats]:
+    """For the first attributes, modes × levels: each level's share of the claims, against that of the exposure."""
     groups, claims = exposure.segments.groups, exposure.segments.claims
     months = exposure.per_unit[BOARD, groups.cell, 0] * (exposure.cohorts[exposure.cohort] >= since)
     claims, found = claims.take(claims.cohort >= since), []
-    for attribute in exposure.segments.attributes:
+    for attribute in exposure.segments.attributes[:attributes]:
         counts = np.zeros((MODES, len(attribute.levels)))
         np.add.at(counts, (claims.mode, attribute.level[claims.group]), 1)
         share = np.bincount(attribute.level, months, len(attribute.levels)) / months.sum()
@@ -53,9 +53,9 @@ def adjusted(p_values: list[Floats]) -> Floats:
 
 
 PLAIN: dict[str, Callable[[PastExposure, int], Floats]] = {
-    "plain, all attributes": lambda exposure, _: adjusted(plain_p_values(exposure)),
-    "plain, suppliers only": lambda exposure, _: adjusted(plain_p_values(exposure)[:1]),
-    "plain, suppliers, last 12 months": lambda exposure, freeze: adjusted(plain_p_values(exposure, freeze - 12)[:1]),
+    "plain, all attributes": lambda exposure, _: adjusted(plain_p_values(exposure, 5)),
+    "plain, suppliers only": lambda exposure, _: adjusted(plain_p_values(exposure)),
+    "plain, suppliers, last 12 months": lambda exposure, freeze: adjusted(plain_p_values(exposure, since=freeze - 12)),
     "plain, suppliers only, unadjusted": lambda exposure, _: plain_p_values(exposure)[SUPPLIER],
 }
 

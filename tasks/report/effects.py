@@ -24,7 +24,7 @@ def effects_shown(effects: pd.DataFrame) -> pd.DataFrame:
     )
     apart = (of_modes.clarity > 0) & ~of_modes.rate_ratio_of_all.between(of_modes.lower, of_modes.upper)
     by_attribute = of_all.groupby("attribute", sort=False)
-    place, levels = by_attribute.cumcount(), by_attribute.level.transform("size")
+    place, levels = by_attribute.cumcount(), by_attribute["level"].transform("size")
     of_all = of_all.assign(order=by_attribute.ngroup())
     of_all = of_all[(levels <= _MOST_LEVELS) | (place == 0) | (place < _MOST_LEVELS) & (of_all.clarity > 0)]
     of_modes = of_modes[apart].head(_MOST_OF_MODES).sort_values(["failure_mode", "attribute", "level"])

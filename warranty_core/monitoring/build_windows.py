@@ -96,6 +96,13 @@ class LevelRecords:
         claims, totals, share = (values[level, stratum] for values in (self.claims, self.totals, self.share))
         return np.bincount(level, _log_likelihood_ratio(claims, totals, share), len(self.claims))
 
+    def reaching(self, evidence: float, windows: BuildWindows) -> Ints:
+        """The levels that have a window with this much evidence, before any allowance that would lessen it."""
+        levels = np.flatnonzero(self.most_evidence() > evidence)
+        records = self.take(levels)
+        claims, totals, due = map(windows.sums, (records.claims, records.totals, records.totals * records.share))
+        return levels[(_log_likelihood_ratio(claims, totals, divide(due, totals)) > evidence).any(axis=1)]
+
     def rate_ratio(self, strata: Flags) -> Floats:
         """By level, against the others: Mantel and Haenszel's Σ x (1 − s) / Σ (n − x) s, with half a claim at least."""
         mean_share = divide((self.totals * self.share) @ strata, self.totals @ strata)

@@ -203,7 +203,7 @@ class _Scan:
             for mode, rows in series.items():
                 records = self._records(index, mode, rows, of_all if mode == ALL_MODES else by_mode[mode])
                 most_share = self.level_share[index] * self._mode_share(mode) * self.windows.weights.max()
-                possible = np.flatnonzero(records.most_evidence() + _SLACK > -np.log(most_share))
+                possible = records.reaching(-np.log(most_share) - _SLACK, self.windows)
                 found += self._best_windows(index, mode, records, possible)
         return found
 

@@ -1,6 +1,5 @@
 """The scan's causes as tests, and the product's other tests with what each cause accounts for."""
 
-
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
