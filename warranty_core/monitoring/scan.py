@@ -57,8 +57,6 @@ class Cause:
     ship_months: tuple[int, int]
     claims: Floats
     """Modes × ship months, of those units and of that mode alone."""
-    modelled: Floats
-    """By mode, what the life model expects of those units."""
     expected: float
     """Their claims at the rate of the other units of those ship months."""
     usual_ratio: float
@@ -307,9 +305,6 @@ class _Scan:
         usual_ratio = max(float(record.rate_ratio(~strata)[0]), 1.0) if candidate.against_itself else 1.0
         claims, rows = np.zeros((len(self.per_unit), len(self.exposure.cohorts))), rows[inside]
         np.add.at(claims, (self.claims.mode[rows], self.exposure.cohort[self.claims.group[rows]]), count[inside])
-        cells = np.bincount(
-            self.groups.cell, self.groups.count * self.groups.traced * groups, self.exposure.windows.shape[0]
-        )
         months = self.exposure.cohorts[self.exposure.cohort[groups & (self.all_modes > 0)]]
         return Cause(
             candidate.attribute,
@@ -318,7 +313,6 @@ class _Scan:
             groups,
             (int(months.min()), int(months.max())),
             claims,
-            self.per_unit @ (self.exposure.windows.T @ cells) * self._flagged(mode),
             float(actual * usual_ratio / max(record.rate_ratio(strata)[0], usual_ratio)),
             usual_ratio,
             candidate.p_value,

@@ -16,6 +16,7 @@ from warranty_core.claims import future_claims
 from warranty_core.fleet import PLANNED
 from warranty_core.fleet.binning import summing_matrix
 from warranty_core.models.fit import Fit
+from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.forecast import Forecast
 from warranty_core.projection.windows import ExposureWindows
 
@@ -50,7 +51,7 @@ class ClaimsToCome:
     by_life_model: Floats
     """Modes × `cohorts`: the claims to come under the life model alone."""
     prices: Floats
-    """By mode, the mean cost of the claims within the horizon; NaN with no costs."""
+    """By mode, the mean cost of a claim today; NaN with no costs."""
 
     @classmethod
     def of(cls, fit: Fit, forecast: Forecast, period_edges: Floats, month: float) -> ClaimsToCome:
@@ -65,14 +66,16 @@ class ClaimsToCome:
         renews = process.runs_over(fit.leading, units) > 0
         ages = np.maximum(units.elapsed[:, None] + edges, windows.start[:, None]) if renews else life_ages
 
-        prices, modes = _prices(forecast), len(fit.fleet.modes)
+        costs, modes = forecast.priced.unit_costs, len(fit.fleet.modes)
+        prices = costs.mean if costs else np.full(modes, np.nan)
         claims, cost = np.zeros((2, len(units), len(period)))
         by_life_model = np.zeros((len(cohorts), modes))
         for rows in slices(len(units), _ELEMENTS // (modes * len(edges))):
             ones = np.ones(len(count[rows]))
-            of_unit = process.at_estimate(fit.leading, units.take(rows), edges, life_ages[rows], ones).claims
-            by_mode = (of_unit + _LEAST_RATE * np.diff(ages[rows])) * count[rows, None]
-            claims[rows], cost[rows] = by_mode.sum(axis=0), np.tensordot(prices, by_mode, 1)
+            of_unit = process.at_estimate(fit.leading, units.take(rows), edges, life_ages[rows], ones)
+            by_mode = (of_unit.claims + _LEAST_RATE * np.diff(ages[rows])) * count[rows, None]
+            claims[rows] = by_mode.sum(axis=0)
+            cost[rows] = np.tensordot(prices, by_mode * _relative_prices(costs, edges, of_unit.log_age), 1)
             by_life_model += summing_matrix(cohort[rows], size=len(cohorts)) @ by_mode.sum(axis=2).T
 
         into_periods = summing_matrix(period, size=len(period_edges)).T
@@ -97,12 +100,11 @@ class ClaimsToCome:
         return claims, cost
 
 
-def _prices(forecast: Forecast) -> Floats:
-    claims = forecast.returns.cumulative.expected[-1, :, -1]
-    if forecast.cost is None:
-        return np.full(len(claims) - 1, np.nan)
-    prices = divide(forecast.cost.cumulative.expected[-1, :, -1], claims, np.nan)
-    return np.where(claims > 0, prices, prices[-1])[:-1]
+def _relative_prices(costs: UnitCosts | None, edges: Floats, log_ages: Floats) -> Floats:
+    """Modes × windows × steps: the price of a claim at that date and age, over today's mean."""
+    if costs is None or costs.index is None:
+        return np.ones(1)
+    return costs.index.expected((edges[1:] + edges[:-1]) / 2, np.exp(log_ages))
 
 
 def _shipped_cost(forecast: Forecast) -> Floats:

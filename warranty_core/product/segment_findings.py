@@ -4,7 +4,7 @@ import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.fleet import ALL
-from warranty_core.models.fit import Fit
+from warranty_core.fleet.binning import summing_matrix
 from warranty_core.monitoring.alerts import history_tests
 from warranty_core.monitoring.comparisons import Affected, Comparison, Excess
 from warranty_core.monitoring.folding import explained, without_excess
@@ -26,7 +26,7 @@ def segment_tests(
     causes = find_causes(exposure, history.months.first + history.actual.shape[-1] - 1)
     weight, tests = max(len(others), 1), []
     for cause in causes:
-        tests.append(_test_of(cause, fit, exposure, to_come, weight))
+        tests.append(_test_of(cause, basis, exposure, to_come, weight))
         excess = _at(history.cohorts, exposure.cohorts, cause.claims) * (1 - cause.expected / cause.actual)
         history = without_excess(history, excess)
         others = explained(others, history_tests(history), tests[-1])
@@ -35,15 +35,19 @@ def segment_tests(
     return tests, others
 
 
-def _test_of(cause: Cause, fit: Fit, exposure: PastExposure, to_come: ClaimsToCome, weight: float) -> Comparison:
-    segments = exposure.segments
+def _test_of(
+    cause: Cause, basis: ForecastBasis, exposure: PastExposure, to_come: ClaimsToCome, weight: float
+) -> Comparison:
+    fit, history, segments = basis.fit, basis.history, exposure.segments
     attribute, groups = segments.attributes[cause.attribute], segments.groups
     shipped = groups.count * fit.fleet.is_unit[groups.cell]
-    share = divide(np.bincount(exposure.cohort, shipped * cause.groups), np.bincount(exposure.cohort, shipped))
+    by_cohort = summing_matrix(exposure.cohort, shipped, len(exposure.cohorts))
+    share = divide(by_cohort @ cause.groups, by_cohort.sum(axis=1))
     # The excess grows as the life model's claims do, mode by mode.
-    ahead = to_come.by_life_model @ _at(to_come.cohorts, exposure.cohorts[: len(share)], share)
+    ahead = to_come.by_life_model @ _at(to_come.cohorts, exposure.cohorts, share)
+    past = history.counts.expected.sum(axis=2) @ _at(history.cohorts, exposure.cohorts, share)
     so_far = cause.claims.sum(axis=1) * (1 - cause.expected / cause.actual)
-    later = so_far * divide(ahead, cause.modelled)
+    later = so_far * divide(ahead, past)
     excess = Excess(so_far.sum(), later.sum(), so_far @ to_come.prices, later @ to_come.prices)
     mode = ALL if cause.mode == ALL_MODES else fit.fleet.modes[cause.mode]
     affected = Affected(
