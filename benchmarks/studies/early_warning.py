@@ -60,11 +60,11 @@ PLAIN: dict[str, Callable[[PastExposure, int], Floats]] = {
 }
 
 
-def months_to_alert(size: float, number: int) -> tuple[list[float], bool]:
+def months_to_alert(size: float, rates: Floats, number: int) -> tuple[list[float], bool]:
     """For the scan and each plain test; and whether the scan's first alert was the only one, and named the cause."""
     rng = fleet_rng(f"fault {size}", number)
     units = DescribedUnits.drawn(rng, PER_MONTH, range(-24, MONTHS_WATCHED))
-    fleet = RepairedFleet.drawn(rng, units, RATES, board=1 + (size - 1) * units.suspect(since=0))
+    fleet = RepairedFleet.drawn(rng, units, rates, board=1 + (size - 1) * units.suspect(since=0))
     months, first = dict.fromkeys(["scan", *PLAIN], np.inf), None
     for freeze in range(1, MONTHS_WATCHED + 1):
         if not (waiting := [name for name in months if np.isinf(months[name])]):
@@ -87,10 +87,14 @@ def delay_rows(fleets: int) -> Iterator[list[object]]:
             *(f"{point:.0f}" if np.isfinite(point) else f">{MONTHS_WATCHED}" for point in points)
         )
 
-    for size in (2, 3, 5, 10):
-        months, right = zip(*(months_to_alert(size, number) for number in range(fleets)), strict=True)
+    for size, rates in [*((size, RATES) for size in (2, 3, 5, 10)), (20, np.roll(RATES, -9))]:
+        months, right = zip(*(months_to_alert(size, rates, number) for number in range(fleets)), strict=True)
         found = np.isfinite(np.array(months)[:, 0]).sum()
-        yield [f"×{size}", *map(quartiles, np.transpose(months)), f"{sum(right)} of {found}"]
+        yield [
+            f"×{size} of {rates[BOARD] / rates.sum():.0%}",
+            *map(quartiles, np.transpose(months)),
+            f"{sum(right)} of {found}",
+        ]
 
 
 def false_alarm_row(fleets: int) -> list[object]:
@@ -144,9 +148,9 @@ def speed_row() -> list[object]:
 
 
 def main() -> None:
-    options = arguments(__doc__, fleets=30)
+    options = arguments(__doc__, fleets=25)
     if options.only in "delays":
-        rows = [*delay_rows(options.fleets), false_alarm_row(10 * options.fleets)]
+        rows = [*delay_rows(options.fleets), false_alarm_row(8 * options.fleets)]
         print_table(["fault", "scan", *PLAIN, "first alert right and alone"], rows)
     if options.only in "fitted":
         kinds = [kinds_raised(number) for number in range(2 * options.fleets)]

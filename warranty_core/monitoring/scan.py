@@ -175,8 +175,11 @@ class _Scan:
         return LevelRecords.of(claims, squares, expected)
 
     def _mode_share(self, mode: int) -> float:
-        modes = len(self._rows_by_mode)
-        return 1.0 if modes == 1 else _ALL_MODES_SHARE if mode == ALL_MODES else (1 - _ALL_MODES_SHARE) / modes
+        """Half of the modes' weight is shared evenly, and half by their claims. The tests take those as given."""
+        if len(self._rows_by_mode) == 1 or mode == ALL_MODES:
+            return 1.0 if len(self._rows_by_mode) == 1 else _ALL_MODES_SHARE
+        by_claims = self.claims.count[self._rows_by_mode[mode]].sum() / self.claims.count.sum()
+        return (1 - _ALL_MODES_SHARE) * (1 / len(self._rows_by_mode) + by_claims) / 2
 
     @cached_property
     def _rows_by_mode(self) -> dict[int, Ints]:
