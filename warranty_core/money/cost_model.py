@@ -12,6 +12,7 @@ from warranty_core.money.claim_costs import ClaimCosts
 from warranty_core.money.levels import mode_levels
 from warranty_core.money.price_design import PRIORS, PriceDesign
 from warranty_core.money.price_fit import fit_prices
+from warranty_core.money.severity import severity_today
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.prices import DAYS_IN_YEAR, PriceCalendar, PriceIndex, PriceTerms
 
@@ -47,7 +48,12 @@ def learn_costs(
     regression = fit_prices(design)
     estimate, (draws, regime) = regression.mean, regression.draw(rng, _DRAWS)
     to_today = (design.now @ estimate)[group] - design.basis @ (design.loadings @ estimate)
-    levels = mode_levels(design.claims.values * np.exp(to_today), claims.weights, group)
+    restated = design.claims.values * np.exp(to_today)
+    levels = mode_levels(restated, claims.weights, group)
+    due = claims.weights * levels.mean[group]
+    severity = severity_today(years_ago, claims.weights * restated, due, due * (levels.mean * levels.spread)[group])
+    speed = rng.choice(len(severity.walk), _DRAWS, p=severity.probability)
+    of_severity = rng.normal(np.log(severity.ratio / severity.mean)[speed], np.sqrt(severity.variance)[speed])
 
     unseen = evidence.like.sum(axis=1) == 0
     mix = (evidence.like + unseen[:, None]) * np.bincount(group, claims.weights)
@@ -57,21 +63,22 @@ def learn_costs(
     variance = mix**2 @ levels.variance + evidence.borrowed * _BETWEEN_PRODUCTS
     variance += unseen * min(levels.between_modes, 1.0)
 
-    def terms(coefficients: Floats) -> PriceTerms:
+    def terms(coefficients: Floats, further: Floats) -> PriceTerms:
         of_modes, goes_on = mix * learnt[:, None], inflation is None
         return PriceTerms(
             # A level is an average over past claims, so it errs as today's price does against theirs.
-            level=of_modes @ (design.now - design.usual) @ (coefficients - estimate[:, None]),
+            level=of_modes @ (design.now - design.usual) @ (coefficients - estimate[:, None]) + learnt[:, None] * further,
             trend=of_modes @ design.trends(coefficients) * goes_on,
             yearly_rise=coefficients[design.places["yearly_rise"]] * goes_on,
             by_age=np.tensordot(of_modes, design.age_slopes(coefficients), 1),
         )
 
-    walk = np.array([deviation for _, deviation, _ in PRIORS.regimes])[regime]
+    central, drawn = terms(estimate[:, None], np.zeros(1)), terms(draws, of_severity)
+    walk = np.hypot(np.array([deviation for _, deviation, _ in PRIORS.regimes])[regime], severity.walk[speed])
     ages = (float(claims.ages.min()), float(claims.ages.max()))
     index = PriceIndex(
-        calendar, rate, learnt, terms(estimate[:, None]), terms(draws), walk, mix @ design.usual_age, ages
+        calendar, rate, learnt, central, drawn, walk, mix @ design.usual_age, ages
     )
     return UnitCosts(
-        np.where(learnt, mean, evidence.configured), spread * learnt, np.where(learnt, spread / variance, np.inf), index
+        np.where(learnt, mean * severity.mean, evidence.configured), spread * learnt, np.where(learnt, spread / variance, np.inf), index
     )

@@ -13,7 +13,8 @@ from warranty_core.prediction.prices import PriceIndex
 from warranty_core.projection.expected import Projection
 
 _PRIOR_CLAIMS = 5.0
-"""What all modes' spread is worth to one mode's: a variance needs about so many claims to mean anything."""
+"""What all modes' spread is worth to one mode's: a variance needs about so many claims to mean anything. Under a heavy
+tail it needs (1 + spread)² times as many, since it then rests on the rare large ones."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ def shrunk_spreads(costs: Floats, weights: Floats, mode: Ints, modes: int) -> Fl
     mean = divide(np.bincount(mode, weights * costs, modes), count)
     squares = divide(np.bincount(mode, weights * (costs - mean[mode]) ** 2, modes), mean**2)
     freedom = np.maximum(count - 1, 0)
-    return (squares + _PRIOR_CLAIMS * divide(squares.sum(), freedom.sum())) / (freedom + _PRIOR_CLAIMS)
+    pooled = divide(squares.sum(), freedom.sum())
+    prior_claims = _PRIOR_CLAIMS * (1 + pooled) ** 2
+    return (squares + prior_claims * pooled) / (freedom + prior_claims)
 
 
 def _unit_gamma(rng: np.random.Generator, variance: Floats) -> Floats:
