@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,62 +40,45 @@ class ClaimsSince:
     """Of the cost: what stands for claims that have none."""
 
 
+class _Known(NamedTuple):
+    """At one freeze."""
+
+    history: pd.DataFrame
+    """`claims` and reported `cost`, by mode and month."""
+    uncosted: pd.Series
+    """By mode: the claims that have no cost, campaign work aside."""
+
+
 def claims_since(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, changed: Collection[str]) -> ClaimsSince:
     """The difference of the two freezes' `claims_history`, so that late claims and credits count when they arrive.
 
     `claims` are today's covered claims, `prices` are by `mode_key`, and `changed` names the settings that differ.
     """
-    claims = claims.assign(
-        key=claims["mode"].map(mode_key),
-        month=_months_in_history(pair, claims.report_date),
-        ship_month=month_start(claims.cohort.to_numpy(int)).tolist(),
-        claims=claims.units.astype(float),
-        cost=(claims.unit_cost * claims.units).fillna(0.0),
-        uncosted=claims.unit_cost.isna() * claims.units.astype(float),
-    )
-    earlier = claims.report_date.to_numpy("datetime64[D]") <= np.datetime64(pair.previous.freeze)
-    first_day = pair.previous.freeze + timedelta(days=1)
-    is_fiscal = FISCAL in set(pair.current.tables["assumptions"].setting)
-    first_month = min([first_day, *claims.month[~earlier].unique()]) if is_fiscal else first_day.replace(day=1)
+    claims = _described(claims, pair, prices)
     campaigns_then, campaigns = (set(map(mode_key, rows.failure_mode)) for rows in pair.campaigns)
-    now = _history(pair.current.tables["claims_history"], prices, campaigns)
-    uncosted = claims.groupby("key").uncosted.sum()
-
-    was_there = not pair.units[0].empty
-    recounted = any(name.startswith(_COUNTED_BY) for name in changed)
-    if was_there and (recounted or not pair.previous_has_books):
-        # The past is taken as today's claims have it: what a new rule adds to it was not reported since.
-        dated = claims[earlier]
-        kept = 1.0 if recounted or pair.previous_has_books else _share_known_then(pair, dated)
-        dated = dated.assign(**{name: dated[name] * kept for name in (*AMOUNTS, "uncosted")})
-        then, uncosted_then = dated.groupby(["key", "month"])[AMOUNTS].sum(), dated.groupby("key").uncosted.sum()
-        taken_as_now = campaigns
+    now = _Known(_history(pair.current.tables["claims_history"], prices, campaigns), _uncosted(claims))
+    # What a new rule adds to the past was not reported since, so that past is then taken as today's claims have it.
+    if pair.units[0].empty:
+        then, same_past = _dated(claims[:0]), set()
+    elif any(name.startswith(_COUNTED_BY) for name in changed):
+        then, same_past = _dated(claims[claims.is_earlier]), campaigns
+    elif not pair.previous_has_books:
+        then, same_past = _dated(claims[claims.is_earlier], _share_known_then(pair, claims)), campaigns
     else:
-        then = _history(pair.previous.tables["claims_history"], prices, campaigns)
-        uncosted_then = _uncosted_then(pair, then, claims[earlier & was_there])
-        taken_as_now = campaigns ^ campaigns_then if was_there else set()
-    then, now = (frame.fillna(0.0) for frame in then.align(now))
-    keys, is_past = now.index.get_level_values(0), np.array([month < first_month for _, month in now.index], bool)
-    if any(name.startswith(_PRICED_BY) for name in changed) or currencies(pair):
-        then["cost"] = (then.claims * now.cost / now.claims.where(now.claims > 0)).fillna(0.0)
-    since = (now - then)[~(is_past & keys.isin(taken_as_now))]
-    restated = since[[month < first_month for _, month in since.index]].sum() if len(since) else since.sum()
+        then, same_past = _published(pair, claims, prices, campaigns), campaigns ^ campaigns_then
 
-    estimated = uncosted.sub(uncosted_then, fill_value=0).drop(list(campaigns | campaigns_then), errors="ignore")
-    estimated = (estimated * prices.reindex(estimated.index)).fillna(0.0)
+    before, after = (frame.fillna(0.0) for frame in then.history.align(now.history))
+    if any(name.startswith(_PRICED_BY) for name in changed) or currencies(pair):  # paid claims are not paid anew
+        before["cost"] = (before.claims * after.cost / after.claims.where(after.claims > 0)).fillna(0.0)
+    first_month = _first_month_since(pair, claims)
+    is_past = np.array([month < first_month for _, month in after.index], bool)
+    since = (after - before).mul(~(is_past & after.index.get_level_values(0).isin(same_past)), axis=0)
+
+    uncosted = now.uncosted.sub(then.uncosted, fill_value=0).drop(list(campaigns | campaigns_then), errors="ignore")
+    estimated = (uncosted * prices.reindex(uncosted.index)).fillna(0.0)
     known = since.groupby(level=0).sum().add(pd.DataFrame({"claims": 0.0, "cost": estimated}), fill_value=0)
-
-    old = claims.ship_month.map(pair.known_before).astype(float).fillna(0.0)
-    new = np.where(earlier, old == 0, 1 - old)
-    cost = claims.cost + claims.uncosted * claims.key.map(prices).astype(float).fillna(0.0)
-    of_new_units = pd.DataFrame({"claims": claims.claims * new, "cost": cost * new}).groupby(claims.key).sum()
-    return ClaimsSince(known, of_new_units, restated, float(estimated.sum()))
-
-
-def _months_in_history(pair: TwoFreezes, days: pd.Series) -> list[date]:
-    """Of today's covered claims: the first day of the month or fiscal period that `claims_history` has each in."""
-    starts = np.unique(pair.current.tables["claims_history"].month.to_numpy("datetime64[D]"))
-    return starts[np.searchsorted(starts, days.to_numpy("datetime64[D]"), side="right") - 1].tolist()
+    restated = since[is_past].sum() + np.array([0, estimated.sum() - claims.estimate[~claims.is_earlier].sum()])
+    return ClaimsSince(known, _of_new_units(pair, claims), restated, float(estimated.sum()))
 
 
 def currencies(pair: TwoFreezes) -> tuple[str, str] | None:
@@ -103,29 +87,74 @@ def currencies(pair: TwoFreezes) -> tuple[str, str] | None:
     return (then.iloc[0], now.iloc[0]) if len(then) and len(now) and then.iloc[0] != now.iloc[0] else None
 
 
+def _described(claims: pd.DataFrame, pair: TwoFreezes, prices: pd.Series) -> pd.DataFrame:
+    days, units = claims.report_date.to_numpy("datetime64[D]"), claims.units.to_numpy(float)
+    key = claims["mode"].map({mode: mode_key(mode) for mode in claims["mode"].unique()}).astype(object)
+    uncosted = units * claims.unit_cost.isna()
+    months = np.unique(pair.current.tables["claims_history"].month.to_numpy("datetime64[D]"))  # they may be fiscal
+    columns = {
+        "key": key,
+        "month": months[np.searchsorted(months, days, side="right") - 1].astype(object),
+        "ship_month": month_start(claims.cohort.to_numpy(int)).astype(object),
+        "is_earlier": days <= np.datetime64(pair.previous.freeze),
+        "claims": units,
+        "cost": claims.unit_cost.astype(float).fillna(0.0) * units,
+        "uncosted": uncosted,
+        "estimate": uncosted * key.map(prices).astype(float).fillna(0.0),
+    }
+    return pd.DataFrame(columns)
+
+
+def _first_month_since(pair: TwoFreezes, claims: pd.DataFrame) -> date:
+    """The start of the first month or fiscal period that had not ended by the previous freeze."""
+    first_day = pair.previous.freeze + timedelta(days=1)
+    if FISCAL in set(pair.current.tables["assumptions"].setting):
+        return min([first_day, *claims.month[~claims.is_earlier].unique()])
+    return first_day.replace(day=1)
+
+
+def _uncosted(claims: pd.DataFrame) -> pd.Series:
+    return claims.groupby("key").uncosted.sum()
+
+
 def _history(rows: pd.DataFrame, prices: pd.Series, campaigns: set[str]) -> pd.DataFrame:
-    """By mode and month. A month of campaign work that has no cost gets the campaign's own."""
+    """A month of campaign work that has no cost gets the campaign's own."""
     key = rows.failure_mode.map(mode_key).astype(object).rename("key")
     of_campaigns = rows.claims * key.map(prices).astype(float) * key.isin(campaigns)
     amounts = pd.DataFrame({"claims": rows.claims, "cost": rows.cost.astype(float).fillna(of_campaigns)}, dtype=float)
     return amounts.groupby([key, rows.month]).sum()
 
 
-def _uncosted_then(pair: TwoFreezes, history: pd.DataFrame, dated: pd.DataFrame) -> pd.Series:
-    """By mode. A cost that arrives after its claim then replaces the estimate, and is not counted a second time."""
-    costs = pair.previous.tables["claim_costs"]
+def _dated(claims: pd.DataFrame, shares: pd.Series | float = 1.0) -> _Known:
+    """As if these shares of these claims had been known."""
+    claims = claims.assign(**{name: claims[name] * shares for name in (*AMOUNTS, "uncosted")})
+    return _Known(claims.groupby(["key", "month"])[AMOUNTS].sum(), _uncosted(claims))
+
+
+def _published(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, campaigns: set[str]) -> _Known:
+    """By its count of uncosted claims, a cost that arrives after its claim replaces the estimate."""
+    tables = pair.previous.tables
+    history, costs = _history(tables["claims_history"], prices, campaigns), tables["claim_costs"]
     if costs.empty:
-        return dated.groupby("key").uncosted.sum()
+        return _Known(history, _uncosted(claims[claims.is_earlier]))
     costed = costs.claims.groupby(costs.failure_mode.map(mode_key)).sum()
-    return history.claims.groupby(level=0).sum().sub(costed, fill_value=0)
+    return _Known(history, history.claims.groupby(level=0).sum().sub(costed, fill_value=0))
 
 
-def _share_known_then(pair: TwoFreezes, dated: pd.DataFrame) -> pd.Series | float:
+def _share_known_then(pair: TwoFreezes, claims: pd.DataFrame) -> pd.Series | float:
     """Of each claim dated before a freeze of release 1.0, which kept only its returns by ship month.
 
     It counted a unit's first claim alone, so where claims now recur the difference says nothing of late ones.
     """
     if not pair.current.tables["risk_set"].failed.any():
         return 1.0
-    share = pair.units[0].returned / dated.groupby("ship_month").claims.sum()
-    return dated.ship_month.map(share).astype(float).fillna(0.0).clip(upper=1)
+    share = pair.units[0].returned / claims[claims.is_earlier].groupby("ship_month").claims.sum()
+    return claims.ship_month.map(share).astype(float).fillna(0.0).clip(upper=1)
+
+
+def _of_new_units(pair: TwoFreezes, claims: pd.DataFrame) -> pd.DataFrame:
+    """A ship month that has grown has its claims since split in proportion. One that is new brings all its claims."""
+    known = claims.ship_month.map(pair.known_before).astype(float).fillna(0.0)
+    new = np.where(claims.is_earlier, known == 0, 1 - known)
+    amounts = pd.DataFrame({"claims": claims.claims * new, "cost": (claims.cost + claims.estimate) * new})
+    return amounts.groupby(claims.key).sum()

@@ -87,6 +87,7 @@ def load_costs(risk_sets: RiskSets, product: str) -> dict[str, ClaimCosts]:
         returns["units"].to_numpy().astype(float),
         returns["report_date"].to_numpy().astype(int),
         returns["age_in_days"].to_numpy() / DAYS_IN["year"],
+        returns["group"].to_numpy(),
     )
     return {
         str(mode): costs.take(rows)

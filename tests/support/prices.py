@@ -25,7 +25,13 @@ def inflation(rate):
 
 
 def step(months_ago, factor, of_mode=None):
-    return lambda years, ages, mode: np.where((years > -months_ago / 12) & ((mode == of_mode) | (of_mode is None)), factor, 1)
+    """From the first day of a month."""
+    days = (np.datetime64("2025-10") - months_ago).astype("datetime64[D]").astype(int) - 1 - TODAY
+
+    def stepped(years, ages, mode):
+        return np.where((years > days / 365.25) & ((mode == of_mode) | (of_mode is None)), factor, 1)
+
+    return stepped
 
 
 def rise_each_january(rate):
@@ -51,7 +57,7 @@ class Prices:
 
 def by_mode(costs, years, ages, mode):
     days = TODAY + np.ceil(years * 365.25).astype(int)
-    claims = ClaimCosts(costs, np.ones(len(costs)), days, ages)
+    claims = ClaimCosts(costs, np.ones(len(costs)), days, ages, np.full(len(costs), -1))
     return [claims.take(np.flatnonzero(mode == index)) for index in np.unique(mode)]
 
 

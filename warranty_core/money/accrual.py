@@ -37,7 +37,7 @@ class Accrual:
 
 def accrual_rate(fit: Fit, options: ForecastOptions, ships_at: float, cohort: int) -> Accrual:
     """Forecasts a planned unit of that ship month: to the end of its cover, or of the horizon if it has none."""
-    fit = replace(fit.thinned(_DRAWS), fleet=_new_unit(fit, ships_at, cohort))
+    fit = replace(fit.thinned(_DRAWS), fleet=_new_unit(fit, ships_at, cohort), segments=None)
     end = options.edges[-1]
     if fit.cover_ends:
         windows = ExposureWindows.at_risk(fit)

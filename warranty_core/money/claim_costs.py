@@ -21,6 +21,8 @@ class ClaimCosts(NamedTuple):
     """Of the report, since 1 January 1970."""
     ages: Floats
     """At failure, in years."""
+    unit_groups: Ints
+    """The row of `Segments.groups` that has its unit's attributes; −1 if there is none, or it cannot be traced."""
 
     @classmethod
     def joined(cls, parts: Sequence[ClaimCosts]) -> tuple[ClaimCosts, Ints]:
@@ -37,4 +39,4 @@ class ClaimCosts(NamedTuple):
         return self.days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
-NO_CLAIMS = ClaimCosts(np.empty(0), np.empty(0), np.empty(0, np.int64), np.empty(0))
+NO_CLAIMS = ClaimCosts(np.empty(0), np.empty(0), np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64))

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.money.averaging import AveragedRegression
 from warranty_core.money.claim_costs import ClaimCosts
-from warranty_core.money.levels import mode_levels
+from warranty_core.money.cost_attributes import CostAttributes
+from warranty_core.money.levels import Levels, mode_levels
 from warranty_core.money.price_design import PRIORS, PriceDesign
 from warranty_core.money.price_fit import fit_prices
-from warranty_core.money.severity import severity_today
-from warranty_core.prediction.costs import UnitCosts
+from warranty_core.money.severity import Severity, severity_today
+from warranty_core.prediction.costs import AttributeFactors, UnitCosts
 from warranty_core.prediction.prices import DAYS_IN_YEAR, PriceCalendar, PriceIndex, PriceTerms
 
 _DRAWS = 1000
@@ -31,6 +33,7 @@ class CostEvidence:
     configured: Floats
     """Each mode's price today; NaN where the claims decide."""
     borrowed: bool = False
+    attributes: CostAttributes | None = None
 
 
 def learn_costs(
@@ -44,16 +47,9 @@ def learn_costs(
 
     claims, group = ClaimCosts.joined(evidence.groups)
     years_ago = (calendar.today + 0.5 - claims.days) / DAYS_IN_YEAR
-    design = PriceDesign(claims._replace(values=claims.values * np.exp(rate * years_ago)), group, calendar.today)
-    regression = fit_prices(design)
-    estimate, (draws, regime) = regression.mean, regression.draw(rng, _DRAWS)
-    to_today = (design.now @ estimate)[group] - design.basis @ (design.loadings @ estimate)
-    restated = design.claims.values * np.exp(to_today)
-    levels = mode_levels(restated, claims.weights, group)
-    due = claims.weights * levels.mean[group]
-    severity = severity_today(years_ago, claims.weights * restated, due, due * (levels.mean * levels.spread)[group])
-    speed = rng.choice(len(severity.walk), _DRAWS, p=severity.probability)
-    of_severity = rng.normal(np.log(severity.ratio / severity.mean)[speed], np.sqrt(severity.variance)[speed])
+    at_stated_rate = claims._replace(values=claims.values * np.exp(rate * years_ago))
+    today = _Today.of(PriceDesign(at_stated_rate, group, calendar.today, evidence.attributes), years_ago)
+    design, levels = today.design, today.levels
 
     unseen = evidence.like.sum(axis=1) == 0
     mix = (evidence.like + unseen[:, None]) * np.bincount(group, claims.weights)
@@ -63,22 +59,66 @@ def learn_costs(
     variance = mix**2 @ levels.variance + evidence.borrowed * _BETWEEN_PRODUCTS
     variance += unseen * min(levels.between_modes, 1.0)
 
-    def terms(coefficients: Floats, further: Floats) -> PriceTerms:
+    def terms(coefficients: Floats, level: Floats) -> PriceTerms:
         of_modes, goes_on = mix * learnt[:, None], inflation is None
         return PriceTerms(
-            # A level is an average over past claims, so it errs as today's price does against theirs.
-            level=of_modes @ (design.now - design.usual) @ (coefficients - estimate[:, None]) + learnt[:, None] * further,
+            level=of_modes @ level,
             trend=of_modes @ design.trends(coefficients) * goes_on,
             yearly_rise=coefficients[design.places["yearly_rise"]] * goes_on,
             by_age=np.tensordot(of_modes, design.age_slopes(coefficients), 1),
         )
 
-    central, drawn = terms(estimate[:, None], np.zeros(1)), terms(draws, of_severity)
-    walk = np.hypot(np.array([deviation for _, deviation, _ in PRIORS.regimes])[regime], severity.walk[speed])
+    coefficients, errors, walk = today.draw(rng, _DRAWS)
+    central, drawn = terms(today.estimate[:, None], np.zeros((design.groups, 1))), terms(coefficients, errors)
     ages = (float(claims.ages.min()), float(claims.ages.max()))
-    index = PriceIndex(
-        calendar, rate, learnt, central, drawn, walk, mix @ design.usual_age, ages
-    )
+    by_attribute = None
+    if evidence.attributes:
+        of_groups = np.exp(evidence.attributes.design @ today.estimate[design.places["attribute"]])[:-1]
+        by_attribute = AttributeFactors(of_groups, mix @ today.usual_factor, learnt)
     return UnitCosts(
-        np.where(learnt, mean * severity.mean, evidence.configured), spread * learnt, np.where(learnt, spread / variance, np.inf), index
+        np.where(learnt, mean * today.severity.mean, evidence.configured),
+        spread * learnt,
+        np.where(learnt, spread / variance, np.inf),
+        PriceIndex(calendar, rate, learnt, central, drawn, walk, mix @ design.usual_age, ages),
+        by_attribute,
     )
+
+
+@dataclass(frozen=True)
+class _Today:
+    """The groups' mean costs at today's prices, for the mix of attributes that their claims have had."""
+
+    design: PriceDesign
+    regression: AveragedRegression
+    estimate: Floats
+    levels: Levels
+    usual_factor: Floats
+    """By group: the mean effect of its claims' attributes."""
+    severity: Severity
+
+    @classmethod
+    def of(cls, design: PriceDesign, years_ago: Floats) -> _Today:
+        claims, group, regression = design.claims, design.group, fit_prices(design)
+        estimate = regression.mean
+        of_attributes = design.by_attribute @ estimate[design.places["attribute"]]
+        to_today = (design.now @ estimate)[group] + of_attributes - design.basis @ (design.loadings @ estimate)
+        restated, factors = claims.values * np.exp(to_today), claims.weights * np.exp(of_attributes)
+        levels = mode_levels(restated, claims.weights, group)
+        usual_factor = np.bincount(group, factors) / np.bincount(group, claims.weights)
+        due = factors * (levels.mean / usual_factor)[group]
+        severity = severity_today(years_ago, claims.weights * restated, due, due * (levels.mean * levels.spread)[group])
+        return cls(design, regression, estimate, levels, usual_factor, severity)
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
+        """The coefficients; the error that they leave in each group's log price; and the speed of its future walk."""
+        design, severity = self.design, self.severity
+        coefficients, regime = self.regression.draw(rng, count)
+        speed = rng.choice(len(severity.walk), count, p=severity.probability)
+        # A level is an average over past claims, so it errs as the price of those to come does against theirs.
+        contrast = design.now - design.usual
+        if design.attributes:
+            contrast[:, design.places["attribute"]] += design.attributes.to_come
+        errors = contrast @ (coefficients - self.estimate[:, None])
+        errors += rng.normal(np.log(severity.ratio / severity.mean)[speed], np.sqrt(severity.variance)[speed])
+        of_prices = np.array([walk for _, walk, _ in PRIORS.regimes])[regime]
+        return coefficients, errors, np.hypot(of_prices, severity.walk[speed])

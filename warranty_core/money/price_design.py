@@ -15,6 +15,7 @@ from scipy import sparse
 from warranty_core.arrays import Floats, Ints, end_to_end
 from warranty_core.money.averaging import OptionalEffects, Regime
 from warranty_core.money.claim_costs import ClaimCosts
+from warranty_core.money.cost_attributes import CostAttributes
 from warranty_core.prediction.prices import DAYS_IN_YEAR, STEP_DEVIATION, STEPS_PER_YEAR, age_terms
 
 
@@ -39,6 +40,8 @@ class PricePriors:
     """Of each of those two shapes."""
     of_one_mode: float = 0.3
     """The odds of a step, an age effect or a trend of a single mode's own, against those of a common one."""
+    attribute: float = 0.1
+    """Between an attribute's levels, or per standard deviation of a number. The claims revise it."""
     mode: float = 10.0
     """Flat: the modes' levels are estimated apart, on the scale of money."""
 
@@ -57,6 +60,14 @@ class PriceDesign:
     """Each claim's mode."""
     today: int
     """The day of the freeze, since 1 January 1970."""
+    attributes: CostAttributes | None = None
+
+    @cached_property
+    def by_attribute(self) -> sparse.csr_array:
+        """Claims × the attributes' effects."""
+        if self.attributes is None:
+            return sparse.csr_array((len(self.group), 0))
+        return self.attributes.design[self.claims.unit_groups]
 
     @cached_property
     def groups(self) -> int:
@@ -95,6 +106,7 @@ class PriceDesign:
             "trend": np.kron(everyone, years[:, None]),
             "walk": np.kron(everyone, since),
             "noise": np.kron(everyone, np.eye(len(years))[:, :-1]),
+            "attribute": np.zeros((cells, self.by_attribute.shape[1])),
             "step": np.kron(self._scopes, since),
             "mode_trend": np.kron(self._scopes[:, 1:], years[:, None]),
             "yearly_rise": np.kron(everyone, rises - rises[-1]),
@@ -108,7 +120,7 @@ class PriceDesign:
 
     @cached_property
     def basis(self) -> sparse.csr_array:
-        """Claims × (tier and spell, group, tier and age term)."""
+        """Claims × (tier and spell, group, tier and age term, attribute)."""
         spell, years, _ = self._spells
         tier, tiers = self.tier[self.group], len(self._scopes)
         by_age = age_terms(self.claims.ages) - self.usual_age[self.group]
@@ -116,6 +128,7 @@ class PriceDesign:
             _one_hot(tier * len(years) + spell, tiers * len(years)),
             _one_hot(self.group, self.groups),
             _one_hot(2 * tier, 2 * tiers, by_age[:, 0]) + _one_hot(2 * tier + 1, 2 * tiers, by_age[:, 1]),
+            self.by_attribute,
         ]
         return sparse.hstack(parts, format="csr")
 
@@ -126,7 +139,7 @@ class PriceDesign:
         of_groups, of_ages = (np.zeros((rows, in_time.shape[1])) for rows in (self.groups, 2 * len(self._scopes)))
         of_groups[:, self.places["mode"]] = np.eye(self.groups)
         of_ages[:, self.places["age"]] = np.kron(self._scopes, np.eye(2))
-        return np.vstack([in_time, of_groups, of_ages])
+        return np.vstack([in_time, of_groups, of_ages, np.eye(in_time.shape[1])[self.places["attribute"]]])
 
     @cached_property
     def _averaging(self) -> sparse.csr_array:
@@ -141,7 +154,7 @@ class PriceDesign:
 
     @cached_property
     def now(self) -> Floats:
-        """Groups × effects: the design of a claim of the usual age, today."""
+        """Groups × effects: the design of a claim of the usual age today, with no effect of attributes."""
         spells, cells = len(self._spells[1]), len(self._blocks["trend"])
         return self.loadings[(self.tier + 1) * spells - 1] + self.loadings[cells : cells + self.groups]
 
@@ -160,11 +173,11 @@ class PriceDesign:
         by_scope = coefficients[self.places["age"]].reshape(self._scopes.shape[1], 2, -1)
         return np.tensordot(self._scopes[self.tier], by_scope, 1)
 
-    @property
-    def regimes(self) -> list[Regime]:
+    def regimes(self, of_attributes: Floats) -> list[Regime]:
+        """With these variances of the attributes' effects."""
         gaps, fixed = np.diff(self._spells[1]), [*[PRIORS.mode**2] * self.groups, PRIORS.trend**2]
         return [
-            Regime(probability, np.concatenate([fixed, walk**2 * gaps, np.full(len(gaps), noise**2)]))
+            Regime(probability, np.concatenate([fixed, walk**2 * gaps, np.full(len(gaps), noise**2), of_attributes]))
             for probability, walk, noise in PRIORS.regimes
         ]
 

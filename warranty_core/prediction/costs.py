@@ -5,16 +5,34 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.arrays import Flags, Floats, Ints, divide
 from warranty_core.prediction.prices import PriceIndex
 from warranty_core.projection.expected import Projection
 
+COST_FACTOR = "attributes.cost_factor"
+"""A further column of a fleet whose attributes bear on cost: the mean of `AttributeFactors.of_groups`."""
 _PRIOR_CLAIMS = 5.0
 """What all modes' spread is worth to one mode's: a variance needs about so many claims to mean anything. Under a heavy
 tail it needs (1 + spread)² times as many, since it then rests on the rare large ones."""
+
+
+class AttributeFactors(NamedTuple):
+    """What its unit's attributes multiply a claim's cost by."""
+
+    of_groups: Floats
+    """By row of `Segments.groups`."""
+    usual: Floats
+    """By mode: the mean factor of its past claims, at which it has its mean cost."""
+    applies: Flags
+    """By mode. A configured price is the same for all units."""
+
+    def relative(self, factors: Floats) -> Floats:
+        """Modes × factors."""
+        return np.where(self.applies[:, None], factors / self.usual[:, None], 1.0)
 
 
 @dataclass(frozen=True)
@@ -29,6 +47,7 @@ class UnitCosts:
     """How many claims the mean is worth; infinite for a fixed cost."""
     index: PriceIndex | None = None
     """None where prices stay as they are."""
+    by_attribute: AttributeFactors | None = None
 
     @classmethod
     def of(cls, fixed: Sequence[float | None], claims: Sequence[tuple[Floats, Floats]]) -> UnitCosts | None:
@@ -115,6 +134,8 @@ class PricedClaims:
             return np.full(self.claims.shape, np.nan)
         index = self.unit_costs.index
         relative = index.expected(self.times, self.ages) if index else np.ones(self.claims.shape)
+        if by_attribute := self.unit_costs.by_attribute:
+            relative = relative * by_attribute.relative(self.future.typical[COST_FACTOR])[..., None]
         return self.unit_costs.mean[:, None, None] * relative
 
     @property

@@ -64,12 +64,12 @@ class FutureExposure:
             claims *= divide(by_series, units.count @ claims)[:, None]
         return cls(fit, segments, windows.origins.shares(), claims / units[MULTIPLIERS].T[..., None])
 
-    def by_level(self, attribute: Attribute) -> Floats:
-        """Series × levels × periods: the expected claims."""
+    def by_level(self, attribute: Attribute, weights: Floats | float = 1.0) -> Floats:
+        """Series × levels × periods: the expected claims, each times its group's weight."""
         groups, shape = self.segments.groups, (len(attribute.levels), self.windows.shape[0])
         return np.array(
             [
-                sparse.coo_array((groups.count * multipliers, (attribute.level, groups.cell)), shape=shape)
+                sparse.coo_array((groups.count * multipliers * weights, (attribute.level, groups.cell)), shape=shape)
                 @ (self.windows @ per_unit)
                 for multipliers, per_unit in zip(self.segments.effects.multipliers.T, self.per_unit, strict=True)
             ]

@@ -12,7 +12,7 @@ from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.campaign_rows import campaign_work, with_campaigns
 from warranty_core.product.clock import period_end
 from warranty_core.product.inputs import ProductData, ProductSettings
-from warranty_core.product.pricing import unit_costs
+from warranty_core.product.pricing import priced
 
 BOUNDS = ["cumulative_expected", "cumulative_lower", "cumulative_upper"]
 COST_BOUNDS = [f"{name}_cost" for name in BOUNDS]
@@ -33,7 +33,7 @@ def backtest_forecasts(
     # Over the refresh's own horizon, so that the numbers are the very ones it would have published.
     settings = replace(settings, horizon=max(horizon, settings.horizon))
     fit = fit_product(data, settings, comparisons=False)
-    costs, _ = unit_costs(data, settings, fit.fleet.modes)
+    fit, costs, _ = priced(data, settings, fit)
     basis = ForecastBasis.of(fit, settings, data.clock, costs)
     configured = replace(basis.options, detail=False)
     textbook = replace(configured, edges=configured.edges[: horizon + 1], method="plug_in", dynamics=None)

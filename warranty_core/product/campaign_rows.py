@@ -7,8 +7,10 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from warranty_core.arrays import Floats, divide
-from warranty_core.fleet import ALL, POPULATIONS
+from warranty_core.arrays import Flags, Floats, divide
+from warranty_core.fleet import ALL, POPULATIONS, Fleet
+from warranty_core.fleet.segments import Attribute, Segments
+from warranty_core.money.adjustments import Campaign
 from warranty_core.prediction.bands import Band, Bands, Remaining
 from warranty_core.prediction.forecast import Forecast
 from warranty_core.product.basis import ForecastBasis
@@ -52,9 +54,8 @@ def shifted(remaining: Remaining, by: float) -> Remaining:
 def _population_shares(basis: ForecastBasis, populations: tuple[str, ...]) -> Floats:
     """Populations × campaigns, as among the units of their ship months. The last population is the sum."""
     fleet, shares = basis.fit.fleet, []
-    counted = fleet.count * ~(fleet.planned | fleet.replaced | fleet.failed & fleet.recurrent)
     for campaign in basis.settings.campaigns:
-        units = np.bincount(fleet.population, counted * np.isin(fleet.cohort, list(campaign.units)), len(POPULATIONS))
+        units = np.bincount(fleet.population, fleet.count * _is_of(campaign, fleet), len(POPULATIONS))
         units = units[[POPULATIONS.index(name) for name in populations]]
         shares.append([*(units / units.sum() if units.any() else np.eye(len(units))[0]), 1.0])
     return np.array(shares).T
@@ -90,6 +91,21 @@ def cohorts_with_campaigns(basis: ForecastBasis, rows: pd.DataFrame) -> pd.DataF
     if len(parts) == 1:
         return rows
     return pd.concat(parts).groupby([*basis.periods.columns, "ship_month"], as_index=False).sum()
+
+
+def campaigns_by_level(basis: ForecastBasis, segments: Segments, attribute: Attribute) -> tuple[Floats, Floats]:
+    """The work and its cost as levels × periods, shared as the units of each campaign's ship months are."""
+    fleet, groups, levels = basis.fit.fleet, segments.groups, len(attribute.levels)
+    shares = np.zeros((levels, len(basis.settings.campaigns)))
+    for index, campaign in enumerate(basis.settings.campaigns):
+        units = np.bincount(attribute.level, groups.count * _is_of(campaign, fleet)[groups.cell], levels)
+        shares[:, index] = divide(units, units.sum(), 1 / levels)
+    work, cost = campaign_work(basis)
+    return shares @ work, shares @ cost
+
+
+def _is_of(campaign: Campaign, fleet: Fleet) -> Flags:
+    return fleet.is_unit & np.isin(fleet.cohort, list(campaign.units))
 
 
 def notes_on_campaigns(basis: ForecastBasis) -> Iterator[str]:

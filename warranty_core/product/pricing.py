@@ -1,5 +1,6 @@
 """What a product's claims cost."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 
 from warranty_core.arrays import Floats, divide
 from warranty_core.fleet.warranty import REPLACED
+from warranty_core.models.fit import Fit
 from warranty_core.money.claim_costs import NO_CLAIMS, ClaimCosts
 from warranty_core.money.cost_alert import cost_tests
+from warranty_core.money.cost_attributes import CostAttributes, notes_on_attributes, with_cost_factors
 from warranty_core.money.cost_model import CostEvidence, learn_costs
 from warranty_core.monitoring.comparisons import Comparison
 from warranty_core.prediction.costs import UnitCosts
@@ -21,10 +24,12 @@ _WORTH_SAYING = 0.03
 _DRAWS = 4000
 
 
-def unit_costs(
-    data: ProductData, settings: ProductSettings, modes: tuple[str, ...]
-) -> tuple[UnitCosts | None, list[str]]:
-    """What a return costs: as set, else by its own claims, else by other products'. And what a reader should know."""
+def priced(data: ProductData, settings: ProductSettings, fit: Fit) -> tuple[Fit, UnitCosts | None, list[str]]:
+    """What a return costs: as set, else by its own claims, else by other products'. And what a reader should know.
+
+    The fit comes back with the effect of its units' attributes on cost.
+    """
+    modes = fit.fleet.modes
     configured, notes = _configured(settings, modes), []
     # Without a cost, one product would leave the whole portfolio's reserve without one.
     sources = data.priced_like or {data.name: data.claim_costs or {}}
@@ -33,6 +38,9 @@ def unit_costs(
         groups = [(mode, claims._replace(ages=np.zeros_like(claims.ages))) for mode, claims in groups]
     like = np.array([[name == mode for name, _ in groups] for mode in modes], dtype=float)
     evidence = CostEvidence([claims for _, claims in groups], like, configured, borrowed=bool(data.priced_like))
+    if groups and not data.priced_like:
+        unit_groups = np.concatenate([claims.unit_groups for claims in evidence.groups])
+        evidence = replace(evidence, attributes=CostAttributes.of(fit, unit_groups))
     if data.priced_like and np.isnan(configured).any():
         notes.append(
             f"No claim of its own has a cost yet, so its returns are priced like those of {', '.join(sources)}."
@@ -44,7 +52,10 @@ def unit_costs(
     if costs and np.isnan(costs.mean).any():
         missing = ", ".join(mode for mode, cost in zip(modes, costs.mean, strict=True) if np.isnan(cost))
         notes.append(f"No cost is known for {missing}, so total costs are null. Give a cost `per_return`.")
-    return costs, notes
+    if costs and costs.by_attribute:
+        fit = with_cost_factors(fit, costs.by_attribute.of_groups)
+        notes += notes_on_attributes(fit, costs.by_attribute.of_groups)
+    return fit, costs, notes
 
 
 def price_calendar(clock: Clock) -> PriceCalendar:

@@ -14,6 +14,7 @@ from warranty_core.fleet.segments import LOG, Attribute
 from warranty_core.prediction.forecast import Forecast
 from warranty_core.prediction.segments import FutureExposure, level_bounds
 from warranty_core.product.basis import ForecastBasis
+from warranty_core.product.campaign_rows import campaigns_by_level
 from warranty_core.projection.by_segment import series_matrix
 
 _PER_UNIT, _PER_LOG_UNIT = "per unit", "per unit of log"
@@ -125,6 +126,13 @@ def _forecast_rows(basis: ForecastBasis, main: Forecast, future: FutureExposure,
         errors = np.ones_like(errors)
     lower, upper = level_bounds(cumulative, errors, (main.total.lower, main.total.upper), options.level, rng)
     cost = shared(main.cost.period.expected) if main.cost else np.full_like(expected, np.nan)
+    if main.cost and options.costs and (factors := options.costs.by_attribute):
+        weighted = future.by_level(attribute, factors.of_groups)
+        learnt = summing @ (main.cost.period.expected[-1, :modes] * factors.applies[:, None])
+        cost += np.einsum("slp,sp->lp", divide(weighted, weighted.sum(axis=1, keepdims=True)) - shares, learnt)
+    work, cost_of_work = campaigns_by_level(basis, future.segments, attribute)
+    expected, cost, work = expected + work, cost + cost_of_work, np.cumsum(work, axis=1)
+    cumulative, lower, upper = cumulative + work, np.floor(lower + work), np.ceil(upper + work)
     level, period = np.indices(expected.shape).reshape(2, -1)
     rows = basis.periods.iloc[period].reset_index(drop=True)
     return rows.assign(

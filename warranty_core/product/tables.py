@@ -25,7 +25,7 @@ from warranty_core.product.forecast_rows import cohort_rows, detail_rows, histor
 from warranty_core.product.inputs import ProductData, ProductSettings
 from warranty_core.product.leaning import Leaning
 from warranty_core.product.mean_claim_rows import mean_claim_rows
-from warranty_core.product.pricing import claim_cost_rows, cost_alerts, notes_on_prices, unit_costs
+from warranty_core.product.pricing import claim_cost_rows, cost_alerts, notes_on_prices, priced
 from warranty_core.product.scenarios import scenario_tables, standard_alternatives, unanswered
 from warranty_core.product.segment_rows import segment_tables
 from warranty_core.product.unit_rows import cell_risk_rows, use_rate_rows
@@ -71,7 +71,7 @@ def product_tables(
     Raises FitError if the data cannot support a fit, and SettingsError if the settings contradict each other.
     """
     fit = fit_product(data, settings, comparisons=True)
-    costs, notes_on_cost = unit_costs(data, settings, fit.fleet.modes)
+    fit, costs, notes_on_cost = priced(data, settings, fit)
     basis = ForecastBasis.of(fit, settings, data.clock, costs)
     with ThreadPoolExecutor(1) as beside:
         # Half of the work, mostly outside the GIL. It runs beside the rest only where a core would otherwise be idle.

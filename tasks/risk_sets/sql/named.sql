@@ -5,10 +5,13 @@ SELECT failures.*, mode_names.mode
 FROM failures JOIN products USING (product_id)
 JOIN mode_names ON mode_names.product = products.product AND spelling = coalesce(failure_mode, '');
 
+-- The group of like units that a claim can be traced to, where its product has attributes. segments.sql fills it.
+CREATE TABLE traced_claims (claim BIGINT, lot BIGINT, "group" INTEGER);
+
 CREATE VIEW covered_claims AS
 SELECT product_id, mode, ended_id AS unit_id, cohort, known_from, report_date,
-    unit_cost, units, exit_age / days(1) AS age_in_days
-FROM named_failures
+    unit_cost, units, exit_age / days(1) AS age_in_days, coalesce("group", -1) AS "group"
+FROM named_failures LEFT JOIN traced_claims USING (claim, lot)
 ORDER BY ALL;
 
 -- DECIMAL, since a sum of floats depends on the order in which it is taken.

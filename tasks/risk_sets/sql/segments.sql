@@ -42,16 +42,19 @@ FROM cell_members JOIN groups USING (product_id, cell, attributes, traced);
 CREATE VIEW unit_groups AS
 SELECT product_id, cell::INTEGER AS cell, count, traced, unnest(attributes) FROM groups ORDER BY product_id, "group";
 
-CREATE VIEW segment_claims AS
-SELECT failure.product_id, "group",
+CREATE VIEW grouped_claims AS
+SELECT claim, lot, failure.product_id, "group",
     lot.traced AND (lot.unit_id IS NULL OR coalesce(lot.unit_id = returns.unit_id, false)) AS traced,
     mode, cohort::BIGINT AS cohort, month_index(failure.report_date) AS report_month, reported / time_unit AS reported,
     unit_cost AS cost, units::DOUBLE AS count, if(tied, lot, -1)::BIGINT AS unit
 FROM named_failures AS failure
 JOIN (SELECT lot, unit_id, traced, min("group") AS "group" FROM groups_of_lots GROUP BY ALL) AS lot USING (lot)
 JOIN (SELECT claim, unit_id FROM returns) AS returns USING (claim)
-JOIN products USING (product_id)
-ORDER BY ALL;
+JOIN products USING (product_id);
+
+CREATE VIEW segment_claims AS SELECT * EXCLUDE (claim, lot) FROM grouped_claims ORDER BY ALL;
+
+INSERT INTO traced_claims SELECT DISTINCT claim, lot, "group" FROM grouped_claims WHERE traced;
 
 -- A unit's risk is now that of its group.
 CREATE OR REPLACE VIEW units_at_risk AS

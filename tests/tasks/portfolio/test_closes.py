@@ -147,6 +147,7 @@ def test_products_that_come_and_go_and_claims_that_come_late(folder):
     assert rows.change_in_scope["Old"] == -rows.opening["Old"]
     assert rows.loc["New", ["change_in_frequency", "change_in_cost"]].abs().max() < 0.005
     assert rows.adjustments["New"] + rows.adjustments["Pump"] == pytest.approx(25_000)
-    assert rows.restated_claims["Pump"] == pytest.approx(late.cost.sum() + uncosted.cost.sum())
+    arrived = late.cost.sum() + uncosted.cost.sum()
+    assert rows.restated_claims["Pump"] == pytest.approx(arrived + rows.estimated_claims["Pump"])
     prices = june.tables["claim_costs"].query("product == 'Pump'").set_index("failure_mode").cost_per_claim
     assert rows.estimated_claims["Pump"] == pytest.approx(-prices[uncosted.failure_mode].sum())
