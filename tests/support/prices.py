@@ -1,15 +1,18 @@
 """Claims with known prices. Times are in years from the freeze."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 from scipy import stats
 
+from warranty_core.models.options import FitOptions
 from warranty_core.money.claim_costs import ClaimCosts
 from warranty_core.money.cost_model import CostEvidence, learn_costs
 from warranty_core.prediction.prices import PriceCalendar
+from warranty_core.product import ProductData, ProductSettings
+from warranty_core.product.clock import Clock
 
 TODAY = (date(2025, 9, 30) - date(1970, 1, 1)).days
 IN_YEARS = PriceCalendar(TODAY, 1.0)
@@ -77,3 +80,12 @@ def learnt(groups, inflation=None, calendar=IN_YEARS):
 def price_at(costs, years, age=1.0):
     """By mode."""
     return costs.mean * costs.index.expected(np.array([years]), np.array([[age]]))[:, 0, 0]
+
+
+def product_of(units, replicates, distribution):
+    """The data and default settings of units simulated in months, with a horizon of a year."""
+    fleet = units.fleet()
+    fleet = replace(fleet, cohort=fleet.cohort + np.datetime64("2025-10").astype(int))
+    clock = Clock(date(2025, 9, 30), "month", 365.25 / 12, equal_months=True)
+    options = FitOptions(distribution=distribution, replicates=replicates)
+    return ProductData("P", clock, fleet, units.design.warranty), ProductSettings(options, horizon=12)
