@@ -1,6 +1,6 @@
 """The settings that each product's reserve rests on, and which of them have changed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -10,6 +10,7 @@ from schemas.config import DAYS_IN
 from schemas.outputs.money import ASSUMPTIONS
 from tasks.common.run import Run
 from tasks.portfolio.two_freezes import TwoFreezes
+from warranty_core.product import Outlook
 
 ADJUSTMENT = "adjustments."
 FISCAL = "calendar"
@@ -19,7 +20,7 @@ _OF_THE_RETURNS = {"keep", "drop", "claim_lines"}
 _LENGTHS_OF_TIME = ("age_limit", "duration", "mean", "sd", "age")
 
 
-def assumption_rows(run: Run, models: Mapping[str, str | None]) -> pd.DataFrame:
+def assumption_rows(run: Run, models: Mapping[str, str | None], outlooks: Sequence[Outlook]) -> pd.DataFrame:
     """`models` has every product, with the model chosen for it if it was fitted."""
     config = run.config
     shared = {
@@ -28,7 +29,7 @@ def assumption_rows(run: Run, models: Mapping[str, str | None]) -> pd.DataFrame:
         FISCAL: "fiscal" if config.forecast.period_ends else None,
         "inputs.returns": config.inputs.returns.model_dump(include=_OF_THE_RETURNS, exclude_defaults=True),
     }
-    rows = []
+    rows, parts = [], {outlook.product: set(outlook.books.parts.part) for outlook in outlooks}
     for product, model in models.items():
         sections = config.for_product(product)
         stated = {
@@ -38,7 +39,7 @@ def assumption_rows(run: Run, models: Mapping[str, str | None]) -> pd.DataFrame:
         }
         rows += [(product, *setting) for setting in (*_flat({"model": model}), *_flat(stated | shared))]
         for adjustment in config.adjustments_at(run.freeze):
-            if adjustment.applies_to(product):
+            if adjustment.applies_to(product) and (product not in parts or adjustment.name in parts[product]):
                 terms = _flat(adjustment.model_dump(exclude={"name", "product"}))
                 rows.append((product, ADJUSTMENT + adjustment.name, ", ".join(f"{key} {text}" for key, text in terms)))
     return pd.DataFrame(rows, columns=ASSUMPTIONS.names)

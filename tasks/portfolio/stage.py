@@ -36,7 +36,9 @@ def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) ->
 
     stage_findings(run, "configured modes", _unknown_modes(run, outlooks))
     models = dict(staged_rows(run, FORECAST)[["product", "model"]].to_numpy())
-    stage_rows(run, ASSUMPTIONS, "portfolio", assumption_rows(run, dict.fromkeys(risk_sets.products) | models))
+    stage_rows(
+        run, ASSUMPTIONS, "portfolio", assumption_rows(run, dict.fromkeys(risk_sets.products) | models, outlooks)
+    )
 
     tests, notices = [(outlook, test) for outlook in outlooks for test in outlook.tests], list[Notice]()
     if previous:

@@ -70,8 +70,7 @@ def notes_on_attributes(fit: Fit, of_groups: Floats) -> Iterator[str]:
     assert fit.segments
     units = fit.segments.groups.count
     for item in fit.segments.attributes:
-        sums = (np.bincount(item.level, weights, len(item.levels)) for weights in (units * of_groups, units))
-        means = divide(*sums, np.nan)
+        means = divide(np.bincount(item.level, units * of_groups), np.bincount(item.level, units), np.nan)
         cheapest, dearest = np.nanargmin(means), np.nanargmax(means)
         if (ratio := means[dearest] / means[cheapest]) >= _WORTH_SAYING:
             yield (

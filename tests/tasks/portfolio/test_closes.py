@@ -151,3 +151,50 @@ def test_products_that_come_and_go_and_claims_that_come_late(folder):
     assert rows.restated_claims["Pump"] == pytest.approx(arrived + rows.estimated_claims["Pump"])
     prices = june.tables["claim_costs"].query("product == 'Pump'").set_index("failure_mode").cost_per_claim
     assert rows.estimated_claims["Pump"] == pytest.approx(-prices[uncosted.failure_mode].sum())
+
+
+def _counts_only(exports):
+    """Monthly counts of one unnamed product, whose ordinary claims have no mode."""
+    months = exports["shipments"].set_index("unit_id").ship_date.dt.to_period("M").dt.to_timestamp()
+    returns = exports["returns"].assign(ship_date=lambda rows: rows.unit_id.map(months)).drop(columns="unit_id")
+    returns["failure_mode"] = returns.failure_mode.where(returns.failure_mode == "Recall")
+    return {"shipments": months.value_counts().reset_index(name="quantity"), "returns": returns}
+
+
+def _all_expired(exports):
+    units = exports["shipments"].query("ship_date < '2022-05-01'")
+    return {"shipments": units, "returns": exports["returns"][exports["returns"].unit_id.isin(units.unit_id)]}
+
+
+TWO_YEARS = 'age_limit = "24 months"\n'
+KINDS = {
+    "counts": (_counts_only, TWO_YEARS, TWO_YEARS, ""),
+    "all expired": (_all_expired, TWO_YEARS, TWO_YEARS, ""),
+    "no age limit": (dict, "", "", 'period = "week"\n'),
+    "replaced": (dict, *[f'{TWO_YEARS}after_claim = "replaced"\n'] * 2, 'method = "calibrated"\n'),
+    "other terms": (dict, 'age_limit = "12 months"\n', f'{TWO_YEARS}after_claim = "repaired"\n', ""),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("changed", "then", "now", "forecast"), KINDS.values(), ids=KINDS)
+def test_any_kind_of_fleet_ties_out_across_a_freeze_in_mid_month(tmp_path, changed, then, now, forecast):
+    made = with_campaign_work(
+        Maker(150).exports(), ("2022-01-01", "2022-04-30"), ("2024-06-01", "2025-09-30"), 0.8, 150
+    )
+    exports, closed = changed(made), [None]
+    campaign = CAMPAIGN.replace("2023", "2022")
+    for freeze, terms in (("2024-06-14", then), (JULY, now)):
+        terms = f'[warranty]\n{terms}[model]\ndistribution = "exponential"\n'
+        closed.append(close(tmp_path, exports, freeze, campaign, closed[-1], PLAIN + forecast, terms))
+    assert_ties_out(*closed[1:])
+    rolled, tables = total(closed[2], "roll_forward"), closed[2].tables
+    since = claims_between(exports, "2024-06-14", JULY).cost.sum()
+    # Campaign work of early June that the first freeze left out, as past the age limit, is first counted now.
+    assert since - 0.005 <= rolled.claims <= since + claims_between(exports, MAY, "2024-06-14").cost.sum()
+    assert (rolled.longer_horizon > 0) == (now == "")
+    assert tables["forecast_detail"].query("not is_total").expected.sum() == pytest.approx(
+        tables["forecast"].expected.sum()
+    )
+    assert tables["accrual_rates"].whole_warranty.tolist() == [now != ""]
+    assert tables["accrual_rates"].claims_per_unit[0] == pytest.approx(0.22 if now else 0.12 * 12 / 52, rel=0.3)
