@@ -41,7 +41,6 @@ REFRESHED = (
     "mean_claims",
     "claims_by_age",
     "effects",
-    "claims_history",
     "use_rates",
     "risk_set",
     "claims_by_cohort",

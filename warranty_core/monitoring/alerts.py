@@ -8,7 +8,7 @@ from scipy import special
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
 from warranty_core.experience import History
-from warranty_core.monitoring.comparisons import Comparison, binomial_tail
+from warranty_core.monitoring.comparisons import Comparison, binomial_tail, robust_dispersion
 
 RECENT_MONTHS = 3
 """A mode's recent record is a quarter: long enough to hold some returns, short enough to be news."""
@@ -23,11 +23,8 @@ _JEFFREYS = 0.5
 """Added to a count, so that a month without returns does not get a rate of exactly 0."""
 _RAKING_ROUNDS = 5
 """More would only fit the groups with next to no returns, whose `_JEFFREYS` each round wears away."""
-_SLICES_FOR_DISPERSION, _RETURNS_FOR_DISPERSION = 12, 5
-"""A dispersion is estimated from a year of slices or more, each large enough for its residual to be near normal."""
 _EVIDENT_DISPERSION = 3.0
 """Two years of Poisson counts give an estimate this high once in 200 times."""
-_MEDIAN_OF_CHI_SQUARE = float(special.chdtri(1, 0.5))
 
 
 @dataclass(frozen=True)
@@ -68,16 +65,8 @@ class SlicesAndRest:
         return np.where(self.testable, p_values, 1.0)
 
     def with_evident_dispersion(self) -> "SlicesAndRest":
-        """When the typical slice is out of line, it is the yardstick that is wrong, and only the extremes are news.
-
-        For a Poisson count x with mean m, 2(√x - √m) is near standard normal. So the median of its square, over that
-        of χ² with one degree of freedom, estimates the dispersion, and is not moved by a few bad months.
-        """
-        large = self.expected >= _RETURNS_FOR_DISPERSION
-        if large.sum() < _SLICES_FOR_DISPERSION:
-            return self
-        residuals = 2 * (np.sqrt(self.actual) - np.sqrt(self.expected))[large]
-        dispersion = float(np.median(residuals**2)) / _MEDIAN_OF_CHI_SQUARE
+        """When the typical slice is out of line, the yardstick is wrong, and only the extremes are news."""
+        dispersion = robust_dispersion(self.actual, self.expected) or 1.0
         return replace(self, dispersion=dispersion) if dispersion > _EVIDENT_DISPERSION else self
 
     def comparisons(self, kind: str, subjects: Ints, two_sided: bool) -> list[Comparison]:

@@ -11,6 +11,10 @@ from warranty_core.arrays import Flags, Floats
 
 SMALLEST_RATIO = 1.2
 """On a large fleet, a smaller excess or shortfall can be certain and still not worth anybody's time."""
+SIZEABLE_COUNT = 5
+"""From this mean on, a count's residual is near normal."""
+_COUNTS_FOR_DISPERSION = 12
+"""A dispersion is estimated from as many counts as a year has months, or more."""
 
 
 class Excess(NamedTuple):
@@ -54,6 +58,19 @@ class Comparison:
 def binomial_tail(successes: Floats, failures: Floats, chance: Floats) -> Floats:
     """The chance of at least so many successes: P(X ≥ x) = I_s(x, y + 1), the regularised incomplete beta function."""
     return np.where(successes > 0, special.betainc(np.where(successes > 0, successes, 1), failures + 1, chance), 1.0)
+
+
+def robust_dispersion(actual: Floats, expected: Floats) -> float | None:
+    """The counts' variance over their mean; None if too few are large enough to tell.
+
+    For a Poisson count x with mean m, 2(√x − √m) is near standard normal. So the median of its square, over that of χ²
+    with one degree of freedom, estimates the dispersion, and is not moved by a few counts that are out of line.
+    """
+    large = expected >= SIZEABLE_COUNT
+    if large.sum() < _COUNTS_FOR_DISPERSION:
+        return None
+    residuals = 2 * (np.sqrt(actual) - np.sqrt(expected))[large]
+    return float(np.median(residuals**2) / special.chdtri(1, 0.5))
 
 
 def discoveries(tests: Sequence[Comparison], rate: float) -> Flags:

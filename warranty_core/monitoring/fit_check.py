@@ -8,10 +8,9 @@ for each calendar month. It is off only if all three say so, in one direction, a
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
-from warranty_core.monitoring.comparisons import binomial_tail
+from warranty_core.monitoring.comparisons import binomial_tail, robust_dispersion
 
 _BAND_STARTS = np.array([2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 72, 120, 240, 480, 720])
 """In months after the ship month. The first two go together: how they share their claims hangs on the day shipped."""
@@ -23,10 +22,8 @@ _LEAST_OVERLAP = 0.25
 """With less of the evidence left within ship months, or within calendar months, they cannot be told from age."""
 _SMALLEST_CONFOUNDED_RATIO = 5.0
 """A miss must then be larger than real fleets commonly move, and be of young against old: a hump is a bad spell."""
-_CLAIMS_FOR_DISPERSION, _CELLS_FOR_DISPERSION = 5, 12
-"""As many cells of this size give an estimate of the dispersion that is better than none."""
 _RAKING_ROUNDS = 5
-_MEDIAN_OF_CHI_SQUARE = float(special.chdtri(1, 0.5))
+"""The dispersion needs only a rough fit."""
 
 
 class Misfit(NamedTuple):
@@ -126,13 +123,7 @@ def _contrast(actual: Floats, expected: Floats, band: Ints, stratum: Ints, runs:
 
 
 def _dispersion(actual: Floats, expected: Floats, groupings: list[Ints]) -> float:
-    """A cell's variance over its mean, at least 1, once age, ship month and calendar month have each had their due.
-
-    For a Poisson count x with mean m, 2(√x − √m) is near standard normal, so the median of its square is that of χ².
-    """
+    """A cell's variance over its mean, at least 1, once age, ship month and calendar month are allowed for."""
     for groups in groupings * _RAKING_ROUNDS:
         expected = expected * divide(np.bincount(groups, actual), np.bincount(groups, expected))[groups]
-    large = expected >= _CLAIMS_FOR_DISPERSION
-    if large.sum() < _CELLS_FOR_DISPERSION:
-        return 1.0
-    return max(float(np.median(4 * (np.sqrt(actual) - np.sqrt(expected))[large] ** 2)) / _MEDIAN_OF_CHI_SQUARE, 1.0)
+    return max(robust_dispersion(actual, expected) or 1.0, 1.0)

@@ -8,7 +8,8 @@ from warranty_core.fleet.binning import summing_matrix
 from warranty_core.monitoring.alerts import history_tests
 from warranty_core.monitoring.comparisons import Affected, Comparison, Excess
 from warranty_core.monitoring.folding import explained, without_excess
-from warranty_core.monitoring.scan import ALL_MODES, Cause, find_causes
+from warranty_core.monitoring.scan import Cause, find_causes
+from warranty_core.monitoring.traced_claims import ALL_MODES
 from warranty_core.prediction.by_age import ClaimsToCome
 from warranty_core.product.basis import ForecastBasis
 from warranty_core.product.finding_words import cause_message, level_name

@@ -9,7 +9,8 @@ from scipy import stats
 from benchmarks.studies.planted_faults import BOARD, PLANT, SUPPLIER, SUSPECT, DescribedUnits, RepairedFleet, mode_rates
 from warranty_core.monitoring.build_windows import BuildWindows, LevelRecords
 from warranty_core.monitoring.comparisons import Comparison, discoveries
-from warranty_core.monitoring.scan import ALL_MODES, find_causes
+from warranty_core.monitoring.scan import find_causes
+from warranty_core.monitoring.traced_claims import ALL_MODES
 
 RNG = np.random.default_rng
 UNITS = DescribedUnits.drawn(RNG(0), 2000, range(-30, 0), dealers=40)
