@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from tests.support.fleets import fitted, simulated
+from warranty_core.experience import History, Months
 from warranty_core.monitoring.fit_check import worst_misfit
 
 COHORT, MONTH = np.indices((36, 36))
@@ -48,3 +50,19 @@ def test_one_ship_month_has_only_a_gross_miss_raised_and_says_that_it_may_be_the
 
 def test_small_fleets_are_not_raised_by_chance():
     assert not any(misfit(1.0, claims=60, seed=seed) for seed in range(100))
+
+
+@pytest.mark.parametrize(
+    "effect",
+    [
+        lambda month, _: 4.0 if month >= -5 else 1.0,
+        lambda _, cohort: np.where(cohort >= -8, 5.0, 1.0),
+        lambda _, cohort: np.where(cohort >= -14, 0.25, 1.0),
+    ],
+    ids=["surge", "bad builds", "a fix"],
+)
+def test_nor_is_it_blamed_when_they_have_bent_the_fitted_curve(effect):
+    fleet = simulated(0, 40_000, effect=effect, future_months=0).fleet()
+    history = History.of(fitted(fleet, replicates=0), Months.regular(1, 24, 1))
+    ages = history.months.first + np.arange(history.actual.shape[-1]) - history.cohorts[:, None]
+    assert worst_misfit(history.actual[0], history.expected, ages) is None
