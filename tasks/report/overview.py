@@ -35,6 +35,8 @@ class Overview:
         units = units_and_returns(self._tables).groupby("product")[["returned", "at_risk"]].sum()
         units = units.reindex(last["product"], fill_value=0)
         rows = pd.concat([part.reset_index(drop=True) for part in (last, reserve, units)], axis=1)
+        rows = rows.sort_values("product")  # as the books do, so that the same products take up the rounding
+        rows["mean_cost"] = footed(rows.mean_cost, rows.mean_cost.sum(), self.books.decimals)
         size = "mean_cost" if rows.mean_cost.notna().all() else "mean_returns"
         return rows.sort_values([size, "cumulative_expected", "product"], ascending=[False, False, True])
 
@@ -47,9 +49,8 @@ class Overview:
 
     @cached_property
     def periods(self) -> pd.DataFrame:
-        """The sum of the forecasts. Its cost is null unless every product has one."""
-        by_period = self._tables["forecast"].groupby(["period", "period_start", "period_end"])
-        return by_period[["expected", "expected_cost"]].sum(min_count=len(self.products)).reset_index()
+        """The forecast of all products together. Its cost is null unless every product has one."""
+        return self._tables["forecast_total"].sort_values("period", ignore_index=True)
 
     @cached_property
     def reserve(self) -> pd.Series:

@@ -32,7 +32,8 @@ def rounded_roll_forward(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
     )
     for column in ("opening", "claims", *_ESTIMATES, "closing"):
         total[column] = total[column].mask(total[column].notna(), round(rows[column].sum(), decimals))
-    return pd.concat([rows, total])
+    both = pd.concat([rows, total])
+    return both.round(dict.fromkeys(both.select_dtypes("float"), decimals))
 
 
 def rounded_reserve(table: pd.DataFrame, decimals: int) -> pd.DataFrame:

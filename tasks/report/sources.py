@@ -20,6 +20,7 @@ Tables = dict[str, pd.DataFrame]
 
 REFRESHED = (
     "forecast",
+    "forecast_total",
     "forecast_detail",
     "forecast_by_cohort",
     "forecast_changes",

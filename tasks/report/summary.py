@@ -23,6 +23,7 @@ from tasks.validate.notices import Notice, notices_in
 
 TABLES = (
     "forecast",
+    "forecast_total",
     *BOOKED,
     "risk_set",
     "claims_by_cohort",
@@ -90,11 +91,9 @@ def _product_facts(tables: Tables, books: Books) -> Iterator[Fact]:
     about_model = tables["notes"].topic == "model"
     yield from _few("", tables["notes"].message[about_model], "notes")
     yield "At risk", f"{units.at_risk.sum():,} of {units.shipped.sum():,} units; {units.returned.sum():,.0f} returned"
-    yield f"By {first.period_end}", f"{_interval(first, '')} returns"
     if len(forecast) > 1:
-        yield f"By {last.period_end}", f"{_interval(last, '')} returns"
-    if pd.notna(last.cumulative_expected_cost):
-        yield "Cost by then", _interval(last, "_cost", books.currency)
+        yield f"By {first.period_end}", f"{_interval(first, '')} returns"
+    yield from _at_the_horizon(last, books)
     yield from _reserve(parts_of(tables["reserve"]), books)
     yield from _adjustments(Books(tables).adjustments, books)
     yield from list(_roll_forward(parts_of(tables["roll_forward"]), books)) or _change(tables["forecast_changes"])
@@ -109,12 +108,21 @@ def _product_facts(tables: Tables, books: Books) -> Iterator[Fact]:
 
 def _portfolio_facts(tables: Tables, products: list[str], books: Books) -> Iterator[Fact]:
     forecast, reserve, alerts = tables["forecast"], tables["reserve"], tables["alerts"]
-    yield f"By {forecast.period_end.max()}", f"{number(forecast.expected.sum())} returns"
+    if (total := tables["forecast_total"]).empty:  # a freeze of release 1.0
+        yield f"By {forecast.period_end.max()}", f"{number(forecast.expected.sum())} returns"
+    else:
+        yield from _at_the_horizon(total.sort_values("period").iloc[-1], books)
     yield from _reserve(totals_of(reserve), books)
     yield from _adjustments(books.adjustments, books)
     yield from _roll_forward(totals_of(tables["roll_forward"]), books)
     if others := products[MOST_PRODUCTS:]:
         yield "Not shown", f"smaller products: {len(others)}; their alerts: {alerts['product'].isin(others).sum()}"
+
+
+def _at_the_horizon(last: pd.Series, books: Books) -> Iterator[Fact]:
+    yield f"By {last.period_end}", f"{_interval(last, '')} returns"
+    if pd.notna(last.cumulative_expected_cost):
+        yield "Cost by then", _interval(last, "_cost", books.currency)
 
 
 def _interval(row: Any, suffix: str, currency: str | None = None) -> str:

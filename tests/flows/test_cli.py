@@ -296,6 +296,8 @@ def test_inputs_and_outputs_on_s3(warranty, config, tmp_path):
     assert (first.code, again.code) == (0, 0)
     assert "Nothing changed" in again.out
     assert_same_numbers(tmp_path / "output", tmp_path / "copy")
+    local, remote = (tmp_path / folder / "reports" / FREEZE / "close.xlsx" for folder in ("output", "copy"))
+    assert remote.read_bytes() == local.read_bytes()
     assert SECRET not in first.out + first.err + pd.read_parquet(tmp_path / "copy/runs").to_csv()
 
 

@@ -28,16 +28,15 @@ def as_png(figure: Figure) -> bytes:
 
 
 def draw_fan(axes: Axes, forecast: pd.DataFrame, history: pd.DataFrame) -> None:
-    """From one product's rows of `forecast` and `history`, or from their sums, which have no bounds."""
+    """From one product's rows of `forecast` and `history`, or from `forecast_total` and the sum of the histories."""
     edges = period_edges(forecast)
     days, past = (edges[1:] - edges[:-1]).days, history.sort_values("month").tail(_PAST_MONTHS)
     period = next((name for name, lengths in _DAYS.items() if days.isin(lengths).all()), _FISCAL)
     if any(start.day != 1 for start in past.month):
         period = _FISCAL
 
-    if "upper" in forecast:
-        band = f"{100 * forecast.level.iloc[0]:g}% interval"
-        axes.stairs(forecast.upper, edges, baseline=forecast.lower, fill=True, color=BLUE, alpha=BAND_ALPHA, label=band)
+    band = f"{100 * forecast.level.iloc[0]:g}% interval"
+    axes.stairs(forecast.upper, edges, baseline=forecast.lower, fill=True, color=BLUE, alpha=BAND_ALPHA, label=band)
     axes.stairs(forecast.expected, edges, baseline=None, color=BLUE, linewidth=2, label="Expected")
 
     if not past.empty:

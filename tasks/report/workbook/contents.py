@@ -62,6 +62,7 @@ def _add_roll_forward(workbook: CloseWorkbook, rows: pd.DataFrame, freeze: date)
     }
     rows = rows.assign(**{name: 0.0 - rows[name] for name in further if name.endswith("claims") and name in rows})
     rows["note"] = rows.note.str.replace("`", "").mask(rows.is_total.astype(bool))  # the Summary has the total's
+    rows = rows if len(rows) > 2 else rows[:1].assign(is_total=True)  # one product is its own total
     headings = [
         _PRODUCT,
         Heading("opening", "Opening reserve", "money"),

@@ -11,7 +11,7 @@ from tasks.report.overview import Overview
 from tasks.report.record import TrackRecord
 from tasks.report.sources import Sources
 from tasks.report.summary import leading_notices
-from tasks.report.wording import counted, day
+from tasks.report.wording import counted, day, decimals_for
 from tasks.report.workbook.layout import CENTS, CellKind, CloseWorkbook, Heading, Sheet
 from tasks.validate.notices import listed
 
@@ -43,7 +43,8 @@ def _add_reserve(sheet: Sheet, sources: Sources, overview: Overview, reserve: pd
     unit = (books.currency or "Amount") if in_money else "Returns"
     sheet.headings([Heading("", f"Reserve on {day(sources.freeze)}"), Heading("", unit, kind)])
     if not in_money:
-        figures = {"Expected returns to come": points.mean_returns, "Enough 19 times in 20": points.p95_returns}
+        expected = round(points.mean_returns, decimals_for(points.mean_returns, in_money=False))
+        figures = {"Expected returns to come": expected, "Enough 19 times in 20": points.p95_returns}
     else:
         detail = reserve.iloc[-1] if len(reserve) else pd.Series({"mean_cost": points.mean_cost})
         figures = {

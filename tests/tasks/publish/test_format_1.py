@@ -52,6 +52,7 @@ def test_a_new_freeze_builds_on_the_stored_one_and_both_readers_see_both(tmp_pat
     done = warranty("refresh", config, "--freeze-date", "2024-06-30", "--direct")
     assert done.returncode == 0, done.stderr
     assert set(pd.read_parquet(output / "runs").format_version) == {1}
+    assert {"report.html", "close.xlsx"} <= {path.name for path in (output / "reports/2024-06-30").iterdir()}
     changes = pd.read_parquet(output / "forecast_changes")
     assert set(changes.previous_freeze_date) == {date(2024, 3, 31)}
     for table in {path.parents[1].name for path in FILES}:
