@@ -70,7 +70,7 @@ BREAKAGES = (
     ),
     Breakage(
         "each return's cost",
-        altered(UnitCosts, "draw_totals", lambda _, costs, rng, returns, means: returns * means),
+        altered(UnitCosts, "draw_totals", lambda _, costs, rng, returns, price, error: returns * price * error),
         tests.very_uneven_costs,
     ),
 )

@@ -87,14 +87,16 @@ class FutureDynamics:
         """Modes × strata × periods."""
         return self._by_mode(self.effects.expected) if self.effects else np.ones(())
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats | None]:
+    def draw(
+        self, rng: np.random.Generator, count: int, modes: Ints | slice = slice(None)
+    ) -> tuple[Floats, Floats | None]:
         """The multipliers as modes × draws × strata × periods, and the hazard of removal."""
-        multiplier = self._by_mode(self.effects.draw(rng, count)) if self.effects else np.ones((), np.float32)
+        multiplier = self._by_mode(self.effects.draw(rng, count), modes) if self.effects else np.ones((), np.float32)
         return multiplier, self.dynamics.draw_removal(self.future, rng, count)
 
-    def _by_mode(self, by_series: Floats) -> Floats:
+    def _by_mode(self, by_series: Floats, modes: Ints | slice = slice(None)) -> Floats:
         assert self.dynamics.experience
-        return by_series[self.dynamics.experience.series_of_mode]
+        return by_series[self.dynamics.experience.series_of_mode[modes]]
 
 
 def estimate_drift(fit: Fit, *, month: float, horizon: float) -> Dynamics | None:

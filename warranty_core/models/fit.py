@@ -15,11 +15,12 @@ from warranty_core.errors import FitError
 from warranty_core.fitting.observations import Observations
 from warranty_core.fitting.parameters import ParameterEstimate
 from warranty_core.fitting.unit_effects import UnitEffects, with_claim_record
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.fleet import SURVIVED, Fleet, Warranty
 from warranty_core.fleet.segments import Segments
 from warranty_core.fleet.warranty import ModeTerms
 from warranty_core.models.background import Background
 from warranty_core.models.beliefs import Belief, Beliefs
+from warranty_core.models.bundles import Bundles
 from warranty_core.models.cover import Cover, as_covered
 from warranty_core.models.credibility import Credibility
 from warranty_core.models.lifetime import LIFETIME
@@ -107,6 +108,16 @@ class Fit:
     def variant(self, name: str) -> Fit:
         """The same fit under one of `Fitted.variants`."""
         return replace(self, fitted=replace(self.fitted, members=self.fitted.variants[name]))
+
+    def bundled(self, bundles: Bundles | None = None) -> Fit:
+        """With each bundle of modes as one; by default as few as can be. It serves for hazards alone."""
+        bundles = bundles or Bundles.of(self.members, self.cover)
+        if bundles.are_modes:
+            return self
+        mode = np.append(bundles.bundle, SURVIVED)[self.fleet.mode]
+        fleet = replace(self.fleet, modes=bundles.cover(self.cover).modes, mode=mode)
+        fitted = replace(self.fitted, members=tuple(map(bundles.member, self.members)), variants={})
+        return replace(self, fleet=fleet, fitted=fitted, segments=None)
 
     def thinned(self, replicates: int = SIDE_REPLICATES) -> Fit:
         """The same fit with about this many replicates at most."""

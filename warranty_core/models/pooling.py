@@ -10,10 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from warranty_core.arrays import Floats, Ints
 from warranty_core.fleet import SURVIVED, Fleet, Units
+from warranty_core.fleet.binning import summing_matrix
 from warranty_core.models.beliefs import Beliefs, believed_failures, of_modes_together
+from warranty_core.models.bundles import Proportions, first_modes
 from warranty_core.models.options import FitOptions
 from warranty_core.models.seam import Candidate, Fitted, Member, Model
 from warranty_core.models.selection import FEWEST_FAILURES
@@ -31,11 +34,26 @@ class Split:
     pooled: Model
     fitted_in: Ints
     """For each of the fleet's modes, the pooled model's mode."""
+    merging: sparse.csr_array | None = None
+    """Where modes are bundled: this model's modes × the shares among the parameters, which it adds up."""
 
     def cumulative_hazard(self, theta: Floats, units: Units, ages: Floats, usage_limit: float) -> Floats:
-        pooled_theta, shares = np.split(theta, [-len(self.fitted_in)], axis=1)
+        pooled_theta, shares = self._parts(theta)
         pooled_hazards = self.pooled.cumulative_hazard(pooled_theta, units, ages, usage_limit)
-        return pooled_hazards[self.fitted_in] * shares.T[:, :, None, None]
+        return pooled_hazards[self.fitted_in] * shares[:, :, None, None]
+
+    def proportions(self, theta: Floats) -> Proportions:
+        return Proportions(self.fitted_in, self._parts(theta)[1])
+
+    def bundled(self, bundle: Ints) -> Model:
+        merging = summing_matrix(bundle) if self.merging is None else summing_matrix(bundle) @ self.merging
+        return Split(self.pooled, self.fitted_in[first_modes(bundle)], merging)
+
+    def _parts(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The pooled model's parameters, and the shares as modes × draws."""
+        if self.merging is None:
+            return theta[:, : -len(self.fitted_in)], theta[:, -len(self.fitted_in) :].T
+        return theta[:, : -self.merging.shape[1]], self.merging @ theta[:, -self.merging.shape[1] :].T
 
 
 def with_shares(fitted: Fitted, fitted_in: Ints, shares: Floats, share_draws: Sequence[Floats]) -> Fitted:

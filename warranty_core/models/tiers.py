@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from warranty_core.arrays import Floats, end_to_end
+from warranty_core.arrays import Floats, Ints, end_to_end
 from warranty_core.fleet import ALL, SURVIVED, Fleet, FurtherColumn, Units, Warranty
 from warranty_core.fleet.warranty import RENEWED, ModeTerms
+from warranty_core.models.bundles import Proportions, bundled, in_order, proportions
 from warranty_core.models.cover import few_levels
 from warranty_core.models.seam import Fitted, Member, Model
 
@@ -85,6 +86,18 @@ class Tiered:
             of_tier = replace(units, further=further)
             hazards[self.modes[tier]] = model.cumulative_hazard(theta[:, columns], of_tier, ages, usage_limit)
         return hazards
+
+    def proportions(self, theta: Floats) -> Proportions:
+        count = sum(map(len, self.modes))
+        kind, size = np.empty(count, np.intp), np.empty((count, len(theta)))
+        for tier, (model, columns) in enumerate(zip(self.models, end_to_end(self.sizes), strict=True)):
+            of_tier = proportions(model, theta[:, columns], len(self.modes[tier]))
+            kind[self.modes[tier]], size[self.modes[tier]] = tier * count + of_tier.kind, of_tier.size
+        return Proportions(kind, size)
+
+    def bundled(self, bundle: Ints) -> Model:
+        models = (bundled(model, in_order(bundle[modes])) for model, modes in zip(self.models, self.modes, strict=True))
+        return Tiered(tuple(models), self.sizes, tuple(np.unique(bundle[modes]).tolist() for modes in self.modes))
 
 
 def _prefix(tier: int) -> str:

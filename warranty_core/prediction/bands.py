@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from warranty_core.arrays import Flags, Floats, divide
+from warranty_core.arrays import Flags, Floats, divide, slices
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.counts import count_quantile, whole_units
 from warranty_core.prediction.intervals import Calibrated, Predictive
@@ -18,6 +19,8 @@ from warranty_core.prediction.simulation import Tally
 
 _CALIBRATED_DRAWS = 2000
 """The most that `margins` calibrates. Each takes a search."""
+_ELEMENTS = 10_000_000
+"""Of the draws that are sorted at once. With hundreds of modes, all periods together would take gigabytes."""
 
 
 class Band(NamedTuple):
@@ -58,9 +61,8 @@ class Futures:
     def priced(self, costs: UnitCosts, prices: Floats, errors: Floats, rng: np.random.Generator) -> Futures:
         """At these expected `prices` of each cell, which the draws multiply by their `errors`."""
         fixed = prices[..., None]
-        drawn = fixed * errors
-        simulated = costs.draw_totals(rng, self.simulated, drawn if self.means is None else fixed)
-        means = None if self.means is None else self.means * drawn
+        simulated = costs.draw_totals(rng, self.simulated, fixed, errors if self.means is None else np.ones(1))
+        means = None if self.means is None else self.means * fixed * errors
         return Futures(self.expected * prices, simulated, means, prices, self.trials)
 
     def _distribution(
@@ -81,22 +83,18 @@ class Futures:
         populations, modes, periods = self.expected.shape
         values = np.full((5, populations + 1, modes + 1, periods - 1), np.nan)
         rows = [slice(row, row + 1) for row in range(populations)] if detail and populations > 1 else []
-        for row, members in [*enumerate(rows), (populations, slice(None))]:
-            for total in (True, False) if detail and modes > 1 else (True,):
-
-                def select(cells: Floats, members: slice = members, total: bool = total) -> Floats:
-                    cells = cells[members, :, :-1].sum(axis=0)
-                    cells = cells.sum(axis=0, keepdims=True) if total else cells
-                    return np.cumsum(cells, axis=1) if cumulative else cells
-
-                distribution, price = self._distribution(select, self.trials[members].sum())
-                pointwise = distribution.pointwise(level)
-                joint = pointwise if total or not whole else distribution.simultaneous(level)
-                bounds = np.array(
-                    [*pointwise, np.minimum(joint.lower, pointwise.lower), np.maximum(joint.upper, pointwise.upper)]
-                )
-                place = values[:, row, modes:] if total else values[:, row, :modes]
-                place[0], place[1:] = select(self.expected), np.round(bounds) if whole else bounds * price
+        kinds = (True, False) if detail and modes > 1 else (True,)
+        spans = slices(periods - 1, _ELEMENTS // (modes * self.simulated.shape[-1]))
+        for (row, members), total, span in product([*enumerate(rows), (populations, slice(None))], kinds, spans):
+            select = partial(_selected, populations=members, periods=span, total=total, cumulative=cumulative)
+            distribution, price = self._distribution(select, self.trials[members].sum())
+            pointwise = distribution.pointwise(level)
+            joint = pointwise if total or not whole else distribution.simultaneous(level)
+            bounds = np.array(
+                [*pointwise, np.minimum(joint.lower, pointwise.lower), np.maximum(joint.upper, pointwise.upper)]
+            )
+            place = values[:, row, modes:, span] if total else values[:, row, :modes, span]
+            place[0], place[1:] = select(self.expected), np.round(bounds) if whole else bounds * price
         values[1:, np.isnan(values[0])] = np.nan
         if modes == 1:
             values[:, :, 0] = values[:, :, 1]
@@ -117,13 +115,22 @@ class Futures:
 
     def remaining(self, populations: Flags, modes: slice = slice(None)) -> Remaining:
         def select(cells: Floats) -> Floats:
-            return cells[:, modes][populations].sum(axis=(0, 1, 2), dtype=float)
+            return cells[:, modes].sum(axis=(1, 2), dtype=float)[populations].sum(axis=0)
 
         mean = float(select(self.expected))
         distribution, price = self._distribution(select, self.trials[populations].sum())
         return Remaining(
             mean, distribution.draws() * price if isinstance(distribution, Calibrated) else select(self.simulated)
         )
+
+
+def _selected(cells: Floats, populations: slice, periods: slice, total: bool, cumulative: bool) -> Floats:
+    """Modes × these periods (× draws), summed over these populations, and over the modes if `total`."""
+    axes, cells = (0, 1) if total else (0,), cells[populations]
+    selected = cells[:, :, periods].sum(axis=axes, keepdims=True, dtype=cells.dtype)[0]
+    if cumulative and periods.start:
+        selected[:, :1] += cells[:, :, : periods.start].sum(axis=(*axes, 2), keepdims=True, dtype=cells.dtype)[0]
+    return np.cumsum(selected, axis=1, dtype=cells.dtype) if cumulative else selected
 
 
 def with_exact_bounds(bands: Bands, tally: Tally, chances: Floats, level: float) -> Bands:

@@ -68,7 +68,9 @@ class UnitCosts:
         if self.index is None or not self.index.learnt.any():
             return of_means
         errors = self.index.errors(rng, times, ages)
-        return of_means * errors[..., rng.permutation(count) % errors.shape[-1]]
+        errors = errors[..., rng.permutation(count) % errors.shape[-1]]
+        errors *= of_means
+        return errors
 
     def draw_errors_today(self, rng: np.random.Generator, count: int) -> Floats:
         """Modes × draws: the same of `mean` itself."""
@@ -80,11 +82,14 @@ class UnitCosts:
     def _errors_of_means(self, rng: np.random.Generator, count: int) -> Floats:
         return _unit_gamma(rng, np.repeat((self.spread / self.claims)[:, None], count, axis=1))
 
-    def draw_totals(self, rng: np.random.Generator, returns: Floats, means: Floats) -> Floats:
+    def draw_totals(self, rng: np.random.Generator, returns: Floats, *price_factors: Floats) -> Floats:
         """The cost of `returns` (… × modes × periods × draws): gamma, with the mean and variance of their sum."""
-        totals = returns * means
-        if self.spread.any():
-            totals *= _unit_gamma(rng, self.spread[:, None, None] / np.maximum(returns, 1) * (returns > 0))
+        totals = returns.astype(float)
+        for factor in price_factors:
+            totals *= factor
+        for cells in np.ndindex(returns.shape[:-2]):  # one at a time, which takes little memory
+            if spread := self.spread[cells[-1]]:
+                totals[cells] *= _unit_gamma(rng, spread / np.maximum(returns[cells], 1) * (returns[cells] > 0))
         return totals
 
 

@@ -20,6 +20,7 @@ from warranty_core.prediction.costs import PricedClaims, UnitCosts
 from warranty_core.prediction.intervals import METHODS, require_level
 from warranty_core.prediction.margins import ForecastMargins, totals
 from warranty_core.prediction.simulation import Tally, central_chances, drawn_chances, repeated_chances
+from warranty_core.prediction.small_modes import bundles_to_simulate, drawn_shares, split_counts, split_means
 from warranty_core.projection.expected import Projection
 from warranty_core.projection.windows import ExposureWindows
 
@@ -109,17 +110,22 @@ def forecast_each(fit: Fit, options: ForecastOptions, futures: Sequence[Projecti
     staying = options.dynamics.staying(futures[0], fit.options.rng("staying")) if options.dynamics else None
     horizon = len(options.edges) - 1
     tallies = [Tally.of(future, central, horizon, staying) for future, central in zip(futures, centrals, strict=True)]
-    drawn = drawn_chances(fit, futures, options.dynamics)
+    bundles = bundles_to_simulate(fit, futures, options.dynamics)
+    drawn = drawn_chances(fit, futures, options.dynamics, bundles)
     drawn_means: list[list[Floats]] = [[] for _ in futures]
     if options.margins:
         drawn = _noting_means(drawn, tallies, drawn_means)
     at_estimate = options.method in ("plug_in", "calibrated")
-    truth = repeated_chances(centrals, futures[0], len(fit.wait_draws)) if at_estimate else drawn
+    repeated = repeated_chances(list(map(bundles.summed, centrals)), futures[0].bundled(bundles), len(fit.wait_draws))
     rngs = [fit.options.rng("futures") for _ in futures]
-    simulated = _gathered([partial(tally.simulate, rng=rng) for tally, rng in zip(tallies, rngs, strict=True)], truth)
+    simulating = [partial(tally.simulate, rng=rng) for tally, rng in zip(tallies, rngs, strict=True)]
+    simulated = _gathered(simulating, repeated if at_estimate else drawn)
     means = _gathered([tally.means for tally in tallies], drawn) if options.method == "calibrated" else repeat(None)
+    shares = drawn_shares(fit, bundles, at_estimate)
+    counts = (split_counts(of_future, bundles, shares, rng) for of_future, rng in zip(simulated, rngs, strict=True))
+    means_by_mode = (None if of_future is None else split_means(of_future, bundles, fit) for of_future in means)
     bounded = partial(_bounded, fit, options, staying)
-    return list(map(bounded, futures, centrals, tallies, simulated, means, rngs, drawn_means))
+    return list(map(bounded, futures, centrals, tallies, counts, means_by_mode, rngs, drawn_means))
 
 
 def _noting_means(

@@ -7,7 +7,6 @@ import numpy as np
 from warranty_core.arrays import Floats
 from warranty_core.fleet import Units, Warranty
 from warranty_core.fleet.warranty import ModeTerms
-from warranty_core.models.cover import Cover
 from warranty_core.models.fit import Fit
 from warranty_core.models.options import WhatIf
 
@@ -80,6 +79,9 @@ def _on_general_terms(fit: Fit) -> Fit:
 
 def _hazard(fit: Fit, units: Units, ages: Floats, warranty: Warranty) -> Floats:
     """Of all modes by each unit's age, averaged over the members."""
-    cover = Cover(warranty, fit.fleet.modes)
-    hazards = [cover.hazard(member.model, member.estimate[None], units, ages[:, None]) for member in fit.members]
-    return np.average(np.sum(hazards, axis=1)[:, 0, :, 0], axis=0, weights=[member.weight for member in fit.members])
+    fit = replace(fit, warranty=warranty).bundled()
+    hazards = [
+        fit.cover.hazard(member.model, member.estimate[None], units, ages[:, None]).sum(axis=0)[0, :, 0]
+        for member in fit.members
+    ]
+    return np.average(hazards, axis=0, weights=[member.weight for member in fit.members])

@@ -15,7 +15,7 @@ from warranty_core.fleet.binning import summing_matrix
 from warranty_core.fleet.segments import MULTIPLIERS, Attribute
 from warranty_core.models.fit import Fit
 from warranty_core.prediction.forecast import Forecast, ForecastOptions
-from warranty_core.projection.by_segment import series_matrix
+from warranty_core.projection.by_segment import by_series, series_matrix
 from warranty_core.projection.windows import ExposureWindows
 
 _ELEMENTS = 1_000_000
@@ -43,25 +43,27 @@ class FutureExposure:
         segments, edges = fit.segments, options.edges
         if not isinstance(segments, ExplainedSegments):
             return None
-        windows, process = ExposureWindows.at_risk(fit), future_claims(fit)
+        windows, (bundled, summing) = ExposureWindows.at_risk(fit), by_series(fit, segments.effects.series)
         windows = windows if len(windows.units) else ExposureWindows.of_nobody(fit)
-        units, modes = windows.units, len(fit.fleet.modes)
-        summing = series_matrix(segments.effects.series, modes)
+        units, modes = windows.units, len(bundled.fleet.modes)
+        process = future_claims(bundled)
         claims = np.empty((summing.shape[0], len(units), len(edges) - 1))
         for rows in slices(len(units), _ELEMENTS // (modes * len(edges))):
             part = units.take(rows)
             by_mode = process.at_estimate(
-                fit.leading, part, edges, windows.ages(edges, rows), np.ones(len(part))
+                bundled.leading, part, edges, windows.ages(edges, rows), np.ones(len(part))
             ).claims
             claims[:, rows] = (summing @ by_mode.reshape(modes, -1)).reshape(len(claims), len(part), -1)
         claims = np.maximum(claims, 0) + _FLOOR * claims.max(initial=0)
 
         cohort = np.searchsorted(forecast.cohorts, units.cohort)
         into_cohorts = summing_matrix(cohort, units.count, len(forecast.cohorts))
-        by_series = summing @ forecast.returns.period.expected[-1, :modes]
+        totals = (
+            series_matrix(segments.effects.series, len(fit.fleet.modes)) @ forecast.returns.period.expected[-1, :-1]
+        )
         for _ in range(_RAKINGS):
             claims *= divide(forecast.by_cohort, into_cohorts @ claims.sum(axis=0))[cohort] + _FLOOR
-            claims *= divide(by_series, units.count @ claims)[:, None]
+            claims *= divide(totals, units.count @ claims)[:, None]
         return cls(fit, segments, windows.origins.shares(), claims / units[MULTIPLIERS].T[..., None])
 
     def by_level(self, attribute: Attribute, weights: Floats | float = 1.0) -> Floats:
@@ -85,10 +87,10 @@ class FutureExposure:
         A unit's claims so far are that much less remarkable, which takes back the share w of it, its credibility.
         """
         effects, fleet, cell = self.segments.effects, self.fit.fleet, self.segments.groups.cell
-        by_series = self._of_cells()
-        by_series = np.where(by_series.any(axis=1, keepdims=True), by_series, effects.series_shares)
-        mean = (by_series * fleet[MULTIPLIERS]).sum(axis=1)
-        ratio = divide(np.einsum("gs,gs->g", effects.multipliers, by_series[cell]), mean[cell], 1.0)
+        weights = self._of_cells()
+        weights = np.where(weights.any(axis=1, keepdims=True), weights, effects.series_shares)
+        mean = (weights * fleet[MULTIPLIERS]).sum(axis=1)
+        ratio = divide(np.einsum("gs,gs->g", effects.multipliers, weights[cell]), mean[cell], 1.0)
         return ratio / (1 + self.fit.unit_effects.credibility(fleet)[cell] * (ratio - 1))
 
     def _of_cells(self) -> Floats:

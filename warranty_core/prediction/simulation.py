@@ -14,6 +14,7 @@ import numpy as np
 from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.experience import Dynamics
 from warranty_core.fleet.binning import combine, summing_matrix
+from warranty_core.models.bundles import Bundles, first_modes
 from warranty_core.models.fit import Fit
 from warranty_core.models.seam import with_rows
 from warranty_core.prediction.counts import whole_units
@@ -50,16 +51,27 @@ def central_chances(fit: Fit, futures: Sequence[Projection], dynamics: Dynamics 
     return list(chances)
 
 
-def drawn_chances(fit: Fit, futures: Sequence[Projection], dynamics: Dynamics | None) -> Iterator[list[Floats]]:
-    """In chunks, as modes × draws × strata × periods: the same under each bootstrap replicate and a drawn future."""
+def drawn_chances(
+    fit: Fit, futures: Sequence[Projection], dynamics: Dynamics | None, bundles: Bundles | None = None
+) -> Iterator[list[Floats]]:
+    """In chunks, as modes × draws × strata × periods: the same under each bootstrap replicate and a drawn future.
+
+    With `bundles`, they take the place of the modes.
+    """
+    moving, modes = dynamics.over(futures[0]) if dynamics else None, np.arange(len(fit.fleet.modes))
+    if bundles:
+        fit, futures, modes = (
+            fit.bundled(bundles),
+            [future.bundled(bundles) for future in futures],
+            first_modes(bundles.bundle),
+        )
     shared, rng = futures[0], fit.options.rng("drift")
-    moving = dynamics.over(shared) if dynamics else None
     for index, (member, waits) in enumerate(with_rows(fit.members, fit.wait_draws)):
         hazards = [future.hazards(index).astype(np.float32)[:, None] for future in futures]
         for draws in shared.chunks(len(waits)):
             ratios, removal = shared.ratios(member, member.draws[draws], waits[draws]), None
             if moving:
-                multiplier, removal = moving.draw(rng, draws.stop - draws.start)
+                multiplier, removal = moving.draw(rng, draws.stop - draws.start, modes)
                 ratios *= multiplier
             yield [shared.process.chances(ratios * of_future, removal) for of_future in hazards]
 

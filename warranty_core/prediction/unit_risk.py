@@ -71,6 +71,7 @@ def _quantiles(level: float) -> Floats:
 
 def unit_risk(fit: Fit, options: ForecastOptions, forecast: Forecast, longest: float | None = None) -> UnitRisk:
     """A remaining life beyond `longest` (default: 10,000 times the horizon) is infinite."""
+    fit = fit.bundled()
     values = np.full((4, len(fit.fleet)), np.nan)
     working = ~fit.fleet.failed & ~fit.fleet.planned & ~fit.fleet.replaced
     if working.any():

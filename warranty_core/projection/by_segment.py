@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from warranty_core.arrays import Floats, Ints, slices
-from warranty_core.fleet.binning import summing_matrix
 from warranty_core.fleet.columns import FurtherColumn, Role
 from warranty_core.fleet.segments import MULTIPLIERS, Attribute, Segments
+from warranty_core.models.bundles import Bundles, first_modes
 from warranty_core.models.fit import Fit
 from warranty_core.projection.windows import ExposureWindows
 
@@ -71,8 +71,8 @@ def hazards_by_series(
     fit: Fit, windows: ExposureWindows, times: Floats, series: Sequence[Sequence[int]] | None = None
 ) -> Floats:
     """Series × windows × times: the cumulative hazard, averaged over the fit's members."""
+    fit, summing = by_series(fit, series or [[mode] for mode in range(len(fit.fleet.modes))])
     modes = len(fit.fleet.modes)
-    summing = summing_matrix(np.arange(modes)) if series is None else series_matrix(series, modes)
     precision = np.float64 if series else np.float32  # hundreds of modes would take too much memory
     hazards: Floats = np.zeros((summing.shape[0], len(windows.units), len(times)), precision)
     for rows in slices(len(windows.units), _ELEMENTS // (modes * len(times))):
@@ -81,6 +81,13 @@ def hazards_by_series(
             by_mode = fit.cover.hazard(member.model, member.estimate[None, :], units, ages)
             hazards[:, rows] += member.weight * (summing @ by_mode.reshape(modes, -1)).reshape(-1, *ages.shape)
     return hazards
+
+
+def by_series(fit: Fit, series: Sequence[Sequence[int]]) -> tuple[Fit, sparse.csr_array]:
+    """The fit with its modes bundled as far as the series allow, and series × those bundles."""
+    summing = series_matrix(series, len(fit.fleet.modes))
+    bundles = Bundles.of(fit.members, fit.cover, *summing.toarray().astype(bool))
+    return fit.bundled(bundles), summing[:, first_modes(bundles.bundle)]
 
 
 def series_matrix(series: Sequence[Sequence[int]], modes: int) -> sparse.csr_array:

@@ -18,6 +18,7 @@ from warranty_core.claims import ClaimProcess
 from warranty_core.claims.process import NO_HAZARD
 from warranty_core.fleet import Units
 from warranty_core.fleet.binning import binned_coordinates, cut_within, merge, summing_matrix
+from warranty_core.models.bundles import Bundles
 from warranty_core.models.seam import Member
 from warranty_core.projection.windows import ExposureWindows
 
@@ -73,24 +74,27 @@ class Projection:
         """`multiplier` scales each window's hazard."""
         units, periods = windows.units, len(edges) - 1
         multiplier = np.ones(len(units)) if multiplier is None else multiplier
-        typical, stratum = _stratify(members[0], process, windows, edges, strata)
+        bundles = Bundles.of(members, process.cover)
+        by_bundle = replace(process, cover=bundles.cover(process.cover))
+        typical, stratum = _stratify(bundles.member(members[0]), by_bundle, windows, edges, strata)
         cohorts, cohort = np.unique(units.cohort, return_inverse=True)
         expected, excess, by_mode = [], np.zeros(len(units)), np.zeros(())
         per_unit, at_risk, log_ages = np.zeros((3, len(units), periods))
         for member in members:
-            by_stratum = np.zeros(())
+            by_stratum, of_cohorts, bundled = np.zeros(()), np.zeros(()), bundles.member(member)
             for rows in slices(len(units), _ELEMENTS // len(edges)):
                 ages = windows.ages(edges, rows)
-                of_unit = process.at_estimate(member, units.take(rows), edges, ages, multiplier[rows])
+                of_unit = by_bundle.at_estimate(bundled, units.take(rows), edges, ages, multiplier[rows])
                 summing = summing_matrix(stratum[rows], units.count[rows], len(typical))
                 by_stratum = by_stratum + np.stack([summing @ of_mode for of_mode in of_unit.claims])
                 summing = summing_matrix(cohort[rows], member.weight * units.count[rows], len(cohorts))
-                by_mode = by_mode + np.stack([summing @ of_mode for of_mode in of_unit.claims])
+                of_cohorts = of_cohorts + np.stack([summing @ of_mode for of_mode in of_unit.claims])
                 per_unit[rows] += member.weight * of_unit.claims.sum(axis=0)
                 at_risk[rows] += member.weight * of_unit.at_risk
                 excess[rows] += member.weight * (of_unit.pairs - of_unit.claims.sum(axis=(0, 2)) ** 2)
                 log_ages[rows] = of_unit.log_age
-            expected.append(by_stratum)
+            expected.append(bundles.by_mode(by_stratum, member))
+            by_mode = by_mode + bundles.by_mode(of_cohorts, member)
 
         into_cells = summing_matrix(stratum * len(cohorts) + cohort, units.count, len(typical) * len(cohorts))
         by_cohort, log_age = (
@@ -132,6 +136,11 @@ class Projection:
         if wait_draws.size:
             ratios *= np.maximum(1 + np.tensordot(wait_draws, self.sensitivity, 1), 0)
         return ratios
+
+    def bundled(self, bundles: Bundles) -> Projection:
+        process = replace(self.process, cover=bundles.cover(self.process.cover))
+        expected = np.array([bundles.summed(of_member) for of_member in self.expected])
+        return replace(self, process=process, expected=expected, by_mode=bundles.summed(self.by_mode))
 
     def chunks(self, draws: int) -> list[slice]:
         return slices(draws, max(_ELEMENTS // self.expected[0].size, _FEWEST_DRAWS_AT_ONCE))

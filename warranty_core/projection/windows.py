@@ -19,6 +19,7 @@ from warranty_core.fleet.binning import (
     merge,
     summing_matrix,
 )
+from warranty_core.models.bundles import Bundles
 from warranty_core.models.fit import Fit
 from warranty_core.waits import Spread
 
@@ -162,13 +163,15 @@ def _spread_over_waits(fit: Fit, chosen: Flags) -> _Entries:
     if fleet.recurrent:
         rows, log_likelihood = fit.unit_effects.at_true_ages(spread.rows)
         return _Entries(replace(spread, rows=rows), log_likelihood, merged_cell)
-    log_likelihood = np.zeros(len(spread.rows))
+    log_likelihood, bundles = np.zeros(len(spread.rows)), Bundles.of([member], fit.cover)
+    # A mode's share of its bundle is the same at every shift, and so weighs none above another.
+    cover, model = bundles.cover(fit.cover), bundles.member(member).model
     mixed = np.flatnonzero(np.bincount(spread.cell)[spread.cell] > 1)
     for part in slices(len(mixed), _ROWS_AT_ONCE):
         rows = spread.rows.take(mixed[part])
         ages = np.column_stack([rows.entry, rows.age, np.fmax(rows.age, rows.age_upper)])
-        hazards = fit.cover.hazard(member.model, member.estimate[None, :], rows, ages)[:, 0]
-        in_interval = (hazards[..., 2] - hazards[..., 1])[rows.mode, np.arange(len(rows))]
+        hazards = cover.hazard(model, member.estimate[None, :], rows, ages)[:, 0]
+        in_interval = (hazards[..., 2] - hazards[..., 1])[bundles.bundle[rows.mode], np.arange(len(rows))]
         failing = np.log(np.maximum(-np.expm1(-in_interval), 1e-200))
         surviving = (hazards[..., 0] - hazards[..., 1]).sum(axis=0)
         log_likelihood[mixed[part]] = surviving + np.where(rows.failed, failing, 0)

@@ -14,9 +14,10 @@ from warranty_core.experience.attributes.planned import with_latest_mix
 from warranty_core.experience.attributes.regression import AttributeEffects, estimate_attribute_effects, rebalanced
 from warranty_core.fitting.unit_effects import claim_record, with_claim_record
 from warranty_core.fleet import Fleet, FurtherColumn, Units
-from warranty_core.fleet.binning import combine
+from warranty_core.fleet.binning import combine, summing_matrix
 from warranty_core.fleet.columns import Role
 from warranty_core.fleet.segments import LOG_RISK, MULTIPLIERS, Segments
+from warranty_core.models.bundles import Proportions, bundled, first_modes, proportions
 from warranty_core.models.fit import Fit
 from warranty_core.models.seam import Member, Model
 from warranty_core.projection.by_segment import series_matrix
@@ -47,9 +48,19 @@ class WithAttributes:
 
     def cumulative_hazard(self, theta: Floats, units: Units, ages: Floats, usage_limit: float) -> Floats:
         hazards = self.life.cumulative_hazard(theta[:, :-_FACTORS], units, ages, usage_limit)
-        by_series = (self.summing @ hazards.reshape(len(hazards), -1)).reshape(-1, *hazards.shape[1:])
+        by_series = (self.summing @ hazards.reshape(len(hazards), -1)).reshape(
+            self.summing.shape[0], *hazards.shape[1:]
+        )
         multipliers = units[MULTIPLIERS].T[:, None] * np.exp(theta[:, -_FACTORS:] @ units[_LOADINGS].T)
         return hazards * (self.reshaping.factor(by_series) * multipliers[..., None])[self.series_of_mode]
+
+    def proportions(self, theta: Floats) -> Proportions:
+        kind, size = proportions(self.life, theta[:, :-_FACTORS], len(self.series_of_mode))
+        return Proportions(combine(kind, self.series_of_mode), size)
+
+    def bundled(self, bundle: Ints) -> Model:
+        series = self.series_of_mode[first_modes(bundle)]
+        return WithAttributes(bundled(self.life, bundle), summing_matrix(series), series, self.reshaping)
 
 
 def with_attributes(fit: Fit, segments: Segments) -> Fit:

@@ -1,0 +1,59 @@
+"""Simulates a fleet's many small modes as one bundle, and splits their claims afterwards.
+
+The work of a simulation is modes × draws × strata × periods, and the split leaves out the strata. It is exact, since
+the modes of a bundle have fixed shares of its hazard, so that its claims fall to them by a multinomial draw.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from warranty_core.arrays import Floats, slices
+from warranty_core.experience import Dynamics
+from warranty_core.models.bundles import Bundles
+from warranty_core.models.fit import Fit
+from warranty_core.projection.expected import Projection
+
+_ELEMENTS = 2_000_000
+"""Of one array of counts."""
+
+
+def bundles_to_simulate(fit: Fit, futures: Sequence[Projection], dynamics: Dynamics | None) -> Bundles:
+    """Modes stay apart if they drift apart, or if one is absent from some of the futures."""
+    absent = [future.expected.sum(axis=(0, 2, 3)) == 0 for future in futures]
+    series = [dynamics.experience.series_of_mode] if dynamics and dynamics.experience else []
+    return Bundles.of(fit.members, fit.cover, *absent, *series)
+
+
+def drawn_shares(fit: Fit, bundles: Bundles, at_estimate: bool) -> Floats:
+    """Modes × replicates: each mode's share of its bundle."""
+    return np.hstack(
+        [
+            bundles.shares(
+                member.model, np.broadcast_to(member.estimate, member.draws.shape) if at_estimate else member.draws
+            )
+            for member in fit.members
+        ]
+    )
+
+
+def split_counts(counts: Floats, bundles: Bundles, shares: Floats, rng: np.random.Generator) -> Floats:
+    """From populations × bundles × periods × draws to the same by mode."""
+    if bundles.are_modes:
+        return counts
+    by_mode = np.take(counts, bundles.bundle, axis=1)
+    for bundle in np.flatnonzero(np.bincount(bundles.bundle) > 1):
+        modes = np.flatnonzero(bundles.bundle == bundle)
+        for draws in slices(counts.shape[-1], _ELEMENTS // (len(modes) * counts[:, 0, :, 0].size)):
+            parts = rng.multinomial(counts[:, bundle, :, draws], shares[modes, draws].T)
+            by_mode[:, modes, :, draws] = np.moveaxis(parts, -1, 1)
+    return by_mode
+
+
+def split_means(means: Floats, bundles: Bundles, fit: Fit) -> Floats:
+    """The same for each replicate's expected claims."""
+    if bundles.are_modes:
+        return means
+    return means[:, bundles.bundle] * drawn_shares(fit, bundles, at_estimate=False).astype(np.float32)[:, None]
