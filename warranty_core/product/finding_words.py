@@ -31,7 +31,7 @@ def cause_message(cause: Cause, segments: Segments, affected: Affected, excess: 
         f"have had {cause.actual:,.0f} returns{of_mode}, against {cause.expected:,.1f} expected {yardstick}.",
         f"That is {excess.claims_so_far:,.0f} too many so far{_costing(excess.cost_so_far)}. At this rate about "
         f"{excess.claims_to_come:,.0f} more will follow {'in their warranty' if cover_ends else 'within the horizon'}"
-        f"{_costing(excess.cost_to_come)}.",
+        f"{_costing(excess.cost_to_come)}; the reserve may hold only part of that.",
     ]
     named = [(segments.attributes[attribute], level) for attribute, level in cause.accounts_for[:_MOST_NAMED]]
     if others := [f"{attribute.name}={attribute.levels[level]}" for attribute, level in named]:
