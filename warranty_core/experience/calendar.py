@@ -31,8 +31,6 @@ from warranty_core.experience.processes import (
     state_of,
 )
 
-_LEVEL_VARIANCE = 1.0
-"""Before any claim. The life model was fitted to the same claims, so it is seldom out by a factor of five."""
 _HOPELESS = np.log(1e-6)
 """A process that falls this far behind the best is dropped, for speed. If the fleet then changes, shocks follow it."""
 _OVER_A_MONTH = 1.5
@@ -68,7 +66,7 @@ class CalendarState:
     @classmethod
     def before_any_record(cls, trend_variances: Floats, priors: CalendarPriors) -> CalendarState:
         processes = CalendarProcesses.of(priors, len(trend_variances))
-        of_series = np.insert(trend_variances, 0, _LEVEL_VARIANCE, axis=1).ravel()
+        of_series = np.insert(trend_variances, 0, priors.level**2, axis=1).ravel()
         variances = np.hstack([processes.common_start(), np.tile(of_series, (len(processes), 1))])[:, None]
         mean = np.zeros(variances.shape)
         mean[..., EPISODE] = -variances[..., EPISODE] / 2

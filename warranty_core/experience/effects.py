@@ -1,4 +1,4 @@
-"""A fleet's departures from its life model, by age, ship month and calendar month, under one set of priors."""
+"""A fleet's departures from its life model, by age, ship month and calendar month."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from warranty_core.arrays import Floats
 from warranty_core.experience.age import AgeBasis
 from warranty_core.experience.calendar import CalendarEffect, MonthlyClaims, filter_calendar
 from warranty_core.experience.counts import ClaimCounts
 from warranty_core.experience.priors import ExperiencePriors
 from warranty_core.experience.series import SeriesEffects
 from warranty_core.experience.ship_months import DesignChange, ShipBands
+from warranty_core.experience.steady import SteadyPosterior, steady_posterior
 from warranty_core.experience.within_months import EffectPrior
 
 
@@ -21,6 +21,8 @@ from warranty_core.experience.within_months import EffectPrior
 class FleetEffects:
     priors: ExperiencePriors
     by_series: tuple[SeriesEffects, ...]
+    steady: tuple[SteadyPosterior, ...]
+    """By series."""
     claims: MonthlyClaims
     """What the calendar was filtered from."""
     calendar: CalendarEffect
@@ -33,10 +35,9 @@ class FleetEffects:
         bands: ShipBands,
         priors: ExperiencePriors,
         changes: Sequence[Sequence[DesignChange]],
-        period_weights: Floats,
     ) -> FleetEffects:
         """`counts` are by series and band, and `changes` by series."""
-        age_terms = ages(counts.log_age)
+        age_terms, period_weights = ages(counts.log_age), counts.period_weights()
         by_series = tuple(
             SeriesEffects.estimate(actual, expected, age_terms, EffectPrior.of(bands, announced, priors))
             for actual, expected, announced in zip(counts.actual, counts.expected, changes, strict=True)
@@ -48,7 +49,12 @@ class FleetEffects:
             np.array([effects.trend_variances for effects in by_series]),
             counts.spans,
         )
-        return cls(priors, by_series, claims, filter_calendar(claims, priors.calendar))
+        prior_variances = np.array([priors.calendar.level, priors.age.tilt]) ** 2
+        steady = tuple(
+            steady_posterior(actual, expected, effects.tilt(age_terms), prior_variances)
+            for actual, expected, effects in zip(counts.actual, counts.expected, by_series, strict=True)
+        )
+        return cls(priors, by_series, steady, claims, filter_calendar(claims, priors.calendar))
 
     def without_latest(self, periods: int) -> FleetEffects:
         """As if the totals of these last periods had not been seen."""

@@ -13,7 +13,7 @@ from warranty_core.experience.counts import ClaimCounts, series_of_modes
 from warranty_core.experience.effects import FleetEffects
 from warranty_core.experience.future import FutureEffects, FutureUnits
 from warranty_core.experience.history import History, Months
-from warranty_core.experience.priors import STEADY, ExperiencePriors
+from warranty_core.experience.priors import ExperiencePriors
 from warranty_core.experience.ship_months import DesignChange, ShipBands
 from warranty_core.fleet.binning import summing_matrix
 from warranty_core.projection.expected import Projection
@@ -31,8 +31,6 @@ class Experience:
     counts: ClaimCounts
     """By series and band."""
     effects: FleetEffects
-    steady: FleetEffects
-    """The same as the life model sees it; see `future`."""
 
     @classmethod
     def estimate(
@@ -44,9 +42,8 @@ class Experience:
         counts = history.counts.by_series(series_of_mode).by_band(bands.band_of(history.cohorts), len(bands))
         ages, series = AgeBasis.of(counts.expected.sum(axis=0), counts.log_age), range(len(counts.actual))
         announced = [[change for change in changes if one in series_of_mode[list(change.modes)]] for one in series]
-        effects = FleetEffects.estimate(counts, ages, bands, priors, announced, counts.period_weights())
-        steady = FleetEffects.estimate(counts, ages, bands, STEADY, [()] * len(series), np.ones(len(counts.spans)))
-        return cls(history.months, series_of_mode, ages, bands, counts, effects, steady)
+        effects = FleetEffects.estimate(counts, ages, bands, priors, announced)
+        return cls(history.months, series_of_mode, ages, bands, counts, effects)
 
     @property
     def band_multipliers(self) -> Floats:
@@ -75,4 +72,4 @@ class Experience:
         units = FutureUnits(
             self.ages(log_age), self.ages.beyond(log_age), shares, self.band_multipliers, overlap, ahead
         )
-        return FutureEffects.of(self.effects, self.steady, units)
+        return FutureEffects.of(self.effects, units)

@@ -1,11 +1,8 @@
 """The multipliers on a projection's hazards: their expected value, and draws around it.
 
-The life model and its bootstrap already are the posterior on a steady fleet, with whatever its family and priors say.
-So only the difference is applied: the posterior of the effects, less their posterior under `STEADY`, in mean and in
-covariance. Where nothing moves that leaves nothing, and neither level nor shape is made uncertain twice.
-
 The expected multiplier holds what is known of the rate today, and carries the estimated slope, seasons, ship months
-and age curve forward. Whatever widens the bounds from there on has the mean 1.
+and age curve forward. Whatever widens the bounds from there on has the mean 1. What the life fit and its bootstrap
+already hold is taken off; see `steady`.
 """
 
 from __future__ import annotations
@@ -15,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from warranty_core.arrays import Floats, Ints
+from warranty_core.arrays import TINY, Floats, Ints
 from warranty_core.experience.effects import FleetEffects
 from warranty_core.experience.movement import Movement
 from warranty_core.experience.processes import COMMON, EPISODE, NOISE, PER_SERIES, SEASON, SLOPE, season_terms, state_of
@@ -25,8 +22,6 @@ _NEGLIGIBLE = 1e-4
 """Of the heaviest branch's weight."""
 _LARGEST_LOG = 20.0
 """Keeps a multiplier within single precision."""
-_PRIOR_AT_WORK = 9.0
-"""A prior holds a life fit about this far, in χ², from what the claims alone say. Much further is misfit."""
 
 
 class FutureUnits(NamedTuple):
@@ -67,12 +62,14 @@ class FutureEffects:
     movement: Movement
 
     @classmethod
-    def of(cls, effects: FleetEffects, steady: FleetEffects, units: FutureUnits) -> FutureEffects:
+    def of(cls, effects: FleetEffects, units: FutureUnits) -> FutureEffects:
         state, weights = effects.calendar.state, effects.calendar.state.weights
         process, regime = np.nonzero(weights > _NEGLIGIBLE * weights.max())
         weights, processes = weights[process, regime] / weights[process, regime].sum(), state.processes.take(process)
-        reference = steady.calendar.state.merged()
-        covariance = state.covariance[process, regime] - reference.covariance[0, 0]
+        covariance = state.covariance[process, regime]
+        for series, steady in enumerate(effects.steady):
+            level_and_tilt = slice(state_of(series).start, state_of(series).stop - 1)
+            covariance[:, level_and_tilt, level_and_tilt] -= steady.covariance
         covariance[:, NOISE] = covariance[..., NOISE] = 0
         variances, axes = np.linalg.eigh(covariance)
         roots = axes * np.sqrt(np.maximum(variances, 0))[:, None]
@@ -81,7 +78,8 @@ class FutureEffects:
         fading = units.overlap.T @ processes.priors.episode_persistence**units.months_ahead
         # The episode's mean goes back to −variance / 2, and its future steps have the mean 1.
         of_episodes = -(processes.episode[:, None] ** 2) * (fading**2 - fading) / 2
-        beyond_terms = effects.priors.age.beyond * units.beyond
+        age = effects.priors.age
+        beyond_terms = -age.beyond * np.expm1(-age.beyond_slope * units.beyond / max(age.beyond, TINY))
         log_expected, centres, state_terms, further_terms = [], [], [], []
         for series, own in enumerate(effects.by_series):
             parts = np.r_[:COMMON, state_of(series)]
@@ -93,7 +91,8 @@ class FutureEffects:
 
             log_mean = np.einsum("bp,stp->bst", state.mean[process, regime][:, parts], terms)
             log_mean += (_variance(today, covariance[:, parts][..., parts]) / 2 + of_episodes)[:, None]
-            log_mean += own.log_age_effect(units.age_terms) - _steady_log_effect(steady, series, units)
+            steady_level, steady_tilt = effects.steady[series].mean
+            log_mean += own.log_age_effect(units.age_terms) - steady_level - steady_tilt * own.tilt(units.age_terms)
             log_mean += np.log(_or_one(units.band_shares @ (own.band_multipliers / units.band_multipliers)))
             drawn = _variance(terms, roots[:, parts] @ roots[:, parts].swapaxes(1, 2))
             drawn += (loadings[..., TRENDS:] ** 2).sum(axis=-1) + beyond_terms**2
@@ -137,20 +136,6 @@ def _latest_terms(effects: FleetEffects, series: int) -> Floats:
     own = effects.by_series[series]
     watched = own.trend_terms[own.totals > 0]
     return np.append(1.0, watched[-1] if len(watched) else np.zeros(TRENDS))
-
-
-def _steady_log_effect(steady: FleetEffects, series: int, units: FutureUnits) -> Floats:
-    """Strata × periods: where the claims alone would move the life fit, on a steady fleet.
-
-    A little is the work of its priors, which must not be undone. A lot means that the fit could not follow its claims,
-    as with a forced exponential or a mode that is pooled with others, and then the effects are left to correct it.
-    """
-    own, reference, place = steady.by_series[series], steady.calendar.state.merged(), state_of(series)
-    mean, covariance = reference.mean[0, 0, place], reference.covariance[0, 0, place, place]
-    tilt = own.loadings(units.age_terms, units.band_shares)[..., 0]
-    departure = np.array([mean[0] + covariance[0, 0] / 2, mean[1] + own.coefficients[0]])
-    chi_square = departure @ np.linalg.solve(covariance[: len(departure), : len(departure)], departure)
-    return (mean[0] + departure[1] * tilt) / (1 + (chi_square / _PRIOR_AT_WORK) ** 4)
 
 
 def _variance(terms: Floats, covariances: Floats) -> Floats:

@@ -15,7 +15,7 @@ class CalendarPriors:
     were chosen by the same fleets' backtests, among values a factor of two or more apart."""
 
     steady: float = 0.2
-    """The probability that nothing moves, but for rare shocks."""
+    """The probability that nothing moves, but for any seasons and rare shocks."""
     noise: Mapping[float, float] = field(
         default_factory=lambda: {0.0: 0.08, 0.06: 0.15, 0.15: 0.4, 0.35: 0.15, 0.7: 0.09, 1.2: 0.13}
     )
@@ -28,6 +28,8 @@ class CalendarPriors:
     apart: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.4, 0.15: 0.4, 0.45: 0.2})
     """Of a single month of one mode alone."""
 
+    level: float = 1.0
+    """At the start. The life model was fitted to the same claims, so it is seldom out by a factor of five."""
     slope_per_walk: float = 0.2
     slope_persistence: float = 0.9
     """A slope runs on for about 1 / (1 − this) months."""
@@ -61,8 +63,10 @@ class AgePriors:
     """Chosen by the real fleets' backtests: where the calendar moves, it says little of a Weibull's shape."""
     bend: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.7, 1.0: 0.3})
     """A further slope among the older units. A judgement, checked on simulated fleets of the wrong family."""
-    beyond: float = 0.5
-    """A further slope past the ages seen. A judgement, checked on simulated fleets with late wear-out."""
+    beyond: float = 0.8
+    """Of the log hazard itself, far past the ages seen. A judgement, checked on simulated fleets with late wear-out."""
+    beyond_slope: float = 1.2
+    """How fast that doubt grows just past them. Wear-out that has barely begun steepens a hazard by 2 or 3."""
 
 
 @dataclass(frozen=True)
@@ -101,8 +105,8 @@ class ExperiencePriors:
 PRIORS = ExperiencePriors()
 
 STEADY = ExperiencePriors(
-    CalendarPriors(steady=1.0, rare_shocks=0.0),
+    CalendarPriors(steady=1.0, season={0.0: 1.0}, rare_shocks=0.0),
     AgePriors(bend={0.0: 1.0}, beyond=0.0),
     ShipMonthPriors({(0.0, 0.0): 1.0}, change_chance=0.0, rogue_chance=0.0),
 )
-"""What a life model assumes: each mode has a level and a slope in log age, and nothing else."""
+"""What a life model assumes. Under these, only an announced change of design moves its forecast."""

@@ -69,6 +69,9 @@ class SeriesEffects:
     def band_multipliers(self) -> Floats:
         return np.exp(self.coefficients[BANDS] - self.centre[BANDS] @ self.coefficients[BANDS])
 
+    def tilt(self, age_terms: Floats) -> Floats:
+        return age_terms[..., TILT] - self.centre[TILT]
+
     def log_age_effect(self, age_terms: Floats) -> Floats:
         return (age_terms - self.centre[AGE]) @ self.coefficients[AGE]
 
