@@ -2,23 +2,28 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 from scipy import signal, stats
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
-from warranty_core.experience import Dynamics, History, Months
-from warranty_core.experience.tempering import fit_drifting_fleet
+from warranty_core.experience import Dynamics, History
 from warranty_core.fleet import Warranty
 from warranty_core.models.fit import Fit
 from warranty_core.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
+from warranty_core.product import ProductData, ProductSettings
+from warranty_core.product.basis import fit_product
+from warranty_core.product.clock import Clock
 from warranty_core.simulation import Design, simulate
 
 WARRANTY = 36
 HORIZONS = np.array([12, WARRANTY])
-MONTHS = Months.regular(1, 60, WARRANTY)
+CLOCK = Clock(date(1969, 12, 31), "month", 365.25 / 12, equal_months=True)
+"""The simulation's ship months count back from January 1970."""
+MONTHS = CLOCK.months(WARRANTY)
 Rng = np.random.Generator
 
 
@@ -116,7 +121,8 @@ def fitted_fleet(design: Design, options: FitOptions, rng: Rng) -> tuple[Fit, li
     units = simulate(design, rng)
     fleet = units.fleet()
     fleet = replace(fleet, modes=("all",), mode=np.minimum(fleet.mode, 0))
-    return fit_drifting_fleet(fleet, design.warranty, options, MONTHS), [units.returns_within(end) for end in HORIZONS]
+    fit = fit_product(ProductData("all", CLOCK, fleet, design.warranty), ProductSettings(options), comparisons=False)
+    return fit, [units.returns_within(end) for end in HORIZONS]
 
 
 def on_and_off(fit: Fit, actual: list[int]) -> np.ndarray:

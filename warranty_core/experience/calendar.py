@@ -1,9 +1,10 @@
 """The calendar's effect on each series, filtered month by month from actual against expected claims.
 
-This is a multi-process dynamic model with Poisson counts (see `processes`). Each process keeps one Gaussian for the
-state. A month splits it by whether the month is ordinary, an outlier or a jump; each branch is updated by the counts,
-and weighed by how well it foresaw them; and the next month starts from the branches' joint mean and covariance. The
-last month's branches are kept apart, since nothing has yet told whether an odd month will pass or last.
+This is a multi-process dynamic model with Poisson counts (see `processes`). A month splits each process's Gaussian
+state by whether the month is ordinary, an outlier or a jump. Each branch is updated by the counts, and weighed by how
+well it foresaw them. Branches are merged, by their mean and covariance, once the next month has had its say on them;
+with several series, for speed, just before. The last month's are always kept apart, since nothing has yet told whether
+an odd month will pass or last.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Floats, Ints, divide, log_or_floor
+from warranty_core.arrays import Floats, Ints, log_or_floor
 from warranty_core.experience.counts import NO_EXPOSURE
 from warranty_core.experience.poisson import update_by_count
 from warranty_core.experience.priors import CalendarPriors
@@ -24,6 +25,7 @@ from warranty_core.experience.processes import (
     LEVELS,
     NOISE,
     PER_SERIES,
+    REGIMES,
     SEASON,
     SLOPE,
     CalendarProcesses,
@@ -34,8 +36,6 @@ from warranty_core.experience.processes import (
 _HOPELESS = np.log(1e-6)
 """A process that falls this far behind the best is dropped, for speed. If the fleet then changes, shocks follow it."""
 _OVER_A_MONTH = 1.5
-_MOST_SHOCKS = 0.5
-"""The most that the chance of a jump can be in one long period."""
 
 
 class MonthlyClaims(NamedTuple):
@@ -92,19 +92,24 @@ class CalendarState:
         variances = ((self.covariance @ terms.T) * terms.T).sum(axis=-2)
         return np.tensordot(self.weights, np.exp(self.mean @ terms.T + variances / 2), 2)
 
-    def merged(self) -> CalendarState:
-        """With one Gaussian for each process that is still in the running."""
-        log_weight = np.logaddexp.reduce(self.log_weight, axis=1, keepdims=True)
-        kept: Ints = np.flatnonzero(log_weight > log_weight.max() + _HOPELESS)
-        shares, means = np.exp(self.log_weight - log_weight)[kept, None], self.mean[kept]
+    def merged(self, regimes: int = 1) -> CalendarState:
+        """The processes that are still in the running, with one Gaussian each, or one for each of the last regimes."""
+        by_process = self.log_weight.max(axis=1)
+        kept: Ints = np.flatnonzero(by_process > by_process.max() + _HOPELESS)
+        log_weights, means, covariances = (
+            values[kept].reshape(len(kept), regimes, -1, *values.shape[2:])
+            for values in (self.log_weight, self.mean, self.covariance)
+        )
+        log_weight = np.logaddexp.reduce(log_weights, axis=2)
+        shares = np.exp(log_weights - log_weight[..., None])[:, :, None]
         mean = shares @ means
-        within = (shares @ self.covariance[kept].reshape(*means.shape[:2], -1)).reshape(*mean.shape, -1)
-        between = ((means - mean).swapaxes(1, 2) * shares) @ (means - mean)
+        within = (shares @ covariances.reshape(*means.shape[:3], -1)).reshape(*log_weight.shape, *covariances.shape[3:])
+        between = ((means - mean).swapaxes(2, 3) * shares) @ (means - mean)
         processes, record = self.processes.take(kept), self.shock_record[kept]
-        return CalendarState(processes, log_weight[kept], mean, within + between[:, None], record)
+        return CalendarState(processes, log_weight, mean[:, :, 0], within + between, record)
 
     def advanced(self, span: float) -> CalendarState:
-        """A merged state one period on, split by regime.
+        """One period on, with each branch split by regime; the new regime varies slowest.
 
         A period of many months has as many steps and chances of a jump, and its noise and episodes average out.
         """
@@ -119,11 +124,14 @@ class CalendarState:
         mean[..., EPISODE] -= (processes.episode**2 * (1 - persistence[1]) / 2)[:, None]
 
         noise, step, chances = _over_span(*processes.common_variances(), self.shock_chances, span)
-        mean, covariance = (np.repeat(values, chances.shape[1], axis=1) for values in (mean, covariance))
+        noise, step, chances = (np.repeat(values, mean.shape[1], axis=1) for values in (noise, step, chances))
+        log_weight, mean, covariance = (
+            np.concatenate([values] * len(REGIMES), axis=1) for values in (self.log_weight, mean, covariance)
+        )
         mean[..., NOISE], covariance[..., NOISE, NOISE] = -noise / 2, noise
         mean[..., LEVELS] -= step[..., None] / 2
         covariance[..., LEVELS, LEVELS] += step[..., None, None]
-        return replace(self, log_weight=self.log_weight + log_or_floor(chances), mean=mean, covariance=covariance)
+        return replace(self, log_weight=log_weight + log_or_floor(chances), mean=mean, covariance=covariance)
 
     def updated(self, series: int, count: float, expected: float, terms: Floats, span: float) -> CalendarState:
         """By one series' claims, after its own step. That too may be a shock, and those branches are merged at once.
@@ -166,8 +174,7 @@ class CalendarState:
 
 def _over_span(noise: Floats, step: Floats, chances: Floats, span: float) -> tuple[Floats, Floats, Floats]:
     """From a month's variances and chances by regime, of which the first is the ordinary one."""
-    shocks = np.minimum(chances[:, 1:] * span, _MOST_SHOCKS * (span > 1) + chances[:, 1:] * (span == 1))
-    shocks *= np.minimum(divide(np.full(len(shocks), 1 - 1e-9), shocks.sum(axis=1), 1.0), 1)[:, None]
+    shocks = chances[:, 1:] * span / (1 + (1 - chances[:, :1]) * (span - 1))  # their odds grow with the span
     return noise / span, step + step[:, :1] * (span - 1), np.column_stack([1 - shocks.sum(axis=1), shocks])
 
 
@@ -192,10 +199,11 @@ def filter_calendar(claims: MonthlyClaims, priors: CalendarPriors) -> CalendarEf
         terms[:, SEASON] = season_terms(np.array(period + 1 - len(started))) * (span == 1)
         for series, row in enumerate(terms):
             row[state_of(series)] = 1, *claims.trend_terms[series, period]
-        state = state.merged().advanced(span)
+        state = (state.merged() if state.series > 1 else state).advanced(span)
         foreseen[:, period] = state.expected_multiplier(terms)
         for series, row in enumerate(terms):
             state = state.updated(series, claims.actual[series, period], claims.expected[series, period], row, span)
+        state = state.merged(len(REGIMES)) if state.series == 1 else state
         state = state.with_month_on_record() if span == 1 else state
         filtered[:, period] = state.expected_multiplier(terms)
     return CalendarEffect(state, foreseen, filtered)

@@ -57,8 +57,9 @@ class FutureEffects:
     """Series × (common state, then the series' own) × strata × periods."""
     further_terms: tuple[Floats, ...]
     """For each series: its v's × strata × periods."""
-    beyond_terms: Floats
+    beyond_sd: Floats
     """Strata × periods. One draw serves all series, since what is unseen may be a cause that they share."""
+    beyond_share: float
     movement: Movement
 
     @classmethod
@@ -79,7 +80,7 @@ class FutureEffects:
         # The episode's mean goes back to −variance / 2, and its future steps have the mean 1.
         of_episodes = -(processes.episode[:, None] ** 2) * (fading**2 - fading) / 2
         age = effects.priors.age
-        beyond_terms = -age.beyond * np.expm1(-age.beyond_slope * units.beyond / max(age.beyond, TINY))
+        beyond_sd = -age.beyond * np.expm1(-age.beyond_slope * units.beyond / max(age.beyond, TINY))
         log_expected, centres, state_terms, further_terms = [], [], [], []
         for series, own in enumerate(effects.by_series):
             parts = np.r_[:COMMON, state_of(series)]
@@ -95,7 +96,7 @@ class FutureEffects:
             log_mean += own.log_age_effect(units.age_terms) - steady_level - steady_tilt * own.tilt(units.age_terms)
             log_mean += np.log(_or_one(units.band_shares @ (own.band_multipliers / units.band_multipliers)))
             drawn = _variance(terms, roots[:, parts] @ roots[:, parts].swapaxes(1, 2))
-            drawn += (loadings[..., TRENDS:] ** 2).sum(axis=-1) + beyond_terms**2
+            drawn += (loadings[..., TRENDS:] ** 2).sum(axis=-1)
             log_expected.append(np.minimum(log_mean, _LARGEST_LOG))
             centres.append(log_expected[-1] - drawn / 2)
             state_terms.append(np.moveaxis(terms, -1, 0))
@@ -107,7 +108,8 @@ class FutureEffects:
             roots,
             np.array(state_terms, dtype=np.float32),
             tuple(further_terms),
-            beyond_terms.astype(np.float32),
+            beyond_sd.astype(np.float32),
+            age.beyond_share,
             Movement(processes, state.shock_chances[process], state.series, units.months_ahead, units.overlap),
         )
 
@@ -115,11 +117,13 @@ class FutureEffects:
         """Series × draws × strata × periods."""
         branch = rng.choice(len(self.weights), count, p=self.weights)
         state = (self.roots[branch] @ rng.standard_normal((count, self.roots.shape[-1], 1)))[..., 0].astype(np.float32)
-        logs = self.centres[branch].swapaxes(0, 1) + rng.standard_normal((count, 1, 1), np.float32) * self.beyond_terms
+        logs = self.centres[branch].swapaxes(0, 1)
         for series, further in enumerate(self.further_terms):
             logs[series] += np.tensordot(state[:, np.r_[:COMMON, state_of(series)]], self.state_terms[series], 1)
             logs[series] += np.tensordot(rng.standard_normal((count, len(further)), np.float32), further, 1)
-        return np.exp(np.minimum(logs, _LARGEST_LOG)) * self.movement.draw(rng, branch)[:, :, None]
+        in_doubt = np.exp(rng.standard_normal((count, 1, 1), np.float32) * self.beyond_sd - self.beyond_sd**2 / 2)
+        beyond = 1 + self.beyond_share * (in_doubt - 1)
+        return np.exp(np.minimum(logs, _LARGEST_LOG)) * beyond * self.movement.draw(rng, branch)[:, :, None]
 
 
 def _common_terms(effects: FleetEffects, units: FutureUnits) -> Floats:

@@ -63,10 +63,13 @@ class AgePriors:
     """Chosen by the real fleets' backtests: where the calendar moves, it says little of a Weibull's shape."""
     bend: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.7, 1.0: 0.3})
     """A further slope among the older units. A judgement, checked on simulated fleets of the wrong family."""
-    beyond: float = 0.8
-    """Of the log hazard itself, far past the ages seen. A judgement, checked on simulated fleets with late wear-out."""
-    beyond_slope: float = 1.2
+    beyond: float = 1.3
+    """Of the log of the part of the hazard that is in doubt, far past the ages seen."""
+    beyond_slope: float = 2.0
     """How fast that doubt grows just past them. Wear-out that has barely begun steepens a hazard by 2 or 3."""
+    beyond_share: float = 0.5
+    """That part. The rest is a floor, so the hazard can turn up much further than down, as real fleets' do. All three
+    are judgements, checked on the real fleets and on simulated ones with late wear-out."""
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from tests.support.fleets import estimates, fitted, forecast_of, simulated, weibull
 from warranty_core.experience import Dynamics, History, Months
+from warranty_core.experience.priors import PRIORS
 from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.fleet import Warranty
 from warranty_core.models import lifetime
 from warranty_core.models.options import FitOptions
+from warranty_core.prediction.forecast import ForecastOptions, project
 
 MONTHS = Months.regular(1, 36, 24)
 
@@ -43,13 +47,66 @@ def test_a_jump_three_months_ago_is_followed(factor):
     assert abs(on.total.expected[-1] - actual) < abs(off.total.expected[-1] - actual) / 3
 
 
-def test_a_steady_fleet_pays_little():
-    widths = []
+def test_intervals_narrow_as_a_fleet_proves_steady():
+    def cost_of_caution(months, units):
+        widths = []
+        for seed in range(3):
+            _, on, off = drifting(simulated(seed, units, (-months, 0), {"all": weibull(1.2, 250)}), 12)
+            widths.append([(one.total.upper - one.total.lower)[-1] / on.total.expected[-1] for one in (on, off)])
+        return np.median(np.subtract(*np.transpose(widths)))
+
+    assert cost_of_caution(6, 20_000) > 2 * cost_of_caution(36, 20_000) > 0
+
+
+def test_a_steady_fleet_is_expected_to_go_on_as_it_has():
+    errors = []
     for seed in range(4):
         _, on, off = drifting(fleet_with(seed), 12)
-        assert on.total.expected[-1] == pytest.approx(off.total.expected[-1], rel=0.04)
-        widths.append((on.total.upper - on.total.lower)[-1] / (off.total.upper - off.total.lower)[-1])
-    assert np.median(widths) < 1.3
+        errors.append(on.total.expected[-1] / off.total.expected[-1] - 1)
+    assert np.abs(errors).max() < 0.04
+
+
+def test_widening_does_not_raise_the_expected_value():
+    """On a young fleet, whose future is mostly the priors'."""
+    fit = fitted(simulated(0, 20_000, (-6, 0), {"all": weibull(1.2, 250)}).fleet())
+    history, future = History.of(fit, MONTHS), project(fit, ForecastOptions(np.arange(25.0)))
+    wider = replace(PRIORS, age=replace(PRIORS.age, beyond=1.5))
+    usual, wide = (Dynamics.estimate(fit, history, priors=priors).over(future) for priors in (PRIORS, wider))
+    np.testing.assert_allclose(wide.expected, usual.expected)
+
+    weights = future.expected[0] / future.expected[0].sum()
+    totals = (usual.draw(np.random.default_rng(0), 20_000)[0] * weights[:, None]).sum(axis=(0, 2, 3))
+    assert totals.std() > 0.4
+    assert totals.mean() == pytest.approx((usual.expected * weights).sum(), abs=4 * stats.sem(totals))
+
+
+def test_an_odd_month_may_pass_or_last_and_the_next_two_decide():
+    def against_steady(last_months):
+        def effect(month, _):
+            return last_months[month] if -len(last_months) <= month < 0 else 1.0
+
+        total = drifting(fleet_with(effect=effect))[1].total
+        return np.array(total[:3])[:, -1] / steady
+
+    steady = drifting(fleet_with())[1].total.expected[-1]
+    _, lower, upper = against_steady([2])
+    assert lower < 1
+    assert upper > 2
+    assert against_steady([2, 1, 1]) == pytest.approx(1, abs=0.3)
+    assert against_steady([2, 1, 1])[0] == pytest.approx(1, abs=0.1)
+    assert against_steady([2, 2, 2])[0] == pytest.approx(2, rel=0.1)
+
+
+def test_a_long_past_counts_in_long_periods():
+    """The rate doubled six years ago, before the months that are followed one by one."""
+    life = {"all": stats.expon(scale=3000)}
+    units = simulated(0, 20_000, (-200, -190), life, effect=lambda month, _: 1 + (month >= -72), future_months=12)
+    fit = fitted(units.fleet(), "exponential")
+    history = History.of(fit, Months.regular(1, 200, 12))
+    assert history.counts.actual.sum() == fit.fleet.failures().sum()
+    assert history.actual.shape[-1] == 60
+    expected = forecast_of(fit, dynamics=Dynamics.estimate(fit, history)).total.expected[-1]
+    assert expected == pytest.approx(fit.fleet.count[~fit.fleet.failed].sum() * 24 / 3000, rel=0.1)
 
 
 def test_seasons_are_carried_forward():
