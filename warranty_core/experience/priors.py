@@ -59,7 +59,7 @@ class CalendarPriors:
 class AgePriors:
     """Sizes of slopes in log age."""
 
-    tilt: float = 0.5
+    tilt: float = 0.8
     """Chosen by the real fleets' backtests: where the calendar moves, it says little of a Weibull's shape."""
     bend: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.7, 1.0: 0.3})
     """A further slope among the older units. A judgement, checked on simulated fleets of the wrong family."""
