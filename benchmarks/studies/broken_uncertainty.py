@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
-from warranty_core.experience.cohorts import CohortEffects
 
 from benchmarks.tables import print_table
 from tests.warranty_core.prediction import test_coverage as tests
-from warranty_core.experience import calendar
+from warranty_core.experience import movement, series
+from warranty_core.experience.future import FutureEffects
 from warranty_core.models import lifetime, selection
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.waits.delay import ReportingDelay
@@ -32,6 +32,10 @@ def altered(owner: object, name: str, change: Callable[..., Any]) -> AbstractCon
 
 def at_their_mean(draws: np.ndarray) -> np.ndarray:
     return np.repeat(draws.mean(axis=0, keepdims=True), len(draws), axis=0)
+
+
+def as_expected(drawn: np.ndarray, effects: FutureEffects, *_: object) -> np.ndarray:
+    return np.broadcast_to(effects.expected[:, None], drawn.shape)
 
 
 def only_the_leader(trials: list[selection.Trial], *_: object) -> list[selection.Trial]:
@@ -52,14 +56,16 @@ BREAKAGES = (
         tests.few_failures_so_far,
     ),
     Breakage("distribution", altered(selection, "weigh", only_the_leader), tests.families_that_agree_so_far),
+    Breakage("calendar", altered(FutureEffects, "draw", as_expected), tests.wandering_rate),
     Breakage(
-        "calendar",
-        altered(calendar.CalendarEffect, "draw", lambda drawn, *_: (at_their_mean(drawn[0]), drawn[1])),
-        tests.wandering_rate,
+        "calendar's future steps",
+        patch.object(movement, "_MONTHS_OF_WANDERING", 1e-3),
+        tests.steps_still_to_come,
     ),
-    Breakage("calendar's future steps", patch.object(calendar, "_STEPS_PER_MONTH", 0.0), tests.steps_still_to_come),
     Breakage(
-        "ship month", altered(CohortEffects, "draw", lambda drawn, *_: np.ones_like(drawn)), tests.untried_ship_month
+        "ship month",
+        altered(series, "_directions", lambda directions, *_: directions * (np.arange(directions.shape[1]) == 0)),
+        tests.untried_ship_month,
     ),
     Breakage("lag", altered(SalesLag, "draw", lambda drawn, *_: np.zeros_like(drawn)), tests.few_quick_sales),
     Breakage("delay", altered(ReportingDelay, "draw", lambda drawn, *_: np.zeros_like(drawn)), tests.few_known_delays),

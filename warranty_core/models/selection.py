@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Floats
-from warranty_core.distributions import DISTRIBUTIONS, Distribution, LocationScale, Parameter, Weibull
+from warranty_core.distributions import DISTRIBUTIONS, Distribution, LocationScale, Lognormal, Parameter, Weibull
 from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.fitting.estimation import Estimate, Problem, estimate
 from warranty_core.fitting.life_table import LifeLikelihood, require_failures, rough_level
@@ -40,6 +40,9 @@ _NOTABLY_BORROWED = 0.2
 _ODDS_PER_EXTRA_PARAMETER = 0.25
 """Prior odds, on top of Akaike's penalty. A judgement: a forecast extrapolates, where a needless parameter costs
 more than it does within the data."""
+_LOGNORMAL_ODDS = 0.1
+"""Prior odds against the others. A young fleet cannot tell it from a Weibull, and its hazard then bends down where real
+fleets' more often turn up. At even odds, a year-old Weibull fleet's reserve is a tenth too low."""
 SMALLEST_WEIGHT = 0.02
 """A distribution with less is dropped: it would cost a bootstrap and a forecast, and hardly move a 90% interval."""
 _FAILURE_DECIMALS = 6
@@ -224,7 +227,7 @@ def _fit(trial: Trial, sample: Sample, mode: int, beliefs: Sequence[Belief]) -> 
 
 
 def weigh(trials: Sequence[Trial], odds: float = _ODDS_PER_EXTRA_PARAMETER) -> list[Trial]:
-    """Akaike weights (Burnham and Anderson, 2002) with prior odds: weight ∝ odds^(extra parameters) exp(−penalty / 2).
+    """Akaike weights (Burnham and Anderson, 2002) with prior odds: weight ∝ odds × exp(−penalty / 2).
 
     The exponential is a Weibull that is sure of its shape. It would add no shape to the average, only confidence, so
     it counts only where nothing else fits. What a family is not yet admitted to goes to the plain ones.
@@ -235,7 +238,9 @@ def weigh(trials: Sequence[Trial], odds: float = _ODDS_PER_EXTRA_PARAMETER) -> l
     eligible = parameter_counts >= min(parameter_counts.max(), PLAIN_PARAMETERS)
     extra_parameters = np.maximum(parameter_counts - PLAIN_PARAMETERS, 0)
     penalties = np.array([trial.penalty for trial in trials])
-    log_weights = np.where(eligible, extra_parameters * np.log(odds) - penalties / 2, -np.inf)
+    is_lognormal = np.array([trial.record.candidate == Lognormal.name for trial in trials])
+    log_odds = extra_parameters * np.log(odds) + is_lognormal * np.log(_LOGNORMAL_ODDS)
+    log_weights = np.where(eligible, log_odds - penalties / 2, -np.inf)
     weights = special.softmax(log_weights)
     if (plain := eligible & (extra_parameters == 0)).any():
         held_back = weights * [1 - trial.admitted for trial in trials]

@@ -35,7 +35,7 @@ class SlicesAndRest:
     modelled: Floats
     rest_actual: Floats
     rest_modelled: Floats
-    dispersion: float = 1.0
+    dispersion: Floats | float = 1.0
     """A count's variance over its mean."""
 
     @property
@@ -102,6 +102,8 @@ def _calendar_month_tests(history: History) -> list[Comparison]:
         return _raked(history.expected, actual, usual[None, :], [ages]).sum(axis=0)
 
     slices = _allowing_for_arrivals(_against_the_usual(actual.sum(axis=0), modelled_given, two_sided=True), history)
+    of_a_stub = 1 / history.in_months(history.counts.period_weights())
+    slices = replace(slices, dispersion=np.maximum(slices.dispersion, of_a_stub))
     return slices.comparisons("calendar_month", history.months.first + np.arange(actual.shape[1]), two_sided=True)
 
 
