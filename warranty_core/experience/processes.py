@@ -48,12 +48,12 @@ class CalendarProcesses:
     @classmethod
     def of(cls, priors: CalendarPriors, series: int) -> CalendarProcesses:
         sizes = (priors.noise, priors.walk, priors.season, priors.apart if series > 1 else {0.0: 1.0})
-        rows = [(priors.steady * chance, 1.0, 0.0, 0.0, season, 0.0) for season, chance in priors.season.items()]
-        rows += [
+        steady = [(priors.steady * chance, 1.0, 0.0, 0.0, season, 0.0) for season, chance in priors.season.items()]
+        moving = [
             ((1 - priors.steady) * np.prod([chance for _, chance in chosen]), 0.0, *(size for size, _ in chosen))
             for chosen in product(*(chances.items() for chances in sizes))
         ]
-        chances, *columns = np.array([row for row in rows if row[0] > 0]).T
+        chances, *columns = np.array([row for row in (*steady, *moving) if row[0] > 0]).T
         return cls(priors, np.log(chances), *columns)
 
     def __len__(self) -> int:
