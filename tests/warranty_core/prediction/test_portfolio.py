@@ -77,8 +77,15 @@ def test_order_does_not_matter_and_cost_follows_the_counts():
 
 
 def test_with_nothing_to_go_by_the_correlation_is_the_priors():
-    one_after_the_other = [MonthlyRecord(first, np.array([9.0, 30, 2]), np.full(3, 8.0)) for first in (600, 612)]
-    assert calendar_correlation(one_after_the_other) == pytest.approx(0.4, abs=0.005)
+    assert calendar_correlation([MonthlyRecord(600, np.zeros(3), np.zeros(3))] * 2) == pytest.approx(0.4, abs=0.005)
+
+
+def test_small_products_whose_sum_is_steady_have_little_in_common():
+    expected = np.full((300, 36), 0.1)
+    steady = [
+        MonthlyRecord(600, *pair) for pair in zip(np.random.default_rng(0).poisson(expected), expected, strict=True)
+    ]
+    assert calendar_correlation(steady) < 0.1
 
 
 @settings(max_examples=30)
