@@ -70,7 +70,7 @@ class CalendarState:
         variances = np.hstack([processes.common_start(), np.tile(of_series, (len(processes), 1))])[:, None]
         mean = np.zeros(variances.shape)
         mean[..., EPISODE] = -variances[..., EPISODE] / 2
-        mean[..., LEVELS] = -(processes.season[:, None, None] ** 2) / 2
+        mean[..., LEVELS] = -(priors.level**2 + processes.season[:, None, None] ** 2) / 2
         covariance = variances[..., None] * np.eye(variances.shape[-1])
         record = priors.shock_months * processes.shock_chances
         return cls(processes, processes.log_prior[:, None], mean, covariance, record)

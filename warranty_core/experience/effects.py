@@ -16,6 +16,9 @@ from warranty_core.experience.ship_months import DesignChange, ShipBands
 from warranty_core.experience.steady import SteadyPosterior, steady_posterior
 from warranty_core.experience.within_months import EffectPrior
 
+_CLAIMS_FOR_HALF_A_SAY = 4.0
+"""See `FleetEffects.say`. With it, the mean error is under 2% on steady fleets of any size."""
+
 
 @dataclass(frozen=True)
 class FleetEffects:
@@ -55,6 +58,16 @@ class FleetEffects:
             for actual, expected, effects in zip(counts.actual, counts.expected, by_series, strict=True)
         )
         return cls(priors, by_series, steady, claims, filter_calendar(claims, priors.calendar))
+
+    @property
+    def say(self) -> float:
+        """The weight of the calendar and the age curve in the expected value: n² / (n² + 4²) for n claims.
+
+        A claim or two only rule out the wildest fleets that the priors allow, and those hold much of the priors' mean.
+        At full weight that takes a tenth off a very small product, and so off a portfolio of hundreds of them.
+        """
+        claims = (self.claims.actual.sum() + self.claims.expected.sum()) / 2
+        return float(claims**2 / (claims**2 + _CLAIMS_FOR_HALF_A_SAY**2))
 
     def without_latest(self, periods: int) -> FleetEffects:
         """As if the totals of these last periods had not been seen."""

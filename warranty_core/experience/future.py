@@ -94,6 +94,7 @@ class FutureEffects:
             log_mean += (_variance(today, covariance[:, parts][..., parts]) / 2 + of_episodes)[:, None]
             steady_level, steady_tilt = effects.steady[series].mean
             log_mean += own.log_age_effect(units.age_terms) - steady_level - steady_tilt * own.tilt(units.age_terms)
+            log_mean *= effects.say
             log_mean += np.log(_or_one(units.band_shares @ (own.band_multipliers / units.band_multipliers)))
             drawn = _variance(terms, roots[:, parts] @ roots[:, parts].swapaxes(1, 2))
             drawn += (loadings[..., TRENDS:] ** 2).sum(axis=-1)

@@ -30,11 +30,12 @@ def steady_posterior(actual: Floats, expected: Floats, tilt: Floats, prior_varia
     be undone. A lot means that it could not follow its claims, as with a forced exponential or a mode that is pooled
     with others. Then the mean fades to 0, which leaves the effects to correct the fit.
     """
+    prior_mean = np.array([-prior_variances[0] / 2, 0])  # the level's multiplier has the mean 1
     terms, mode = np.stack([np.ones(tilt.size), tilt.ravel()]), np.zeros(2)
     for _ in range(_MOST_ROUNDS):
         due = expected.ravel() * np.exp(mode @ terms)
         precision = (terms * due) @ terms.T + np.diag(1 / prior_variances)
-        step = np.linalg.solve(precision, terms @ (actual.ravel() - due) - mode / prior_variances)
+        step = np.linalg.solve(precision, terms @ (actual.ravel() - due) - (mode - prior_mean) / prior_variances)
         mode = mode + step / max(np.abs(step).max(), 1)
         if np.abs(step).max() < _SETTLED:
             break

@@ -44,7 +44,7 @@ def particle_filter(actual, expected, priors, rng, particles=200_000):
         return draw < factor * priors.outlier_chance, draw > 1 - factor * priors.jump_chance
 
     slope_sd, episode_sd = priors.slope_per_walk * walk, priors.episode_per_noise * noise
-    levels = rng.normal(-(season**2) / 2, priors.level, (series, particles))
+    levels = rng.normal(-(priors.level**2 + season**2) / 2, priors.level, (series, particles))
     slope, episode = rng.normal(0, slope_sd, particles), mean_one(episode_sd**2, particles)
     waves, log_evidence = season * np.sqrt([[0.8], [0.8], [0.2], [0.2]]) * rng.normal(size=(4, particles)), 0.0
     for month in range(actual.shape[1]):
@@ -121,7 +121,7 @@ def test_the_steady_posterior_agrees_with_a_grid():
     tilt, expected, actual = np.array([-1.0, 0.0, 0.6]), np.array([3.0, 4.0, 5.0]), np.array([2.0, 4.0, 8.0])
     level, slope = np.mgrid[-3:3:0.01, -3:3:0.01].reshape(2, -1)
     log_posterior = stats.poisson.logpmf(actual, expected * np.exp(level[:, None] + slope[:, None] * tilt)).sum(axis=1)
-    weights = special.softmax(log_posterior - level**2 / 2 - 2 * slope**2)
+    weights = special.softmax(log_posterior - (level + 0.5) ** 2 / 2 - 2 * slope**2)
     found = steady_posterior(actual, expected, tilt, np.array([1.0, 0.25]))
     np.testing.assert_allclose(found.mean, [weights @ level, weights @ slope], atol=0.005)
     np.testing.assert_allclose(found.covariance, np.cov([level, slope], aweights=weights), atol=0.005)
