@@ -1,10 +1,9 @@
 """The calendar's effect on each series, filtered month by month from actual against expected claims.
 
 This is a multi-process dynamic model with Poisson counts (see `processes`). A month splits each process's Gaussian
-state by whether the month is ordinary, an outlier or a jump. Each branch is updated by the counts, and weighed by how
-well it foresaw them. Branches are merged, by their mean and covariance, once the next month has had its say on them;
-with several series, for speed, just before. The last month's are always kept apart, since nothing has yet told whether
-an odd month will pass or last.
+state by whether the month is ordinary or has a shock. Each branch is updated by the counts, and weighed by how well it
+foresaw them. Branches are merged once the next month has had its say on them; with several series, for speed, just
+before. The last month's are never merged, since nothing has yet told whether an odd month will pass or last.
 """
 
 from __future__ import annotations
@@ -15,20 +14,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Floats, Ints, log_or_floor
+from warranty_core.arrays import Floats, Ints, divide, log_or_floor
 from warranty_core.experience.counts import NO_EXPOSURE
 from warranty_core.experience.poisson import update_by_count
 from warranty_core.experience.priors import CalendarPriors
 from warranty_core.experience.processes import (
     COMMON,
     EPISODE,
+    JUMP,
     LEVELS,
     NOISE,
+    OUTLIER,
     PER_SERIES,
-    REGIMES,
     SEASON,
     SLOPE,
     CalendarProcesses,
+    PeriodRegimes,
     season_terms,
     state_of,
 )
@@ -36,6 +37,10 @@ from warranty_core.experience.processes import (
 _HOPELESS = np.log(1e-6)
 """A process that falls this far behind the best is dropped, for speed. If the fleet then changes, shocks follow it."""
 _OVER_A_MONTH = 1.5
+_SUSPECTS = 2
+"""In each month, shocks of their own are tried for this many series: those furthest from what was foreseen."""
+_MOST_BRANCHES = 250
+"""More would only cost time and memory: each stands for under 0.4% of the weight."""
 
 
 class MonthlyClaims(NamedTuple):
@@ -49,6 +54,14 @@ class MonthlyClaims(NamedTuple):
     """Series × trends."""
     spans: Floats
     """Of the periods, in months."""
+
+    def gathered(self, months: int) -> MonthlyClaims:
+        """For a record that comes so many months at a time: each lot is one observation, in its last month."""
+        monthly, period = self.spans < _OVER_A_MONTH, np.arange(len(self.spans))
+        summing = np.eye(len(period))[period + monthly * (period[::-1] % months)]
+        expected = self.expected @ summing
+        terms = divide(summing.T @ (self.expected[..., None] * self.trend_terms), expected[..., None])
+        return self._replace(actual=self.actual @ summing, expected=expected, trend_terms=terms)
 
 
 @dataclass(frozen=True)
@@ -70,7 +83,7 @@ class CalendarState:
         variances = np.hstack([processes.common_start(), np.tile(of_series, (len(processes), 1))])[:, None]
         mean = np.zeros(variances.shape)
         mean[..., EPISODE] = -variances[..., EPISODE] / 2
-        mean[..., LEVELS] = -(priors.level**2 + processes.season[:, None, None] ** 2) / 2
+        mean[..., LEVELS] = -(priors.level**2) / 2
         covariance = variances[..., None] * np.eye(variances.shape[-1])
         record = priors.shock_months * processes.shock_chances
         return cls(processes, processes.log_prior[:, None], mean, covariance, record)
@@ -105,14 +118,37 @@ class CalendarState:
         mean = shares @ means
         within = (shares @ covariances.reshape(*means.shape[:3], -1)).reshape(*log_weight.shape, *covariances.shape[3:])
         between = ((means - mean).swapaxes(2, 3) * shares) @ (means - mean)
-        processes, record = self.processes.take(kept), self.shock_record[kept]
-        return CalendarState(processes, log_weight, mean[:, :, 0], within + between, record)
+        mean, covariance = mean[:, :, 0], within + between
+        # Between "as before" and "gone", one Gaussian is so wide that its mean rate would lie far above both.
+        log_rates, merged_log_rate = (
+            _log_mean_levels(*moments) for moments in ((means, covariances), (mean, covariance))
+        )
+        top = log_rates.max(axis=2)
+        rate = (shares @ np.exp(log_rates - top[:, :, None]))[:, :, 0]
+        mean[..., LEVELS] += top + log_or_floor(rate) - merged_log_rate
+        return CalendarState(self.processes.take(kept), log_weight, mean, covariance, self.shock_record[kept])
+
+    def flattened(self) -> CalendarState:
+        """With each branch as a process of its own. The light ones are thinned by systematic resampling."""
+        weights, least = self.weights.ravel(), 1 / _MOST_BRANCHES
+        light = np.cumsum(weights * (weights < least))
+        weights = np.where(weights < least, least * np.diff(np.round(light / least), prepend=0), weights)
+        process, regime = np.divmod(kept := np.flatnonzero(weights), self.log_weight.shape[1])
+        log_weight = np.log(weights[kept]) + special.logsumexp(self.log_weight)
+        moments = (values[process, regime][:, None] for values in (self.mean, self.covariance))
+        return CalendarState(self.processes.take(process), log_weight[:, None], *moments, self.shock_record[process])
+
+    def with_seasons_begun(self) -> CalendarState:
+        """Long periods show the year's mean rate. The level lies below it by half the seasons' variance, which the
+        prior gives only to within about itself."""
+        below = self.processes.season[:, None, None] ** 2 / 2
+        mean, covariance = self.mean.copy(), self.covariance.copy()
+        mean[..., LEVELS] -= below + below**2 / 2
+        covariance[..., LEVELS, LEVELS] += below[..., None] ** 2
+        return replace(self, mean=mean, covariance=covariance)
 
     def advanced(self, span: float) -> CalendarState:
-        """One period on, with each branch split by regime; the new regime varies slowest.
-
-        A period of many months has as many steps and chances of a jump, and its noise and episodes average out.
-        """
+        """One period on, before its noise and steps. Of a long period's slope, only a month's worth is counted."""
         processes, priors = self.processes, self.processes.priors
         transition = np.eye(self.mean.shape[-1])
         transition[LEVELS, SLOPE] = 1
@@ -122,60 +158,46 @@ class CalendarState:
         covariance[..., SLOPE, SLOPE] += (processes.slope**2 * (1 - persistence[0] ** 2))[:, None]
         covariance[..., EPISODE, EPISODE] += (processes.episode**2 * (1 - persistence[1] ** 2))[:, None]
         mean[..., EPISODE] -= (processes.episode**2 * (1 - persistence[1]) / 2)[:, None]
+        return replace(self, mean=mean, covariance=covariance)
 
-        noise, step, chances = _over_span(*processes.common_variances(), self.shock_chances, span)
-        noise, step, chances = (np.repeat(values, mean.shape[1], axis=1) for values in (noise, step, chances))
+    def split(self, regimes: PeriodRegimes) -> CalendarState:
+        """Each branch under each regime, which varies slowest."""
+        count, branches = regimes.chance.shape[1], self.log_weight.shape[1]
+        chance, noise, step, own_step = (
+            np.repeat(values, branches, axis=1)
+            for values in (regimes.chance, regimes.noise, regimes.step, regimes.own_step)
+        )
         log_weight, mean, covariance = (
-            np.concatenate([values] * len(REGIMES), axis=1) for values in (self.log_weight, mean, covariance)
+            np.concatenate([values] * count, axis=1) for values in (self.log_weight, self.mean, self.covariance)
         )
         mean[..., NOISE], covariance[..., NOISE, NOISE] = -noise / 2, noise
-        mean[..., LEVELS] -= step[..., None] / 2
-        covariance[..., LEVELS, LEVELS] += step[..., None, None]
-        return replace(self, log_weight=log_weight + log_or_floor(chances), mean=mean, covariance=covariance)
+        mean[..., LEVELS] -= (step[..., None] + own_step) / 2
+        covariance[..., LEVELS, LEVELS] += step[..., None, None] + own_step[..., None] * np.eye(self.series)
+        return replace(self, log_weight=log_weight + log_or_floor(chance), mean=mean, covariance=covariance)
 
-    def updated(self, series: int, count: float, expected: float, terms: Floats, span: float) -> CalendarState:
-        """By one series' claims, after its own step. That too may be a shock, and those branches are merged at once.
-
-        With c the state's covariance with the log rate and q the variance of the step, a branch moves along
-        a = c + q e, where e marks the series' level. So all of them move in the plane of c and e.
-        """
-        level, processes = state_of(series).start, self.processes
-        own = (*processes.mode_variances(), processes.mode_shock_chances)
-        alone = (np.zeros((1, 1)), np.zeros((1, 1)), np.ones((1, 1)))  # the only series has no movement of its own
-        noise, step, chances = (part.T[..., None] for part in (_over_span(*own, span) if self.series > 1 else alone))
+    def updated(self, count: float, expected: float, terms: Floats, own_noise: Floats) -> CalendarState:
+        """By one series' claims, whose log rate is terms · state and a noise with this variance by regime."""
+        noise = np.repeat(own_noise, self.log_weight.shape[1] // own_noise.shape[1], axis=1)
         with_rate = self.covariance @ terms
-        mean, variance = self.mean @ terms - (noise + step) / 2, with_rate @ terms + noise + step
-        if expected > NO_EXPOSURE:
-            log_evidence, pull, precision = update_by_count(count, expected, mean, variance)
-        else:
-            log_evidence = pull = precision = np.zeros(variance.shape)
-        log_branches = log_or_floor(chances) + log_evidence
-        log_evidence = np.logaddexp.reduce(log_branches, axis=0)
-        shares = np.exp(log_branches - log_evidence)
-
-        plane = np.stack([with_rate, np.zeros_like(with_rate)], axis=-2)
-        plane[..., 1, level] = 1
-        along = np.stack(np.broadcast_arrays(np.ones_like(pull), step), axis=-1)
-        moves = np.stack([pull, step * (pull - 0.5)], axis=-1)
-        move = (shares[..., None] * moves).sum(axis=0)
-        change = np.einsum("b...,b...i,b...j->...ij", shares, moves - move, moves - move)
-        change -= np.einsum("b...,b...i,b...j->...ij", shares * precision, along, along)
-        change[..., 1, 1] += (shares * step).sum(axis=0)
+        update = update_by_count(count, expected, self.mean @ terms - noise / 2, with_rate @ terms + noise)
+        lost = (with_rate * update.precision[..., None])[..., None] * with_rate[..., None, :]
         return replace(
             self,
-            log_weight=self.log_weight + log_evidence,
-            mean=self.mean + (move[..., None] * plane).sum(axis=-2),
-            covariance=self.covariance + plane.swapaxes(-1, -2) @ (change @ plane),
+            log_weight=self.log_weight + update.log_evidence,
+            mean=self.mean + with_rate * update.pull[..., None],
+            covariance=np.subtract(self.covariance, lost, out=lost),
         )
 
-    def with_month_on_record(self) -> CalendarState:
-        return replace(self, shock_record=self.shock_record + special.softmax(self.log_weight, axis=1))
+    def with_month_on_record(self, regimes: int) -> CalendarState:
+        """A month with a shock to one mode counts as an ordinary one."""
+        shares = special.softmax(self.log_weight, axis=1).reshape(len(self.processes), regimes, -1).sum(axis=2)
+        shocks = shares[:, [OUTLIER, JUMP]]
+        return replace(self, shock_record=self.shock_record + np.column_stack([1 - shocks.sum(axis=1), shocks]))
 
 
-def _over_span(noise: Floats, step: Floats, chances: Floats, span: float) -> tuple[Floats, Floats, Floats]:
-    """From a month's variances and chances by regime, of which the first is the ordinary one."""
-    shocks = chances[:, 1:] * span / (1 + (1 - chances[:, :1]) * (span - 1))  # their odds grow with the span
-    return noise / span, step + step[:, :1] * (span - 1), np.column_stack([1 - shocks.sum(axis=1), shocks])
+def _log_mean_levels(mean: Floats, covariance: Floats) -> Floats:
+    """log E[exp(level)], by series."""
+    return (mean + np.diagonal(covariance, axis1=-2, axis2=-1) / 2)[..., LEVELS]
 
 
 class CalendarEffect(NamedTuple):
@@ -188,22 +210,38 @@ class CalendarEffect(NamedTuple):
 
 
 def filter_calendar(claims: MonthlyClaims, priors: CalendarPriors) -> CalendarEffect:
-    """Seasons are counted from the last period, which is month 0."""
     state = CalendarState.before_any_record(claims.trend_variances, priors)
     foreseen, filtered = np.ones((2, *claims.actual.shape))
-    started = np.cumsum(claims.expected.sum(axis=0)) > NO_EXPOSURE
-    for period in np.flatnonzero(started):
-        span = float(claims.spans[period]) if claims.spans[period] > _OVER_A_MONTH else 1.0
-        terms = np.zeros((state.series, state.mean.shape[-1]))
-        terms[:, NOISE] = terms[:, EPISODE] = 1
-        terms[:, SEASON] = season_terms(np.array(period + 1 - len(started))) * (span == 1)
-        for series, row in enumerate(terms):
-            row[state_of(series)] = 1, *claims.trend_terms[series, period]
-        state = (state.merged() if state.series > 1 else state).advanced(span)
+    last, in_months = len(claims.spans) - 1, claims.spans < _OVER_A_MONTH
+    periods = np.flatnonzero(np.cumsum(claims.expected.sum(axis=0)) > NO_EXPOSURE)
+    for period in periods:
+        span = 1.0 if in_months[period] else float(claims.spans[period])
+        if in_months[period] and (period == periods[0] or not in_months[period - 1]):
+            state = state.with_seasons_begun()
+        if claims.spans[period] < 1 and period == last:  # a stub says too little about the month before it
+            state = state.flattened()
+        elif state.series > 1:
+            state = state.merged()
+        state, terms = state.advanced(span), _terms(claims, period, state.mean.shape[-1], in_months[period])
         foreseen[:, period] = state.expected_multiplier(terms)
-        for series, row in enumerate(terms):
-            state = state.updated(series, claims.actual[series, period], claims.expected[series, period], row, span)
-        state = state.merged(len(REGIMES)) if state.series == 1 else state
-        state = state.with_month_on_record() if span == 1 else state
+        actual, expected = claims.actual[:, period], claims.expected[:, period]
+        surprise = np.abs(np.sqrt(actual) - np.sqrt(expected * foreseen[:, period]))
+        suspects = np.argsort(-surprise, kind="stable")[: _SUSPECTS * (state.series > 1)]
+        regimes = state.processes.regimes(state.shock_chances, state.series, suspects, span)
+        state = state.split(regimes)
+        for series in np.flatnonzero(expected > NO_EXPOSURE):
+            state = state.updated(actual[series], expected[series], terms[series], regimes.own_noise[..., series])
+        state = state.with_month_on_record(regimes.chance.shape[1]) if in_months[period] else state
+        state = state.merged(regimes.chance.shape[1]) if state.series == 1 and period < last else state
         filtered[:, period] = state.expected_multiplier(terms)
-    return CalendarEffect(state, foreseen, filtered)
+    return CalendarEffect(state if len(periods) else state.with_seasons_begun(), foreseen, filtered)
+
+
+def _terms(claims: MonthlyClaims, period: int, size: int, is_month: bool) -> Floats:
+    """Series × state: what each log rate is the sum of. Seasons are counted from the last period, which is month 0."""
+    terms = np.zeros((len(claims.actual), size))
+    terms[:, NOISE] = terms[:, EPISODE] = 1
+    terms[:, SEASON] = season_terms(np.array(period + 1 - len(claims.spans))) * is_month
+    for series, row in enumerate(terms):
+        row[state_of(series)] = 1, *claims.trend_terms[series, period]
+    return terms

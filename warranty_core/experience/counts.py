@@ -32,6 +32,8 @@ class ClaimCounts:
     """Ship months × periods: the mean over the expected claims."""
     spans: Floats
     """The periods' lengths in months. The early ones may be years long, and the last may be a stub."""
+    months_at_a_time: int = 1
+    """3 or 12 for a chart by quarter or year, whose claims have only been shared out among the months."""
 
     def by_series(self, series_of_mode: Ints) -> ClaimCounts:
         summing = summing_matrix(series_of_mode).toarray()
@@ -42,13 +44,13 @@ class ClaimCounts:
         """With neighbouring ship months taken together."""
         summing, expected = summing_matrix(band_of_cohort, size=bands).toarray(), self.expected.sum(axis=0)
         log_age = divide(summing @ (expected * self.log_age), summing @ expected)
-        return ClaimCounts(summing @ self.actual, summing @ self.expected, log_age, self.spans)
+        return replace(self, actual=summing @ self.actual, expected=summing @ self.expected, log_age=log_age)
 
     def period_weights(self) -> Floats:
         """1, but for a stub of a month.
 
         Claims are booked on working days, so a stub of d days holds d ± b days' worth. Against a count of mean μ that
-        is the dispersion 1 + μ (b / d)², which a quasi-likelihood divides by. It vanishes as the month fills.
+        is the dispersion 1 + μ (b / d)² (1 − its share of the month), which a quasi-likelihood divides by.
         """
         weights, share = np.ones(len(self.spans)), self.spans[-1]
         booking_variance = (_BOOKING_DAYS / (share * _DAYS_IN_MONTH)) ** 2 * max(1 - share, 0)

@@ -51,10 +51,9 @@ class FleetEffects:
             np.array([effects.trend_terms for effects in by_series]),
             np.array([effects.trend_variances for effects in by_series]),
             counts.spans,
-        )
-        prior_variances = np.array([priors.calendar.level, priors.age.tilt]) ** 2
+        ).gathered(counts.months_at_a_time)
         steady = tuple(
-            steady_posterior(actual, expected, effects.tilt(age_terms), prior_variances)
+            steady_posterior(actual, expected, effects.tilt(age_terms), priors)
             for actual, expected, effects in zip(counts.actual, counts.expected, by_series, strict=True)
         )
         return cls(priors, by_series, steady, claims, filter_calendar(claims, priors.calendar))

@@ -18,8 +18,6 @@ from warranty_core.experience.movement import Movement
 from warranty_core.experience.processes import COMMON, EPISODE, NOISE, PER_SERIES, SEASON, SLOPE, season_terms, state_of
 from warranty_core.experience.series import TRENDS
 
-_NEGLIGIBLE = 1e-4
-"""Of the heaviest branch's weight."""
 _LARGEST_LOG = 20.0
 """Keeps a multiplier within single precision."""
 
@@ -64,10 +62,9 @@ class FutureEffects:
 
     @classmethod
     def of(cls, effects: FleetEffects, units: FutureUnits) -> FutureEffects:
-        state, weights = effects.calendar.state, effects.calendar.state.weights
-        process, regime = np.nonzero(weights > _NEGLIGIBLE * weights.max())
-        weights, processes = weights[process, regime] / weights[process, regime].sum(), state.processes.take(process)
-        covariance = state.covariance[process, regime]
+        state = effects.calendar.state.flattened()
+        weights, processes, mean = state.weights[:, 0], state.processes, state.mean[:, 0]
+        covariance = state.covariance[:, 0].copy()
         for series, steady in enumerate(effects.steady):
             level_and_tilt = slice(state_of(series).start, state_of(series).stop - 1)
             covariance[:, level_and_tilt, level_and_tilt] -= steady.covariance
@@ -79,6 +76,9 @@ class FutureEffects:
         fading = units.overlap.T @ processes.priors.episode_persistence**units.months_ahead
         # The episode's mean goes back to −variance / 2, and its future steps have the mean 1.
         of_episodes = -(processes.episode[:, None] ** 2) * (fading**2 - fading) / 2
+        # A period's seasonal multiplier is the mean of its months', which is above that of their mean log.
+        seasons = mean[:, SEASON] @ season_terms(units.months_ahead).T
+        of_seasons = np.log(np.exp(seasons) @ units.overlap) - seasons @ units.overlap
         age = effects.priors.age
         beyond_sd = -age.beyond * np.expm1(-age.beyond_slope * units.beyond / max(age.beyond, TINY))
         log_expected, centres, state_terms, further_terms = [], [], [], []
@@ -90,28 +90,28 @@ class FutureEffects:
             today = np.hstack([common, np.tile(_latest_terms(effects, series), (len(common), 1))])
             today[:, SLOPE] = 0
 
-            log_mean = np.einsum("bp,stp->bst", state.mean[process, regime][:, parts], terms)
-            log_mean += (_variance(today, covariance[:, parts][..., parts]) / 2 + of_episodes)[:, None]
+            log_mean = np.einsum("bp,stp->bst", mean[:, parts], terms)
+            log_mean += (_variance(today, covariance[:, parts][..., parts]) / 2 + of_episodes + of_seasons)[:, None]
             steady_level, steady_tilt = effects.steady[series].mean
             log_mean += own.log_age_effect(units.age_terms) - steady_level - steady_tilt * own.tilt(units.age_terms)
             log_mean *= effects.say
             log_mean += np.log(_or_one(units.band_shares @ (own.band_multipliers / units.band_multipliers)))
             drawn = _variance(terms, roots[:, parts] @ roots[:, parts].swapaxes(1, 2))
             drawn += (loadings[..., TRENDS:] ** 2).sum(axis=-1)
-            log_expected.append(np.minimum(log_mean, _LARGEST_LOG))
-            centres.append(log_expected[-1] - drawn / 2)
+            log_expected.append(np.minimum(log_mean, _LARGEST_LOG).astype(np.float32))
+            centres.append(log_expected[-1] - drawn.astype(np.float32) / 2)
             state_terms.append(np.moveaxis(terms, -1, 0))
             further_terms.append(np.moveaxis(loadings[..., TRENDS:], -1, 0).astype(np.float32, order="C"))
         return cls(
             weights,
-            np.tensordot(np.exp(log_expected), weights, (1, 0)),
-            np.stack(centres, axis=1).astype(np.float32),
+            np.array([np.tensordot(weights, np.exp(logs), 1) for logs in log_expected]),
+            np.stack(centres, axis=1),
             roots,
             np.array(state_terms, dtype=np.float32),
             tuple(further_terms),
             beyond_sd.astype(np.float32),
             age.beyond_share,
-            Movement(processes, state.shock_chances[process], state.series, units.months_ahead, units.overlap),
+            Movement(processes, state.shock_chances, state.series, units.months_ahead, units.overlap),
         )
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:

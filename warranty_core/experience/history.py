@@ -88,7 +88,7 @@ class History:
         # They are shared among its months as the model expects.
         wide = fleet.age_upper - fleet.age > _OVER_A_MONTH * np.diff(months.edges).max()
         spread = counted & wide & ~np.isnan(fleet.reported)
-        counted &= ~spread
+        counted &= ~spread & (when <= _SLIVER * np.diff(months.edges).mean())
         month = np.searchsorted(edges[:-1], when[counted], side="right") - 1
         actual = np.zeros((len(fleet.modes), len(past.cohorts), len(edges) - 1))
         np.add.at(
@@ -103,7 +103,9 @@ class History:
             shares = (np.diff(np.clip(edges, *span)) > _SLIVER * np.diff(edges)) * np.maximum(expected[cohort], 1e-300)
             actual[fleet.mode[cell], cohort] += fleet.count[cell] * shares / shares.sum()
         log_age = divide(past.log_age.sum(axis=0), expected)
-        return cls(months, past.cohorts, ClaimCounts(actual, past.by_mode, log_age, spans))
+        widths = (fleet.age_upper - fleet.age)[spread] / np.diff(months.edges).mean()
+        at_a_time = round(np.median(widths)) if fleet.count[spread].sum() > fleet.count[counted].sum() else 1
+        return cls(months, past.cohorts, ClaimCounts(actual, past.by_mode, log_age, spans, at_a_time))
 
     def in_months(self, by_period: Floats) -> Floats:
         """Without the long periods before `months`."""

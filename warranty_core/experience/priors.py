@@ -5,6 +5,7 @@ Sizes are standard deviations of a log rate, by the month. A mapping gives the p
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -61,6 +62,8 @@ class AgePriors:
 
     tilt: float = 0.8
     """Chosen by the real fleets' backtests: where the calendar moves, it says little of a Weibull's shape."""
+    misfit: float = 16.0
+    """The χ² of a tilt at which a life fit is as likely to be wrong as to be held back by its priors."""
     bend: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.7, 1.0: 0.3})
     """A further slope among the older units. A judgement, checked on simulated fleets of the wrong family."""
     beyond: float = 1.3
@@ -109,7 +112,7 @@ PRIORS = ExperiencePriors()
 
 STEADY = ExperiencePriors(
     CalendarPriors(steady=1.0, season={0.0: 1.0}, rare_shocks=0.0),
-    AgePriors(bend={0.0: 1.0}, beyond=0.0),
+    AgePriors(bend={0.0: 1.0}, beyond=0.0, misfit=math.inf),
     ShipMonthPriors({(0.0, 0.0): 1.0}, change_chance=0.0, rogue_chance=0.0),
 )
 """What a life model assumes. Under these, only an announced change of design moves its forecast."""

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,17 @@ ORDINARY, OUTLIER, JUMP = REGIMES = range(3)
 _IS_OUTLIER, _IS_JUMP = np.eye(len(REGIMES))[[OUTLIER, JUMP]]
 _SHOCK_PER_WALK = 2.0
 """A shock grows with the ordinary movement, so that it stays out of the ordinary on a restless fleet."""
+
+
+class PeriodRegimes(NamedTuple):
+    """Processes × regimes. All but the chance are variances."""
+
+    chance: Floats
+    noise: Floats
+    step: Floats
+    own_noise: Floats
+    """With a last axis of series."""
+    own_step: Floats
 
 
 @dataclass(frozen=True)
@@ -92,6 +104,22 @@ class CalendarProcesses:
         """The same for one series alone."""
         noise, shock = self.apart[:, None] ** 2, self.priors.mode_shock**2
         return noise + _IS_OUTLIER * shock, self.priors.walk_per_apart**2 * noise + _IS_JUMP * shock
+
+    def regimes(self, shock_chances: Floats, series: int, suspects: Ints, span: float) -> PeriodRegimes:
+        """The three common ones, and then an outlier and a jump of each suspect series alone.
+
+        A period of many months has as many steps and odds of a shock, and its noise averages out.
+        """
+        common = np.concatenate([REGIMES, np.full(2 * len(suspects), ORDINARY)])
+        own = np.full((len(common), series), ORDINARY)
+        own[np.arange(len(REGIMES), len(common)), np.repeat(suspects, 2)] = np.tile([OUTLIER, JUMP], len(suspects))
+        odds = np.hstack([shock_chances, np.tile(self.mode_shock_chances[:, 1:], len(suspects))])
+        odds[:, 1:] *= span
+        (noise, step), (own_noise, own_step) = (
+            (noise[:, regime] / span, (step + step[:, [ORDINARY]] * (span - 1))[:, regime])
+            for (noise, step), regime in ((self.common_variances(), common), (self.mode_variances(), own))
+        )
+        return PeriodRegimes(odds / odds.sum(axis=1, keepdims=True), noise, step, own_noise, own_step)
 
     def common_start(self) -> Floats:
         """Processes × the common parts: their variances before any record."""

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import TINY, Floats
+from warranty_core.experience.priors import ExperiencePriors
 
 _MOST_ROUNDS, _SETTLED = 50, 1e-6
-_PRIOR_AT_WORK = 9.0
-"""A prior holds a life fit at most about this far, in χ², from what the claims alone say. Much further is misfit."""
 
 
 class SteadyPosterior(NamedTuple):
@@ -23,13 +22,14 @@ class SteadyPosterior(NamedTuple):
     covariance: Floats
 
 
-def steady_posterior(actual: Floats, expected: Floats, tilt: Floats, prior_variances: Floats) -> SteadyPosterior:
+def steady_posterior(actual: Floats, expected: Floats, tilt: Floats, priors: ExperiencePriors) -> SteadyPosterior:
     """Laplace's approximation, for actual ~ Poisson(expected × exp(level + tilt × slope)) under normal priors.
 
-    The mean is where the claims alone would move the life fit. A little is the work of the fit's priors, which must not
-    be undone. A lot means that it could not follow its claims, as with a forced exponential or a mode that is pooled
-    with others. Then the mean fades to 0, which leaves the effects to correct the fit.
+    The mean is where the claims alone would move the life fit. That is the work of the fit's priors, which must not be
+    undone. But a slope that is far out means that the fit could not follow its claims, as with a forced exponential or
+    a mode that is pooled with others. Its mean then fades to 0, which leaves the effects to correct the fit.
     """
+    prior_variances = np.array([priors.calendar.level, priors.age.tilt]) ** 2
     prior_mean = np.array([-prior_variances[0] / 2, 0])  # the level's multiplier has the mean 1
     terms, mode = np.stack([np.ones(tilt.size), tilt.ravel()]), np.zeros(2)
     for _ in range(_MOST_ROUNDS):
@@ -42,4 +42,7 @@ def steady_posterior(actual: Floats, expected: Floats, tilt: Floats, prior_varia
     covariance = np.linalg.inv(precision)
     # The likelihood is skewed. To first order that moves the mean from the mode by −Σ Σᵢ μᵢ xᵢ (xᵢᵀ Σ xᵢ) / 2.
     skew = -covariance @ terms @ (due * ((covariance @ terms) * terms).sum(axis=0)) / 2
-    return SteadyPosterior(mode / (1 + (mode @ precision @ mode / _PRIOR_AT_WORK) ** 4) + skew, covariance)
+    kept = 1 / (1 + (mode[1] ** 2 / covariance[1, 1] / priors.age.misfit) ** 2)
+    # Without its slope, the level is that which gives the same number of claims.
+    level = mode[0] + (1 - kept) * np.log((due.sum() + TINY) / (expected.sum() * np.exp(mode[0]) + TINY))
+    return SteadyPosterior(np.array([level, kept * mode[1]]) + skew, covariance)

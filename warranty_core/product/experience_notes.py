@@ -58,26 +58,29 @@ def _changes_of_design(basis: ForecastBasis, experience: Experience) -> Iterator
 
 
 def _odd_month(basis: ForecastBasis, experience: Experience) -> Iterator[str]:
-    """The latest whole month, with any stub after it."""
-    periods, claims = 1 + experience.months.ends_in_stub, experience.effects.claims
-    if len(claims.spans) <= periods:
-        return
-    actual = claims.actual[:, -periods]
-    foreseen = (claims.expected * experience.effects.calendar.foreseen)[:, -periods]
-    if max(_residuals(actual, foreseen).max(), _residuals(actual.sum(), foreseen.sum())) < _ODD:
-        return
-    reserve, without = (_remaining(basis, seen) for seen in (experience, experience.without_latest(periods)))
-    if abs(reserve - without) > _RESTS_ON_IT * reserve:
-        month = experience.months.first + len(experience.months.past_edges) - 1 - periods
-        series = int(_residuals(actual, foreseen).argmax())
-        alone = _residuals(actual, foreseen)[series] > _residuals(actual.sum(), foreseen.sum())
-        seen, due = (counts[series] if alone else counts.sum() for counts in (actual, foreseen))
+    """The latest whole month, or else a stub after it."""
+    claims, weights = experience.effects.claims, experience.counts.period_weights()
+    for periods in range(min(1 + experience.months.ends_in_stub, len(claims.spans) - 1), 0, -1):
+        actual = claims.actual[:, -periods]
+        foreseen = (claims.expected * experience.effects.calendar.foreseen)[:, -periods]
+        by_series, together = _residuals(actual, foreseen), _residuals(actual.sum(), foreseen.sum())
+        if max(by_series.max(), together) < _ODD:
+            continue
+        reserve, without = (_remaining(basis, seen) for seen in (experience, experience.without_latest(periods)))
+        if abs(reserve - without) <= _RESTS_ON_IT * reserve:
+            continue
+        series, alone = int(by_series.argmax()), by_series.max() > together
+        seen, due = ((counts[series] if alone else counts.sum()) / weights[-periods] for counts in (actual, foreseen))
+        month, lot = _month(experience.months.first + len(experience.months.past_edges) - 1 - periods), "month"
+        if (months := experience.counts.months_at_a_time) > 1:
+            month, lot = f"The {months} months to {month}", "period"
         yield (
-            f"{_month(month)} had {seen:,.0f} returns{_in_modes(basis, experience, series) if alone else ''}, where "
-            f"{due:,.0f} were foreseen. That may pass or last: the bounds allow for both, and the next two months will "
+            f"{month} had {seen:,.0f} returns{_in_modes(basis, experience, series) if alone else ''}, where "
+            f"{due:,.0f} were foreseen. That may pass or last: the bounds allow for both, and the next two {lot}s will "
             f"tell. Without it the reserve would be {without:,.0f} returns and not {reserve:,.0f}, so "
-            f"{abs(reserve - without) / reserve:.0%} of it rests on that month."
+            f"{abs(reserve - without) / reserve:.0%} of it rests on that {lot}."
         )
+        return
 
 
 def _residuals(actual: Floats, foreseen: Floats) -> Floats:

@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 from warranty_core.experience.calendar import MonthlyClaims, filter_calendar
 from warranty_core.experience.counts import MOST_SERIES, ClaimCounts, series_of_modes
 from warranty_core.experience.poisson import update_by_count
-from warranty_core.experience.priors import PRIORS, CalendarPriors
+from warranty_core.experience.priors import PRIORS, STEADY, CalendarPriors
 from warranty_core.experience.processes import LEVELS
 from warranty_core.experience.ship_months import DesignChange, ShipBands
 from warranty_core.experience.steady import steady_posterior
@@ -44,7 +44,7 @@ def particle_filter(actual, expected, priors, rng, particles=200_000):
         return draw < factor * priors.outlier_chance, draw > 1 - factor * priors.jump_chance
 
     slope_sd, episode_sd = priors.slope_per_walk * walk, priors.episode_per_noise * noise
-    levels = rng.normal(-(priors.level**2 + season**2) / 2, priors.level, (series, particles))
+    levels = mean_one(priors.level**2, (series, particles)) - season**2 / 2
     slope, episode = rng.normal(0, slope_sd, particles), mean_one(episode_sd**2, particles)
     waves, log_evidence = season * np.sqrt([[0.8], [0.8], [0.2], [0.2]]) * rng.normal(size=(4, particles)), 0.0
     for month in range(actual.shape[1]):
@@ -108,7 +108,7 @@ def test_the_effects_within_months_agree_with_importance_sampling():
     shocks = np.vstack([np.zeros(count), np.triu(np.ones((count, count)))[1:], np.eye(count)])
     odds = np.array([1] + [0.05] * (count - 1) + [0.03] * count)
     ships += shocks[rng.choice(len(odds), draws, p=odds / odds.sum())] * rng.normal(0, 0.9, (draws, 1))
-    ages = rng.normal(size=(draws, 2)) * np.column_stack([np.full(draws, 0.5), rng.random(draws) < 0.3])
+    ages = rng.normal(size=(draws, 2)) * np.column_stack([np.full(draws, 0.8), rng.random(draws) < 0.3])
     rates = expected * np.exp(np.tensordot(ages, age_terms, (1, 2)) + ships[..., None])
     weights = special.softmax(special.xlogy(actual, rates / rates.sum(axis=1, keepdims=True)).sum(axis=(1, 2)))
     coefficients = np.hstack([ages, ships])
@@ -122,7 +122,7 @@ def test_the_steady_posterior_agrees_with_a_grid():
     level, slope = np.mgrid[-3:3:0.01, -3:3:0.01].reshape(2, -1)
     log_posterior = stats.poisson.logpmf(actual, expected * np.exp(level[:, None] + slope[:, None] * tilt)).sum(axis=1)
     weights = special.softmax(log_posterior - (level + 0.5) ** 2 / 2 - 2 * slope**2)
-    found = steady_posterior(actual, expected, tilt, np.array([1.0, 0.25]))
+    found = steady_posterior(actual, expected, tilt, replace(STEADY, age=replace(STEADY.age, tilt=0.5)))
     np.testing.assert_allclose(found.mean, [weights @ level, weights @ slope], atol=0.005)
     np.testing.assert_allclose(found.covariance, np.cov([level, slope], aweights=weights), atol=0.005)
 
