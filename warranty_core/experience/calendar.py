@@ -135,8 +135,9 @@ class CalendarState:
         weights = np.where(weights < least, least * np.diff(np.round(light / least), prepend=0), weights)
         process, regime = np.divmod(kept := np.flatnonzero(weights), self.log_weight.shape[1])
         log_weight = np.log(weights[kept]) + special.logsumexp(self.log_weight)
-        moments = (values[process, regime][:, None] for values in (self.mean, self.covariance))
-        return CalendarState(self.processes.take(process), log_weight[:, None], *moments, self.shock_record[process])
+        mean, covariance = (values[process, regime][:, None] for values in (self.mean, self.covariance))
+        processes, record = self.processes.take(process), self.shock_record[process]
+        return CalendarState(processes, log_weight[:, None], mean, covariance, record)
 
     def with_seasons_begun(self) -> CalendarState:
         """Long periods show the year's mean rate. The level lies below it by half the seasons' variance, which the
@@ -214,7 +215,7 @@ def filter_calendar(claims: MonthlyClaims, priors: CalendarPriors) -> CalendarEf
     foreseen, filtered = np.ones((2, *claims.actual.shape))
     last, in_months = len(claims.spans) - 1, claims.spans < _OVER_A_MONTH
     periods = np.flatnonzero(np.cumsum(claims.expected.sum(axis=0)) > NO_EXPOSURE)
-    for period in periods:
+    for period in periods.tolist():
         span = 1.0 if in_months[period] else float(claims.spans[period])
         if in_months[period] and (period == periods[0] or not in_months[period - 1]):
             state = state.with_seasons_begun()
