@@ -141,7 +141,7 @@ def rows(fleets: int, replicates: int, only: str) -> Iterator[list[str]]:
     for name, (design, distribution) in ROWS.items():
         if only in name:
             results = []
-            for number in range(fleets):
+            for number in range(fleets * (2 if name.startswith(("steady", "random")) else 1)):
                 rng, options = fleet_rng(name, number), FitOptions("auto", distribution, replicates, number)
                 results.append(on_and_off(*fitted_fleet(design(rng), options, rng)))
             by_horizon = np.transpose(results, (3, 1, 2, 0))
@@ -149,7 +149,7 @@ def rows(fleets: int, replicates: int, only: str) -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, fleets=200, replicates=600)
+    given = arguments(__doc__, fleets=100, replicates=600)
     print("Each cell: intervals held, mean error, median width over the expected returns.")
     print_table(
         ["kind", "12 months, drift on", "off", "whole warranty, drift on", "off"],

@@ -132,8 +132,9 @@ def main(folders: Sequence[Path], replicates: int) -> None:
         for fleet, origins in by_fleet.items()
         for origin in origins
     ]
+    from_all = learnt(records)
     for name in SIZES:
-        print(name, {size: round(float(chance), 2) for size, chance in getattr(learnt(records), name).items()})
+        print(name, {size: round(float(chance), 2) for size, chance in getattr(from_all, name).items()}, flush=True)
     table = {
         fleet: scores(origins, learnt([record for record in records if record[0] != fleet]))
         for fleet, origins in by_fleet.items()

@@ -15,7 +15,7 @@ class CalendarPriors:
     """The probabilities are learnt from seven real fleets, by `benchmarks/studies/real_fleets.py`. The other numbers
     were chosen by the same fleets' backtests, among values a factor of two or more apart."""
 
-    steady: float = 0.35
+    steady: float = 0.1
     """The probability that nothing moves, but for any seasons and rare shocks."""
     noise: Mapping[float, float] = field(
         default_factory=lambda: {0.0: 0.08, 0.06: 0.15, 0.15: 0.4, 0.35: 0.15, 0.7: 0.09, 1.2: 0.13}
