@@ -9,8 +9,8 @@ from schemas.config.inputs import Source
 
 MOST_PERIODS = 1000
 _MOST_YEARS_WITH_DRIFT = 100
-"""Drift and removals are drawn for every month ahead. Drift's memory grows with the square of their number, and its
-time with the cube."""
+"""Drift and removals are drawn for every month ahead. Drift's time and memory grow with the square of their
+number."""
 _MOST_YEARS_WITHOUT_DRIFT = 1000
 """Leaves the last day of cover a date that can be written."""
 
@@ -30,7 +30,7 @@ class ForecastSection(Section):
     replicates: int = Field(10000, ge=100, le=200000)
     """Bootstrap refits and simulated futures."""
     drift: bool = True
-    """Calendar, season and cohort effects on the hazard; false gives the life model alone."""
+    """Effects of the calendar, ship month and age on each mode's hazard; false gives the life model alone."""
     removals: bool | None = None
     """Whether to forecast units leaving unfailed; default: as `drift`."""
     false_discovery_rate: float = Field(0.05, gt=0, lt=1)
