@@ -114,7 +114,7 @@ def test_the_reshaped_weibull_is_the_one_fitted_with_the_multipliers(tmp_path):
 def test_a_plan_takes_its_own_attributes_or_the_latest_mix(tmp_path):
     inputs = fleet_with_effects()
     plan = pd.DataFrame({"ship_date": ["2024-07-31", "2024-08-01", "2024-09-30"], "quantity": 1000})
-    plan["supplier"] = ["B", None, "New"]
+    plan["supplier"], plan["length"] = ["B", None, "New"], [None, None, 1e5]
     data, settings, _ = loaded(tmp_path, inputs | {"planned_shipments": plan}, SETTINGS)
     fit = fit_product(data, settings, comparisons=False)
     segments, latest = fit.segments, inputs["shipments"].query("ship_date >= '2024-04-01'")
@@ -128,6 +128,7 @@ def test_a_plan_takes_its_own_attributes_or_the_latest_mix(tmp_path):
     assert august @ (supplier.level == 1) == pytest.approx(1000 * (latest.supplier == "B").mean())
 
     tables = product_tables(data, settings, cell_risk=False).tables
+    assert tables["notes"].message.str.contains("The length of 1,000 units is far from all others'").any()
     last = tables["forecast_by_segment"].query("period == 12").set_index("level").loc["New"]
     poisson_width = 2 * 1.645 * np.sqrt(last.cumulative_expected)
     assert last.cumulative_upper - last.cumulative_lower > 1.5 * poisson_width  # nobody knows a new supplier's rate

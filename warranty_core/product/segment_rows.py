@@ -46,6 +46,18 @@ def _notes(segments: ExplainedSegments) -> Iterator[str]:
     )
     if len(rest := segments.effects.series[-1]) > 1:
         yield f"The {len(rest)} smallest modes share their effects, and count only in the rows of `effects` for `all`."
+    for attribute, terms in zip(segments.attributes, segments.effects.terms, strict=True):
+        if attribute.values is None:
+            continue
+        slope = segments.effects.design.terms[terms.start]
+        low, high = np.exp(slope.held_within) if attribute.kind == LOG else slope.held_within
+        if np.isnan(slope.per_unit):
+            yield f"The units shipped hardly differ in their {attribute.name}, so it has no slope."
+        elif units := segments.groups.count @ ((attribute.values < low) | (attribute.values > high)):
+            yield (
+                f"The {attribute.name} of {units:,.0f} units is far from all others', and counts as the nearer of "
+                f"{low:.4g} and {high:.4g}. Check those values."
+            )
 
 
 def _effect_rows(basis: ForecastBasis, segments: ExplainedSegments, index: int) -> pd.DataFrame:

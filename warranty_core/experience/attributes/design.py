@@ -29,7 +29,9 @@ class Term(NamedTuple):
     value: Floats
     is_slope: bool = False
     per_unit: float = 1.0
-    """Of a slope: the change in `value` for a change of 1 in the number, or in its log."""
+    """Of a slope: the change in `value` for a change of 1 in the number, or in its log. NaN if it does not vary."""
+    held_within: tuple[float, float] = (-np.inf, np.inf)
+    """Of a slope: a number beyond these, or its log, counts as the nearer."""
 
     @classmethod
     def of_levels(cls, level: Ints, size: int) -> Term:
@@ -39,15 +41,16 @@ class Term(NamedTuple):
     def of_number(cls, values: Floats, units: Floats) -> Term:
         """In standard deviations from the mean of the units. NaN counts as that mean."""
         level, known = np.zeros(len(values), np.int8), ~np.isnan(values) & (units > 0)
-        if not known.any():
-            return cls(1, level, np.zeros(len(values)), True, np.nan)
-        low, high = np.quantile(values[known], [_TAIL, 1 - _TAIL], weights=units[known], method="inverted_cdf")
-        held = np.clip(values, low - (high - low), high + (high - low))
-        mean = np.average(held[known], weights=units[known])
+        low = high = 0.0
+        if known.any():
+            low, high = np.quantile(values[known], [_TAIL, 1 - _TAIL], weights=units[known], method="inverted_cdf")
         if low == high:
             return cls(1, level, np.zeros(len(values)), True, np.nan)
+        limits = low - (high - low), high + (high - low)
+        held = np.clip(values, *limits)
+        mean = np.average(held[known], weights=units[known])
         sd = np.sqrt(np.average((held[known] - mean) ** 2, weights=units[known]))
-        return cls(1, level, np.nan_to_num((held - mean) / sd), True, 1 / sd)
+        return cls(1, level, np.nan_to_num((held - mean) / sd), True, 1 / sd, limits)
 
 
 def terms_of(attribute: Attribute, units: Floats) -> list[Term]:

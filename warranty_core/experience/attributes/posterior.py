@@ -1,4 +1,4 @@
-"""The joint posterior of all effects, by expectation propagation (Minka 2001).
+"""The joint posterior of all effects, by expectation propagation.
 
 Series s has the coefficients β + δₛ: a common part and its own. The Poisson log-likelihood is replaced by its quadratic
 expansion, and each effect's heavy-tailed prior by a normal stand-in. A stand-in is chosen so that the effect gets the
