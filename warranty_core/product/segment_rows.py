@@ -112,10 +112,11 @@ def _coefficients(effects: AttributeEffects, term: int) -> Floats:
 
 def _log_ratios(effects: AttributeEffects, term: int) -> Floats:
     """Of each series and then of all: the claims so far had every unit been of a level, over those as they were."""
-    rates, fitted = np.exp(_coefficients(effects, term)), effects.fitted[:, effects.design.columns[term]]
-    exposure = fitted / rates[..., 0]
+    rates, columns = np.exp(_coefficients(effects, term)), effects.design.columns[term]
+    moves = np.pad(effects.fitted_deviations[:, columns], ((0, 0), (0, 0), (1, 0)))
+    exposure = effects.fitted[:, columns, None] * np.exp(moves) / rates
     shares = divide(exposure, exposure.sum(axis=1, keepdims=True), 1 / exposure.shape[1])
-    ratios = rates / (shares[:, None] @ rates)
+    ratios = rates / (shares * rates).sum(axis=1, keepdims=True)
     return np.log(np.concatenate([ratios, np.tensordot(effects.series_shares, ratios, 1)[None]]))
 
 

@@ -78,6 +78,9 @@ class DesignMatrix:
         shape = len(values), self.columns[-1].stop
         return sparse.csr_array((values.ravel(), np.column_stack(placed).ravel(), starts), shape=shape)
 
+    def take(self, rows: Ints) -> DesignMatrix:
+        return DesignMatrix([term._replace(level=term.level[rows], value=term.value[rows]) for term in self.terms])
+
     def crossed(self, other: Term, weights: Floats) -> Floats:
         """Series × the columns of `other` × the columns of X: Zᵀ W X, for `weights` as groups × series."""
         return np.concatenate([_crossed(other, term, weights) for term in self.terms], axis=-1)

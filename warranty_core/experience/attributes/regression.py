@@ -32,8 +32,8 @@ _CALENDAR_CLAIMS = (10.0, 25.0)
 """The shapes of gamma priors on a period's level, for all series and for each: spreads of about 30% and 20%."""
 _MOST_ROUNDS, _SETTLED = 30, 0.03
 """The rounds end when no coefficient moves by more than this share of a rough standard error."""
-_ROUNDS_TO_CALM = 6
-"""Steps shrink on this scale, so that an effect that may be common or a series' own settles between the two."""
+_FIRST_DAMPING, _ROUNDS_TO_CALM = 0.8, 7.5
+"""The stand-ins' steps shrink, so that an effect that may be common or a series' own settles between the two."""
 _LONGEST_STEP = 1.5
 """In any group's log rate, by one effect in one round. Newton's steps overshoot where claims are far too many."""
 _DRAWS = 1000
@@ -53,6 +53,8 @@ class AttributeEffects:
     """Series × columns × draws from the posterior."""
     fitted: Floats
     """Series × columns: for a level, its expected claims so far."""
+    fitted_deviations: Floats
+    """Series × columns × draws: for a level, how the log of those moves with all the `deviations`."""
     multipliers: Floats
     """Groups × series: of the attributes alone. Their mean over the past's expected claims is 1."""
 
@@ -74,62 +76,80 @@ class AttributeEffects:
         return divide(self.fitted[:, -1], self.fitted[:, -1].sum(), 1 / len(self.series))
 
 
+class _Likelihood:
+    """Of the claims that can be traced to their groups."""
+
+    def __init__(self, fit: Fit, segments: Segments, series: list[list[int]], terms: list[Term]) -> None:
+        self.fit, self.segments = fit, segments
+        self.of_attributes, self.of_cells = DesignMatrix(terms), _ship_month_design(fit.fleet)
+        self.design = DesignMatrix([*terms, *self.of_cells.take(segments.groups.cell).terms])
+        self.first_of_cells = self.of_attributes.columns[-1].stop
+
+        claims = self.claims = segments.claims.take(segments.claims.traced)
+        of_claim, inner_edges = _series_of_mode(series)[claims.mode], _calendar_edges(claims.reported, claims.count)
+        self.claim_rows, self.claimed = (
+            self.design.take(claims.group),
+            np.eye(len(series))[of_claim] * claims.count[:, None],
+        )
+        period = np.searchsorted(inner_edges, claims.reported, side="right")
+        self.by_period = sums_by(period, len(inner_edges) + 1, self.claimed).T
+        self.past = PastHazards.of(fit, series, inner_edges)
+
+    def multipliers(self, effects: Floats) -> Floats:
+        """Groups × series: of the attributes alone."""
+        return np.exp(self.of_attributes.matrix @ (effects[0] + effects[1:])[:, : self.first_of_cells].T)
+
+    def near(self, effects: Floats) -> Quadratic:
+        """With the baseline, the gamma effects and the calendar at their best for these effects."""
+        groups, past, expected = self.segments.groups, self.past, self.multipliers(effects)
+        reshaping, gamma = rebalanced(self.fit, self.segments, past, expected)
+        per_unit, traced = past.per_unit(reshaping), groups.count * groups.traced
+        by_ship_month = np.exp(self.of_cells.matrix @ (effects[0] + effects[1:])[:, self.first_of_cells :].T)
+        of_cells = sums_by(groups.cell, len(by_ship_month), expected, traced * gamma.mean) * by_ship_month
+        calendar = _calendar_levels(self.by_period, np.einsum("ws,swp->sp", past.shares.T @ of_cells, per_unit))
+        expected *= (past.shares @ np.einsum("swp,sp->ws", per_unit, calendar) * by_ship_month)[groups.cell]
+
+        weight = np.broadcast_to(gamma.weight, len(groups))
+        expected *= (traced * weight)[:, None]
+        information = self.design.information(expected)
+        claimed = (self.claim_rows.matrix.T @ (self.claimed * weight[self.claims.group, None])).T
+        return Quadratic(effects, claimed - information[:, -1], information)  # the intercept's row is Xᵀ W
+
+
 def estimate_attribute_effects(fit: Fit, segments: Segments) -> AttributeEffects:
     fleet, groups, series = fit.fleet, segments.groups, choose_series(segments)
     shipped = groups.count * (~fleet.planned & (fleet.earlier_age == 0))[groups.cell]
     by_attribute = [terms_of(attribute, shipped) for attribute in segments.attributes]
-    of_attributes, of_cells = (
-        DesignMatrix([term for terms in by_attribute for term in terms]),
-        _ship_month_design(fleet),
-    )
-    of_groups = [term._replace(level=term.level[groups.cell], value=term.value[groups.cell]) for term in of_cells.terms]
-    design, split = DesignMatrix([*of_attributes.terms, *of_groups]), of_attributes.columns[-1].stop
-    longest_steps = np.concatenate(
-        [[_LONGEST_STEP / max(abs(term.value).max(), 1)] * term.size for term in design.terms]
-    )
+    likelihood = _Likelihood(fit, segments, series, [term for terms in by_attribute for term in terms])
+    design, past = likelihood.design, likelihood.past
+    effects, joint, information = _settled(likelihood, len(series))
 
-    claims = segments.claims.take(segments.claims.traced)
-    of_claim, inner_edges = _series_of_mode(series)[claims.mode], _calendar_edges(claims.reported, claims.count)
-    by_period = np.zeros((len(series), len(inner_edges) + 1))
-    np.add.at(by_period, (of_claim, np.searchsorted(inner_edges, claims.reported, side="right")), claims.count)
-    claimed = np.zeros((len(claims), len(series)))
-    claimed[np.arange(len(claims)), of_claim] = claims.count
-    claim_rows = DesignMatrix(
-        [term._replace(level=term.level[claims.group], value=term.value[claims.group]) for term in design.terms]
-    )
+    multipliers, plain = likelihood.multipliers(effects), past.shares @ past.per_unit().sum(axis=-1).T
+    explained = (sums_by(groups.cell, len(fleet), multipliers, groups.count) * plain).sum(axis=0)
+    multipliers *= divide(fleet.count @ plain, explained, 1.0)
+    deviations, fitted = joint.deviations(fit.options.rng("attributes"), _DRAWS), information[:, -1].copy()
+    is_level = np.concatenate([[not term.is_slope] * term.size for term in design.terms])
+    moves = divide(information, (fitted * is_level)[..., None]).astype(np.float32) @ deviations
+    terms = end_to_end(map(len, by_attribute))
+    return AttributeEffects(series, design, terms, effects[0] + effects[1:], deviations, fitted, moves, multipliers)
 
-    past, stand_ins = PastHazards.of(fit, series, inner_edges), StandIns.at_first(design, len(series))
-    effects, traced = np.zeros_like(stand_ins.pull), groups.count * groups.traced
+
+def _settled(likelihood: _Likelihood, series: int) -> tuple[Floats, JointNormal, Floats]:
+    """The effects, their posterior and the information. Each round is a Newton step and a round of the stand-ins."""
+    design = likelihood.design
+    longest = np.concatenate([[_LONGEST_STEP / max(abs(term.value).max(), 1)] * term.size for term in design.terms])
+    stand_ins = StandIns.at_first(design, series)
+    effects = np.zeros_like(stand_ins.pull)
     for number in range(_MOST_ROUNDS):
-        coefficients = effects[0] + effects[1:]
-        expected = np.exp(of_attributes.matrix @ coefficients[:, :split].T)
-        reshaping, gamma = rebalanced(fit, segments, past, expected)
-        by_ship_month, per_unit = np.exp(of_cells.matrix @ coefficients[:, split:].T), past.per_unit(reshaping)
-        windows = past.shares.T @ (sums_by(groups.cell, len(fleet), expected, traced * gamma.mean) * by_ship_month)
-        calendar = _calendar_levels(by_period, np.einsum("ws,swp->sp", windows, per_unit))
-        expected *= (past.shares @ np.einsum("swp,sp->ws", per_unit, calendar) * by_ship_month)[groups.cell]
-        weight = np.broadcast_to(gamma.weight, len(groups))
-        expected *= (traced * weight)[:, None]
-
-        information = design.information(expected)
-        score = (claim_rows.matrix.T @ (claimed * weight[claims.group, None])).T - information[:, -1]
-        likelihood = Quadratic(effects, score, information)
-        stand_ins = stand_ins.improved(design, likelihood, damping=1 / (1.25 + number / _ROUNDS_TO_CALM))
-        joint = JointNormal.of(likelihood, stand_ins)
-        step = np.clip(joint.mean - effects, -longest_steps, longest_steps)
+        quadratic = likelihood.near(effects)
+        stand_ins = stand_ins.improved(design, quadratic, damping=_FIRST_DAMPING / (1 + number / _ROUNDS_TO_CALM))
+        joint = JointNormal.of(quadratic, stand_ins)
+        step = np.clip(joint.mean - effects, -longest, longest)
         effects = effects + step
         errors = np.sqrt(np.diagonal(joint.series_covariances, axis1=1, axis2=2) + np.diag(joint.common_covariance))
         if (abs(step[0] + step[1:]) < _SETTLED * errors).all():
             break
-
-    coefficients = effects[0] + effects[1:]
-    multipliers = np.exp(of_attributes.matrix @ coefficients[:, :split].T)
-    plain = past.shares @ past.per_unit().sum(axis=-1).T
-    explained = (sums_by(groups.cell, len(fleet), multipliers, groups.count) * plain).sum(axis=0)
-    multipliers *= divide(fleet.count @ plain, explained, 1.0)
-    deviations = joint.deviations(fit.options.rng("attributes"), _DRAWS)
-    terms = end_to_end(map(len, by_attribute))
-    return AttributeEffects(series, design, terms, coefficients, deviations, information[:, -1].copy(), multipliers)
+    return effects, joint, quadratic.information
 
 
 def rebalanced(fit: Fit, segments: Segments, past: PastHazards, multipliers: Floats) -> tuple[Reshaping, GammaEffects]:
