@@ -87,7 +87,8 @@ class Bundles:
         """Modes are the first axis."""
         if self.are_modes:
             return by_mode
-        return (summing_matrix(self.bundle) @ by_mode.reshape(len(by_mode), -1)).reshape(-1, *by_mode.shape[1:])
+        sums = summing_matrix(self.bundle) @ by_mode.reshape(len(by_mode), -1)
+        return sums.reshape(len(sums), *by_mode.shape[1:])
 
     def by_mode(self, by_bundle: Floats, member: Member) -> Floats:
         """The inverse of `summed`, at the estimate of the member with all modes."""

@@ -1,5 +1,7 @@
 """Pooled modes are worked out as one bundle, which must change nothing but the time taken."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -24,3 +26,10 @@ def test_bundles_give_the_forecast_of_their_modes(monkeypatch, by_mode):
     np.testing.assert_allclose(quick.expected, plain.expected, rtol=1e-6)
     for bounds in ("lower", "upper"):
         np.testing.assert_allclose(getattr(quick, bounds), getattr(plain, bounds), atol=1, rtol=0.03)
+
+
+def test_a_member_too_slight_to_have_a_replicate_is_bundled_too():
+    fit = fitted(simulated(units=1500, shipping=(-20, 0), lives=LIVES).fleet(), distribution="weibull", replicates=200)
+    slight = replace(fit.leading, weight=0.0, draws=fit.leading.draws[:0])
+    both = replace(fit, fitted=replace(fit.fitted, members=(fit.leading, slight)))
+    np.testing.assert_array_equal(forecast_of(both, 3).total.upper, forecast_of(fit, 3).total.upper)
