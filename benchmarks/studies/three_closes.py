@@ -34,8 +34,8 @@ CHANGES = {
 }
 
 
-def closes(folder: Path, seed: int, replicates: int) -> list[tuple[float, float, float]]:
-    """For each change: its two shares, and the amount by which the lines miss the closing reserve."""
+def closes(folder: Path, seed: int, replicates: int) -> list[list[float]]:
+    """For each change: its line against the opening, its two shares, and the amount by which the lines miss the closing reserve."""
     steady = Maker(units_per_month=3000, months=32)
     dearer = replace(steady, price_step=("2024-06-01", 1.5))
     worlds = [maker.exports(seed) for maker in (steady, dearer, replace(dearer, rate_step=("2024-07-01", 1.5)))]
@@ -50,8 +50,8 @@ def closes(folder: Path, seed: int, replicates: int) -> list[tuple[float, float,
             abs(lines[line]) / lines.abs().sum() for lines in (rolled[changes] - without[changes], rolled[changes])
         )
         closing = rolled.opening + rolled[LINES] @ [1, -1, 1, 1, 1]
-        found.append((*shares, abs(closing - total(previous, "reserve").mean_cost)))
-    return found  # type: ignore[return-value]
+        found.append([rolled[line] / rolled.opening, *shares, abs(closing - total(previous, "reserve").mean_cost)])
+    return found
 
 
 def main() -> None:
@@ -60,10 +60,26 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         found = np.array([closes(Path(folder), seed, given.replicates) for seed in range(given.fleets)])
     table = [
-        [name, f"`{line}`", *(f"{one.mean():.0%} ({one.min():.0%})" for one in shares), f"{missed.max():.0e}"]
-        for (name, (_, line)), (*shares, missed) in zip(CHANGES.items(), found.transpose(1, 2, 0), strict=True)
+        [
+            name,
+            f"`{line}`",
+            f"{size.mean():+.0%}",
+            *(f"{one.mean():.0%} ({one.min():.0%})" for one in shares),
+            f"{missed.max():.0e}",
+        ]
+        for (name, (_, line)), (size, *shares, missed) in zip(CHANGES.items(), found.transpose(1, 2, 0), strict=True)
     ]
-    print_table(["change", "its line", "share of the change (least)", "share as published (least)", "imbalance"], table)
+    print_table(
+        [
+            "change",
+            "its line",
+            "of the opening",
+            "share of the change (least)",
+            "share as published (least)",
+            "imbalance",
+        ],
+        table,
+    )
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.maker import Maker, assert_ties_out, close, together, total, with_campaign_work
+from tests.support.maker import LINES, Maker, assert_ties_out, close, together, total, with_campaign_work
 
 MAY, JUNE, JULY = "2024-05-31", "2024-06-30", "2024-07-31"
 PLAIN = "horizon = 12\nreplicates = 100\ndrift = false\n"
@@ -198,3 +198,12 @@ def test_any_kind_of_fleet_ties_out_across_a_freeze_in_mid_month(tmp_path, chang
     )
     assert tables["accrual_rates"].whole_warranty.tolist() == [now != ""]
     assert tables["accrual_rates"].claims_per_unit[0] == pytest.approx(0.22 if now else 0.12 * 12 / 52, rel=0.3)
+
+
+@pytest.mark.slow
+def test_a_higher_failure_rate_lands_on_the_change_in_frequency(folder):
+    steady, worse = (Maker(1000, 31, rate_step=("2024-06-01", factor)).exports() for factor in (1.0, 2.0))
+    may = close(folder, steady, MAY)
+    without, rolled = (total(close(folder, made, JUNE, previous=may), "roll_forward") for made in (steady, worse))
+    moved = (rolled[LINES[2:]] - without[LINES[2:]]).abs()
+    assert moved.change_in_frequency > max(0.9 * moved.sum(), 0.1 * rolled.opening)
