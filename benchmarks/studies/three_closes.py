@@ -35,7 +35,7 @@ CHANGES = {
 
 
 def closes(folder: Path, seed: int, replicates: int) -> list[list[float]]:
-    """For each change: its line against the opening, its two shares, and the amount by which the lines miss the closing reserve."""
+    """For each change: its line over the opening, its two shares, and how far the lines miss the closing."""
     steady = Maker(units_per_month=3000, months=32)
     dearer = replace(steady, price_step=("2024-06-01", 1.5))
     worlds = [maker.exports(seed) for maker in (steady, dearer, replace(dearer, rate_step=("2024-07-01", 1.5)))]

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from dataclasses import replace
+from datetime import date
 from typing import NamedTuple
 
 from schemas.errors import UserError
@@ -12,9 +13,11 @@ from tasks.common.run import Run
 from tasks.forecast.failures import statistics_of_one_product
 from tasks.forecast.settings import fit_options
 from tasks.risk_sets import RiskSets, load_product
+from tasks.risk_sets.load import load_costs
 from warranty_core.errors import FitError
 from warranty_core.experience.evidence import ClaimsSummary
 from warranty_core.experience.family import GENERATIONS, Lesson, lessons
+from warranty_core.money.cost_model import shared_trend
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +30,7 @@ class Learnt(NamedTuple):
     family: str
     from_family: Lesson | None
     from_predecessor: Lesson | None
+    family_price_trend: float
 
 
 def pool_families(run: Run, risk_sets: RiskSets) -> None:
@@ -40,7 +44,7 @@ def pool_families(run: Run, risk_sets: RiskSets) -> None:
     summaries = {product: _summary(run, risk_sets, product) for product in sorted(related)}
 
     for family, members in families.items():
-        of_family = {}
+        of_family, price_trend = {}, _price_trend(run, risk_sets, members)
         if len(members) > 1:
             of_family = lessons({name: summaries[name] for name in members}, "its family", predecessors=predecessors)
         for product in members:
@@ -50,7 +54,8 @@ def pool_families(run: Run, risk_sets: RiskSets) -> None:
                 of_predecessor = lessons(pair, f"its predecessor {old}", GENERATIONS)[product]
             lesson = of_family.get(product)
             siblings = [name for name in members if name not in (product, old)]
-            leave(run, _LESSONS, product, Learnt(family, lesson and _naming(lesson, siblings), of_predecessor))
+            learnt = Learnt(family, lesson and _naming(lesson, siblings), of_predecessor, price_trend)
+            leave(run, _LESSONS, product, learnt)
 
 
 def learnt_by(run: Run, risk_sets: RiskSets, product: str) -> Learnt:
@@ -79,6 +84,14 @@ def predecessor_of(run: Run, risk_sets: RiskSets, product: str) -> str | None:
 def _naming(lesson: Lesson, siblings: list[str]) -> Lesson:
     others = ", ".join(siblings) if len(siblings) <= 3 else f"{len(siblings):,} other products"
     return replace(lesson, source=f"{lesson.source} ({others})")
+
+
+def _price_trend(run: Run, risk_sets: RiskSets, members: list[str]) -> float:
+    """A small product's own claims hardly show inflation, and a portfolio of such would be priced too low."""
+    if len(members) < 2 or not run.config.forecast.drift or "cost" not in risk_sets.checked.tables["returns"].present:
+        return 0.0
+    groups = [claims for product in members for claims in load_costs(risk_sets, product).values()]
+    return shared_trend(groups, (run.freeze - date(1970, 1, 1)).days)
 
 
 def _summary(run: Run, risk_sets: RiskSets, product: str) -> ClaimsSummary:

@@ -22,6 +22,8 @@ _DRAWS = 1000
 """Of the prices' posterior. Futures share them, and 50 lie beyond a 5% bound."""
 _BETWEEN_PRODUCTS = 0.3**2
 """The variance of log cost between like products: a new generation's repair is rarely half or twice the old one's."""
+_MOST_POOLED_GROUPS, _MOST_POOLED_CLAIMS = 200, 5000
+"""For a shared trend, and of each of those groups. More would take longer and hardly move it."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,22 @@ class CostEvidence:
     """Each mode's price today; NaN where the claims decide."""
     borrowed: bool = False
     attributes: CostAttributes | None = None
+    usual_trend: float = 0.0
+    """Of log price per year, in like products. The prior of the trend is centred on it."""
+
+
+def shared_trend(groups: Sequence[ClaimCosts], today: int) -> float:
+    """For `CostEvidence.usual_trend`, from the claims of each mode of each product. Their steps are no part of it."""
+    largest = sorted(groups, key=lambda claims: -len(claims.values))[:_MOST_POOLED_GROUPS]
+    if not largest:
+        return 0.0
+    samples = [
+        claims.take(np.arange(0, len(claims.values), len(claims.values) // _MOST_POOLED_CLAIMS + 1))
+        for claims in largest
+    ]
+    design = PriceDesign(*ClaimCosts.joined(samples), today)
+    estimate = fit_prices(design).mean
+    return float(estimate[design.places["trend"]].sum() + estimate[design.places["yearly_rise"]].sum())
 
 
 def learn_costs(
@@ -47,8 +65,9 @@ def learn_costs(
 
     claims, group = ClaimCosts.joined(evidence.groups)
     years_ago = (calendar.today + 0.5 - claims.days) / DAYS_IN_YEAR
-    at_stated_rate = claims._replace(values=claims.values * np.exp(rate * years_ago))
-    today = _Today.of(PriceDesign(at_stated_rate, group, calendar.today, evidence.attributes), years_ago)
+    prior_trend = evidence.usual_trend if inflation is None else rate
+    restated = claims._replace(values=claims.values * np.exp(prior_trend * years_ago))
+    today = _Today.of(PriceDesign(restated, group, calendar.today, evidence.attributes), years_ago)
     design, levels = today.design, today.levels
 
     unseen = evidence.like.sum(axis=1) == 0
@@ -63,7 +82,7 @@ def learn_costs(
         of_modes, goes_on = mix * learnt[:, None], inflation is None
         return PriceTerms(
             level=of_modes @ level,
-            trend=of_modes @ design.trends(coefficients) * goes_on,
+            trend=of_modes @ (prior_trend + design.trends(coefficients)) * goes_on,
             yearly_rise=coefficients[design.places["yearly_rise"]] * goes_on,
             by_age=np.tensordot(of_modes, design.age_slopes(coefficients), 1),
         )

@@ -41,6 +41,8 @@ class ProductData:
     """For `claims_by_age`: the claims alone, at the ages of the first units, with the `cost` of one as a column."""
     segments: Segments | None = None
     """Its units and claims by their attributes, if it has any."""
+    family_price_trend: float = 0.0
+    """Of log price per year, in the claims of its whole family; 0 for a product that is alone."""
     priced_like: Mapping[str, Mapping[str, ClaimCosts]] = field(default_factory=dict)
     """Where none of its own claims has a cost: the `claim_costs` of other products, by their names."""
 

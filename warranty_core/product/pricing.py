@@ -37,7 +37,9 @@ def priced(data: ProductData, settings: ProductSettings, fit: Fit) -> tuple[Fit,
     if data.warranty.after_claim == REPLACED:  # a claim's age is the first unit's, and a forecast's the replacement's
         groups = [(mode, claims._replace(ages=np.zeros_like(claims.ages))) for mode, claims in groups]
     like = np.array([[name == mode for name, _ in groups] for mode in modes], dtype=float)
-    evidence = CostEvidence([claims for _, claims in groups], like, configured, borrowed=bool(data.priced_like))
+    evidence = CostEvidence(
+        [claims for _, claims in groups], like, configured, bool(data.priced_like), usual_trend=data.family_price_trend
+    )
     if groups and not data.priced_like:
         unit_groups = np.concatenate([claims.unit_groups for claims in evidence.groups])
         evidence = replace(evidence, attributes=CostAttributes.of(fit, unit_groups))

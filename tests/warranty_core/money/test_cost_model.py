@@ -25,7 +25,7 @@ from tests.support.prices import (
 from warranty_core.money.averaging import AveragedRegression, OptionalEffects, Regime
 from warranty_core.money.claim_costs import ClaimCosts
 from warranty_core.money.cost_alert import cost_tests
-from warranty_core.money.cost_model import CostEvidence, learn_costs
+from warranty_core.money.cost_model import CostEvidence, learn_costs, shared_trend
 from warranty_core.money.timing import Timing
 from warranty_core.monitoring.comparisons import discoveries
 
@@ -95,6 +95,19 @@ def test_a_stated_rate_replaces_the_trend_and_also_moves_configured_prices():
         costs = learn_costs(evidence, IN_YEARS, rate, np.random.default_rng(0))
         np.testing.assert_allclose(price_at(costs, 1.0), [100, 400, 1000] * np.array(growth), rtol=0.02)
         assert costs.draw_errors(np.random.default_rng(0), np.ones(1), np.ones((3, 1)), 50)[2].tolist() == [[1] * 50]
+
+
+@pytest.mark.parametrize(
+    ("factor", "trend"), [(inflation(0.08), np.log(1.08)), (step(12, 1.3), 0)], ids=["trend", "step"]
+)
+def test_small_products_learn_their_trend_together(factor, trend):
+    products = [claims_of(factor, stats.lognorm(0.6), 100, seed) for seed in range(60)]
+    shared = shared_trend([claims for groups in products for claims in groups], TODAY)
+    assert shared == pytest.approx(trend, abs=0.04)
+    if trend:
+        evidence = [CostEvidence(groups, np.eye(3), np.full(3, np.nan), usual_trend=shared) for groups in products[:25]]
+        prices = [price_at(learn_costs(one, IN_YEARS, None, np.random.default_rng(0)), 1.0) for one in evidence]
+        assert np.mean(prices, axis=0) @ SHARES == pytest.approx(1.08 * LEVELS @ SHARES, rel=0.07)
 
 
 def test_a_trend_fades_and_its_doubt_widens_without_raising_the_mean():
