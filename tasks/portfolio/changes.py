@@ -72,7 +72,7 @@ def compare(pair: TwoFreezes, complete_through: date) -> tuple[list[Change], Rev
         )
         # With no age limit, a reserve says nothing of the time past its horizon.
         if outlook.limited or pair.current.freeze <= before.through:
-            past = _restated(previous, pair.current, min(previous.freeze, complete_through))
+            past = _restated(pair, min(previous.freeze, complete_through))
             revision = Revision(outlook, actual, expected, miss, revised, *past)
     shared = {"product": outlook.product, "previous_freeze_date": previous.freeze}
     shared |= {"previous_total": float(previous_total), "current_total": float(total)}
@@ -91,19 +91,20 @@ def _without_campaigns(previous: Earlier, campaigns: pd.DataFrame) -> tuple[pd.D
     """Its `forecast`, and the cumulative returns of the units shipped by period end."""
     forecast, detail = previous.tables["forecast"], previous.tables["forecast_detail"]
     shipped = detail[~detail.population.isin([ALL, PLANNED])]
-    returns, work = (
-        rows.groupby("period_end").cumulative_expected.sum()
-        for rows in (shipped[shipped.failure_mode == ALL], _booked_to(shipped, campaigns))
-    )
+    returns = shipped[shipped.failure_mode == ALL].groupby("period_end").cumulative_expected.sum()
+    if campaigns.empty:
+        return forecast, returns
+    work = _booked_to(shipped, campaigns).groupby("period_end").cumulative_expected.sum()
     work = work.reindex(returns.index, fill_value=0.0)
     by_row = forecast.period_end.map(work).astype(float).fillna(0.0)
     return forecast.assign(**{name: forecast[name] - by_row for name in _BOUNDS}), returns - work
 
 
-def _restated(previous: Earlier, current: Earlier, through: date) -> tuple[tuple[float, float], tuple[float, float]]:
+def _restated(pair: TwoFreezes, through: date) -> tuple[tuple[float, float], tuple[float, float]]:
     """The units shipped and the returns of the months that ended by `through`, as each freeze has them."""
     end = (through + timedelta(days=1)).replace(day=1)
-    units = [one.tables["risk_set"].query("ship_month < @end", local_dict={"end": end}) for one in (previous, current)]
+    units = [rows[rows.index < end] for rows in pair.units]
+    previous, current = pair.previous, pair.current
     # A history holds only its latest years, so only the months that both have can be compared.
     months = previous.tables["history"].merge(current.tables["history"], on="month", suffixes=("_then", "_now"))
     months = months[months.month < end]

@@ -16,6 +16,9 @@ from tasks.publish import Earlier
 from warranty_core.product import Outlook
 from warranty_core.product.books import CAMPAIGN
 
+_UNITS = "units"
+"""A further table of each freeze: `units_and_returns`, by ship month."""
+
 
 @dataclass(frozen=True)
 class TwoFreezes:
@@ -33,13 +36,10 @@ class TwoFreezes:
         rows = self.previous.tables["reserve"]
         return rows.iloc[0] if len(rows) else None
 
-    @cached_property
+    @property
     def units(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """`shipped` and `returned` by ship month, then and now."""
-        then, now = (units_and_returns(one.tables) for one in (self.previous, self.current))
-        return then.set_index("ship_month")[["shipped", "returned"]], now.set_index("ship_month")[
-            ["shipped", "returned"]
-        ]
+        return self.previous.tables[_UNITS], self.current.tables[_UNITS]
 
     @cached_property
     def known_before(self) -> pd.Series:
@@ -70,7 +70,7 @@ class TwoFreezes:
 
 def pair_up(previous: Earlier, current: Earlier, outlooks: dict[str, Outlook | None]) -> list[TwoFreezes]:
     """For each of today's products, and then for each that only the previous reserve has."""
-    then, now = ({name: _by_product(rows) for name, rows in one.tables.items()} for one in (previous, current))
+    then, now = _tables_by_product(previous), _tables_by_product(current)
     reserves, present = previous.tables["reserve"], set(map(name_key, outlooks))
     gone = [name for name in reserves[~reserves.is_total.astype(bool)]["product"] if name_key(name) not in present]
     return [
@@ -83,6 +83,11 @@ def pair_up(previous: Earlier, current: Earlier, outlooks: dict[str, Outlook | N
         )
         for product in (*outlooks, *gone)
     ]
+
+
+def _tables_by_product(freeze: Earlier) -> dict[str, Callable[[str], pd.DataFrame]]:
+    tables = freeze.tables | {_UNITS: units_and_returns(freeze.tables).set_index("ship_month")}
+    return {name: _by_product(rows) for name, rows in tables.items()}
 
 
 def _by_product(rows: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
