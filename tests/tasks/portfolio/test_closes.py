@@ -134,6 +134,7 @@ def test_a_fix_has_its_own_effect_when_declared_and_when_withdrawn(folder):
         assert total(june, "roll_forward").adjustments == pytest.approx(sign * effect, rel=0.25)
 
 
+@pytest.mark.slow
 def test_products_that_come_and_go_and_claims_that_come_late(folder):
     pump, old, new = (Maker(100, product=name).exports(seed) for seed, name in enumerate(["Pump", "Old", "New"]))
     late = claims_between(pump, "2024-04-20", "2024-04-30")
