@@ -10,23 +10,26 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import print_table
 from schemas.config.loading import load_config
 from tasks.backtest import origin_dates
 from tasks.common.run import Run
+from tasks.forecast import families
 from tasks.forecast.data import product_data
-from tasks.forecast.families import pool_families
 from tasks.forecast.settings import product_settings
 from tasks.ingest import ingest
 from tasks.risk_sets import build_risk_sets, later_claims
 from tasks.validate import check_rows
 from warranty_core.experience import Dynamics
+from warranty_core.experience.family import SIBLINGS, Kinship
 from warranty_core.experience.priors import PRIORS, CalendarPriors
 from warranty_core.experience.processes import CalendarProcesses
 from warranty_core.prediction.forecast import forecast
@@ -35,6 +38,8 @@ from warranty_core.product.basis import ForecastBasis, fit_product
 HORIZONS = (3, 12)
 FEWEST_CLAIMS, FEWEST_IN_A_YEAR = 10, 3
 SIZES = ("noise", "walk", "season", "apart")
+SIBLING_SPREADS = {"drives": (1.27, 0.39), "lanl_nodes": (0.62, 0.32)}
+"""Of log level and log shape, in the fleets that the families' priors come from."""
 RECORDS_PER_FLEET = 3
 """What a fleet's overlapping origins and related products are worth together, against one made-up record a size."""
 
@@ -50,6 +55,12 @@ class Origin:
         return Dynamics.estimate(self.basis.fit, self.basis.history, priors=replace(PRIORS, calendar=calendar))
 
 
+def kinship_without(fleet: str) -> Kinship:
+    """The usual spreads between siblings, as the other fleets have them."""
+    level, shape = stats.gmean([spreads for name, spreads in SIBLING_SPREADS.items() if name != fleet])
+    return Kinship(replace(SIBLINGS.level, usual_spread=level), replace(SIBLINGS.shape, usual_spread=shape))
+
+
 def origins_of(folder: Path, replicates: int) -> Iterator[Origin]:
     plan, config = json.loads((folder / "backtest.json").read_text()), load_config(folder / "warranty.toml")
     freeze = date.fromisoformat(plan["freeze"])
@@ -59,7 +70,8 @@ def origins_of(folder: Path, replicates: int) -> Iterator[Origin]:
         for day in origin_dates(freeze, "month", plan["origins"], plan["step"]):
             run = Run(config, day, Path(scratch, str(day)))
             risk_sets = build_risk_sets(run, check_rows(run, ingested))
-            pool_families(run, risk_sets)
+            with patch.object(families, "lessons", partial(families.lessons, kinship=kinship_without(folder.name))):
+                families.pool_families(run, risk_sets)
             for product in risk_sets.products:
                 data = product_data(run, risk_sets, product)
                 in_a_year = data.fleet.count[data.fleet.reported > -12].sum()

@@ -24,6 +24,8 @@ from warranty_core.models.seam import Candidate
 
 FEWEST_FAILURES = 5
 """Fewer say less about a shape than its prior does: a log shape's standard error is about 1 / √failures."""
+_FEWEST_WITH_NO_PRIOR = 3
+"""For the textbook fit: one more than a location and a scale need. Two close failures would doom the whole fleet."""
 PLAIN_PARAMETERS = 2
 """A location and a scale. Any parameter past these is called extra, and has to earn its place."""
 
@@ -140,7 +142,7 @@ def compare(
                 admitted = 1.0 if options.strict else _admitted(family, failures)
                 reserved = borrowed_share(beliefs, failures) if family is Weibull else 0.0
                 trials.append(replace(attempt(family.name), admitted=admitted, reserved=reserved))
-    else:
+    elif beliefs or failures >= _FEWEST_WITH_NO_PRIOR or options.strict or wanted == "exponential":
         trials = [attempt(wanted)]
         if not trials[0].estimate and (simpler := DISTRIBUTIONS[wanted].reduces_to):
             reason = f"{wanted} has no maximum of its own on these data and reduces to {simpler}"

@@ -31,7 +31,7 @@ def test_rare_modes_with_no_priors_are_fitted_as_one_and_split_by_their_shares()
     assert x == pytest.approx(2 * y)
 
 
-@pytest.mark.parametrize("distribution", ["auto", "burr12"])
+@pytest.mark.parametrize("distribution", ["auto", "lognormal", "burr12"])
 def test_one_rare_mode_is_simplified_and_forecast_near_its_own_rate(distribution):
     fit = fitted(with_rare_modes(2), {"main": "weibull", "x": distribution}, replicates=1000)
     assert statuses(fit) == {("main", "used"), ("x", "simplified")}
@@ -40,10 +40,10 @@ def test_one_rare_mode_is_simplified_and_forecast_near_its_own_rate(distribution
     assert band.upper[-1, 1, -1] < 40
 
 
-def test_a_named_family_has_a_prior_only_where_it_has_no_maximum():
-    fit = fitted(table([3.0, 8.0]), "lognormal")
+def test_a_named_family_has_no_prior_from_three_failures_on():
+    fit = fitted(table([3.0, 4.0, 8.0]), "lognormal")
     assert statuses(fit) == {("all", "used")}
-    assert estimates(fit) == pytest.approx({"mu": np.log([3, 8]).mean(), "sigma": np.log([3, 8]).std()})
+    assert estimates(fit) == pytest.approx({"mu": np.log([3, 4, 8]).mean(), "sigma": np.log([3, 4, 8]).std()})
     assert statuses(fitted(table([8.0], [3.0]), "lognormal")) == {("all", "simplified")}
 
 
@@ -62,7 +62,7 @@ def test_auto_gives_akaike_weights_and_averages_the_forecasts():
     fleet = simulated(units=400).fleet().take(np.arange(0, 400, 2))
     fit = fitted(fleet, "auto", strict=True)  # with no prior on the shape
     used = [row for row in fit.fitted.candidates if row.weight]
-    odds = np.exp([-row.aic / 2 for row in used])
+    odds = np.exp([-row.aic / 2 for row in used]) * [0.1 if row.candidate == "lognormal" else 1 for row in used]
     assert len(used) == 3
     np.testing.assert_allclose([row.weight for row in used], odds / odds.sum())
     alone = [forecast_of(fitted(fleet, row.candidate), 3, 20.0).total.expected for row in used]
