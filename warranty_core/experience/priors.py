@@ -18,15 +18,15 @@ class CalendarPriors:
     steady: float = 0.1
     """The probability that nothing moves, but for any seasons and rare shocks."""
     noise: Mapping[float, float] = field(
-        default_factory=lambda: {0.0: 0.08, 0.06: 0.15, 0.15: 0.4, 0.35: 0.15, 0.7: 0.09, 1.2: 0.13}
+        default_factory=lambda: {0.0: 0.13, 0.06: 0.16, 0.15: 0.38, 0.35: 0.12, 0.7: 0.08, 1.2: 0.13}
     )
     """Of a single month."""
     walk: Mapping[float, float] = field(
-        default_factory=lambda: {0.0: 0.2, 0.02: 0.2, 0.06: 0.3, 0.15: 0.22, 0.35: 0.08}
+        default_factory=lambda: {0.0: 0.31, 0.02: 0.3, 0.06: 0.22, 0.15: 0.12, 0.35: 0.05}
     )
     """Of the level's step from one month to the next."""
-    season: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.71, 0.35: 0.15, 1.0: 0.14})
-    apart: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.4, 0.15: 0.4, 0.45: 0.2})
+    season: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.69, 0.35: 0.17, 1.0: 0.14})
+    apart: Mapping[float, float] = field(default_factory=lambda: {0.0: 0.16, 0.15: 0.63, 0.45: 0.21})
     """Of a single month of one mode alone."""
 
     level: float = 1.0
