@@ -83,6 +83,7 @@ def test_the_history_runs_by_fiscal_period_and_by_month_before_the_first(units, 
     assert tables[table].query(f"{column} > 0").set_index("month")[column].to_dict() == counted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("opening", ["2024-11-23", "2024-11-30"], ids=["fiscal", "from calendar months"])
 def test_the_roll_forward_has_the_claims_since_the_last_close_and_restates_none(tmp_path, opening):
     exports = with_campaign_work(
@@ -142,6 +143,7 @@ def test_the_calendar_sets_the_default_freeze_backfills_and_twelve_months(config
     assert BacktestPlan.of(Request.load(config, FREEZE), None, None, None, 12).horizon == 13
 
 
+@pytest.mark.slow
 def test_a_backtests_origins_are_period_ends_and_those_not_listed_are_left_out(units, tmp_path):
     config = write(tmp_path, units, [end for end in ENDS if date(2025, 1, 1) < end < date(2026, 4, 30)])
     published = run_flow(backtest, config, FREEZE, 2, 6, 24).published

@@ -8,6 +8,8 @@ from tasks.backtest import backtest_product
 from tests.support.maker import TERMS, Maker, with_campaign_work
 from tests.support.stages import prepared, refreshed, write_exports
 
+pytestmark = pytest.mark.slow
+
 BEFORE, UNDECLARED, DURING, FREEZE = date(2024, 3, 31), date(2024, 5, 31), date(2024, 6, 30), date(2024, 9, 30)
 PLAIN = f"{TERMS}[forecast]\nhorizon = 3\nreplicates = 100\ndrift = false\n"
 ADJUSTMENTS = """

@@ -140,6 +140,7 @@ def test_the_first_screen_and_the_summary_have_one_bridge_that_adds_up(closes, m
     assert facts["Reserve"].startswith(f"{closing:,} EUR")
 
 
+@pytest.mark.slow
 def test_a_first_close_and_one_without_costs_say_so(closes, tmp_path, monkeypatch):
     monkeypatch.setattr("tasks.report.charts.as_svg", lambda draw: b"<svg/>")
     assert "no earlier close" in opened(closes[0], tmp_path)["Roll-forward"]["A3"].value
