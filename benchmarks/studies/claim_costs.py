@@ -34,6 +34,12 @@ ROWS = {
 }
 
 
+def walking(rng: np.random.Generator) -> Design:
+    """The failure rate is a random walk with steps of 3% to 15% a month, as in the study of drift."""
+    log_effects = np.cumsum(rng.normal(0, rng.uniform(0.03, 0.15), 60))
+    return replace(DESIGN, effect=lambda month, _: np.exp(log_effects[month + 36] - log_effects[18]))
+
+
 def outcomes(units: SimulatedUnits, rows: dict[str, Prices], replicates: int, rng: np.random.Generator) -> np.ndarray:
     """By row: the errors of the model and of plain averages, and whether three intervals held."""
     data, settings = product_of(units, replicates, "exponential")
@@ -61,10 +67,11 @@ def outcomes(units: SimulatedUnits, rows: dict[str, Prices], replicates: int, rn
 
 
 def main() -> None:
-    given = arguments(__doc__, fleets=120, replicates=400)
+    given = arguments(__doc__, fleets=120, replicates=400, walk="let the failure rate move")
     rows = {name: prices for name, prices in ROWS.items() if given.only in name}
     rngs = (fleet_rng("claim costs", number) for number in range(given.fleets))
-    found = np.array([outcomes(simulate(DESIGN, rng), rows, given.replicates, rng) for rng in rngs])
+    design = walking if given.walk else lambda _: DESIGN
+    found = np.array([outcomes(simulate(design(rng), rng), rows, given.replicates, rng) for rng in rngs])
     header = ["prices", "mean error", "its sd", "within 4%", "plain average", "12 months held", "reserve held"]
     table = [
         [
@@ -77,7 +84,7 @@ def main() -> None:
         ]
         for name, (error, plain, *held) in zip(rows, found.transpose(1, 2, 0), strict=True)
     ]
-    print_table([*header, "with steady counts"], table)
+    print_table([*header, "with drift off"], table)
 
 
 if __name__ == "__main__":

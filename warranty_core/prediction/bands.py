@@ -19,6 +19,8 @@ from warranty_core.prediction.simulation import Tally
 
 _CALIBRATED_DRAWS = 2000
 """The most that `margins` calibrates. Each takes a search."""
+_DRAWS_OF_PRICES = 1000
+"""Enough for the variance that a portfolio shares."""
 _ELEMENTS = 10_000_000
 """Of the draws that are sorted at once. With hundreds of modes, all periods together would take gigabytes."""
 
@@ -57,13 +59,18 @@ class Futures:
     """Of one return; it broadcasts against `expected`."""
     trials: Floats
     """Per population, the most returns that there can be."""
+    at_drawn_prices: Floats | None = None
+    """In money, with the modes summed: the expected claims under draws of their prices."""
 
     def priced(self, costs: UnitCosts, prices: Floats, errors: Floats, rng: np.random.Generator) -> Futures:
         """At these expected `prices` of each cell, which the draws multiply by their `errors`."""
         fixed = prices[..., None]
         simulated = costs.draw_totals(rng, self.simulated, fixed, errors if self.means is None else np.ones(1))
         means = None if self.means is None else self.means * fixed * errors
-        return Futures(self.expected * prices, simulated, means, prices, self.trials)
+        expected = self.expected * prices
+        by_mode = np.broadcast_to(errors, (*expected.shape[1:], errors.shape[-1]))[..., :_DRAWS_OF_PRICES]
+        at_drawn_prices = np.einsum("pmt,mtd->ptd", expected, by_mode)[:, None]
+        return Futures(expected, simulated, means, prices, self.trials, at_drawn_prices)
 
     def _distribution(
         self, select: Callable[[Floats], Floats], trials: float

@@ -208,4 +208,7 @@ def _margins(returns: Futures, cost: Futures | None, drawn_means: list[Floats], 
     """Plug-in intervals draw no means, and so have no doubt."""
     means = np.concatenate(drawn_means or [returns.expected[..., None]], axis=-1)
     doubt = totals(means, shipped).var(axis=-1)
-    return ForecastMargins(returns.margins(shipped), cost.margins(shipped) if cost else None, doubt)
+    if cost is None or cost.at_drawn_prices is None:
+        return ForecastMargins(returns.margins(shipped), None, doubt)
+    of_prices = totals(cost.at_drawn_prices, shipped).var(axis=-1)
+    return ForecastMargins(returns.margins(shipped), cost.margins(shipped), doubt, of_prices)

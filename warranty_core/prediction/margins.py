@@ -63,8 +63,10 @@ class ForecastMargins(NamedTuple):
     cost: Margins | None
     doubt: Floats
     """The variance of the expected returns over the draws: all of a count's variance that is not chance."""
+    price_doubt: Floats | None = None
+    """The variance of the cost that is doubt about prices."""
 
     def take(self, quantities: slice) -> ForecastMargins:
-        return ForecastMargins(
-            self.returns.take(quantities), self.cost and self.cost.take(quantities), self.doubt[quantities]
-        )
+        cost, of_prices = self.cost and self.cost.take(quantities), self.price_doubt
+        of_prices = None if of_prices is None else of_prices[quantities]
+        return ForecastMargins(self.returns.take(quantities), cost, self.doubt[quantities], of_prices)

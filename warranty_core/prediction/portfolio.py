@@ -2,7 +2,8 @@
 
 Each product keeps its own distribution, and they are joined by a Gaussian copula with two common factors. Product j's
 normal score is cⱼ C + fⱼ F + √(1 − cⱼ² − fⱼ²) Eⱼ, where C is the calendar's, F its family's and Eⱼ its own. Chance is
-never shared, so the loadings come from the doubt about each expected count. See docs/drift.md.
+never shared, so the loadings come from the doubt about each expected count. Costs have a third factor, for prices.
+See docs/drift.md.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,9 @@ from scipy import special
 
 from warranty_core.arrays import Floats, divide
 from warranty_core.prediction.margins import ForecastMargins, Margins
+
+_SHARED_PRICES = 0.5
+"""Of the doubt about a product's prices. A judgement: labour rates and inflation are common, and parts are its own."""
 
 
 class Ties(NamedTuple):
@@ -58,8 +62,10 @@ def together(products: Iterable[ProductMargins], correlation: float, seed: Seque
         all_priced &= margins.cost is not None and bool(np.isfinite(margins.cost.expected).all())
         if all_priced and margins.cost:
             price = divide(margins.cost.expected, margins.returns.expected)
-            loadings = _loadings(margins.cost, shared * price[:, None] ** 2, most)
-            cost = cost + margins.cost.departures_at(loadings @ factors)
+            of_prices = np.zeros(len(price)) if margins.price_doubt is None else margins.price_doubt
+            shared = np.column_stack([_SHARED_PRICES * of_prices, shared * price[:, None] ** 2])
+            loadings = _loadings(margins.cost, shared, np.append(_SHARED_PRICES, most))
+            cost = cost + margins.cost.departures_at(loadings @ np.vstack([scores("prices"), factors]))
     return Departures(returns, cost if all_priced else None)
 
 
@@ -70,7 +76,7 @@ def _shared_variances(margins: ForecastMargins, ties: Ties, correlation: float) 
 
 
 def _loadings(margins: Margins, shared: Floats, most: Floats) -> Floats:
-    """Quantities × (calendar, family, own). A loading l gives a quantity the shared variance (l × its slope)².
+    """Quantities × (the common factors, own). A loading l gives a quantity the shared variance (l × its slope)².
 
     `most` is what the squares are where nothing is chance. A few wild draws must not take them past that.
     """

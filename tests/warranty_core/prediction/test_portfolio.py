@@ -96,3 +96,12 @@ def test_margins_keep_the_order_and_mean_of_any_draws(draws):
     assert margins.departures[0, [0, -1]] + 3 == pytest.approx([min(draws), max(draws)], abs=1e-3)
     at_random = margins.departures_at(stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[None]) + 3
     assert at_random.mean() == pytest.approx(np.mean(draws), abs=0.2)
+
+
+def test_half_of_the_doubt_about_prices_is_shared():
+    """Fifty like products whose counts are certain, and whose costs are normal around 100 with a variance of 25."""
+    certain = Margins.of(np.ones(1), np.ones((1, 1000)))
+    cost = Margins.of(np.array([100.0]), stats.norm(100, 5).ppf((np.arange(8000) + 0.5) / 8000)[None])
+    margins = ForecastMargins(certain, cost, np.zeros(1), np.array([25.0]))
+    total = together([ProductMargins(f"P{number}", margins, Ties()) for number in range(50)], 0.0, [0], 8000).cost
+    assert total.var() == pytest.approx(25 * (50**2 + 50) / 2, rel=0.05)
