@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Floats
-from warranty_core.distributions import DISTRIBUTIONS, Distribution, LocationScale, Lognormal, Parameter, Weibull
+from warranty_core.distributions import DISTRIBUTIONS, Distribution, LocationScale, Parameter, Weibull
 from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.fitting.estimation import Estimate, Problem, estimate
 from warranty_core.fitting.life_table import LifeLikelihood, require_failures, rough_level
@@ -42,8 +42,8 @@ _NOTABLY_BORROWED = 0.2
 _ODDS_PER_EXTRA_PARAMETER = 0.25
 """Prior odds, on top of Akaike's penalty. A judgement: a forecast extrapolates, where a needless parameter costs
 more than it does within the data."""
-_LOGNORMAL_ODDS = 0.1
-"""Prior odds against the others. A young fleet cannot tell it from a Weibull, and its hazard then bends down where real
+_ODDS_OF_BENDING_DOWN = {"loglogistic": 0.3, "lognormal": 0.1}
+"""Prior odds against the Weibull. A young fleet cannot tell them from it, and their hazards then bend down, where real
 fleets' more often turn up. At even odds, a year-old Weibull fleet's reserve is a tenth too low."""
 SMALLEST_WEIGHT = 0.02
 """A distribution with less is dropped: it would cost a bootstrap and a forecast, and hardly move a 90% interval."""
@@ -240,8 +240,8 @@ def weigh(trials: Sequence[Trial], odds: float = _ODDS_PER_EXTRA_PARAMETER) -> l
     eligible = parameter_counts >= min(parameter_counts.max(), PLAIN_PARAMETERS)
     extra_parameters = np.maximum(parameter_counts - PLAIN_PARAMETERS, 0)
     penalties = np.array([trial.penalty for trial in trials])
-    is_lognormal = np.array([trial.record.candidate == Lognormal.name for trial in trials])
-    log_odds = extra_parameters * np.log(odds) + is_lognormal * np.log(_LOGNORMAL_ODDS)
+    of_families = np.log([_ODDS_OF_BENDING_DOWN.get(trial.record.candidate, 1.0) for trial in trials])
+    log_odds = extra_parameters * np.log(odds) + of_families
     log_weights = np.where(eligible, log_odds - penalties / 2, -np.inf)
     weights = special.softmax(log_weights)
     if (plain := eligible & (extra_parameters == 0)).any():

@@ -8,6 +8,8 @@ from tests.support.fleets import estimates, fitted, forecast_of, simulated, tabl
 from warranty_core.errors import FitError
 from warranty_core.models.beliefs import Belief, stated_belief
 
+PRIOR_ODDS = {"weibull": 1, "loglogistic": 0.3, "lognormal": 0.1}
+
 
 def statuses(fit):
     return {
@@ -62,7 +64,7 @@ def test_auto_gives_akaike_weights_and_averages_the_forecasts():
     fleet = simulated(units=400).fleet().take(np.arange(0, 400, 2))
     fit = fitted(fleet, "auto", strict=True)  # with no prior on the shape
     used = [row for row in fit.fitted.candidates if row.weight]
-    odds = np.exp([-row.aic / 2 for row in used]) * [0.1 if row.candidate == "lognormal" else 1 for row in used]
+    odds = np.exp([-row.aic / 2 for row in used]) * [PRIOR_ODDS[row.candidate] for row in used]
     assert len(used) == 3
     np.testing.assert_allclose([row.weight for row in used], odds / odds.sum())
     alone = [forecast_of(fitted(fleet, row.candidate), 3, 20.0).total.expected for row in used]
