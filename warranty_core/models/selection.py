@@ -42,9 +42,11 @@ _NOTABLY_BORROWED = 0.2
 _ODDS_PER_EXTRA_PARAMETER = 0.25
 """Prior odds, on top of Akaike's penalty. A judgement: a forecast extrapolates, where a needless parameter costs
 more than it does within the data."""
-_ODDS_OF_BENDING_DOWN = {"loglogistic": 0.3, "lognormal": 0.1}
+_ODDS_OF_BENDING_DOWN = {"loglogistic": 0.3} | dict.fromkeys(
+    ("lognormal", "burr12", "defective_weibull", "defective_lognormal"), 0.1
+)
 """Prior odds against the Weibull. A young fleet cannot tell them from it, and their hazards then bend down, where real
-fleets' more often turn up. At even odds, a year-old Weibull fleet's reserve is a tenth too low."""
+fleets' more often turn up. At even odds, a year-old Weibull fleet's reserve is over a tenth too low."""
 SMALLEST_WEIGHT = 0.02
 """A distribution with less is dropped: it would cost a bootstrap and a forecast, and hardly move a 90% interval."""
 _FAILURE_DECIMALS = 6
