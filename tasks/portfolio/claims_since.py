@@ -60,7 +60,7 @@ def claims_since(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, chan
     # What a new rule adds to the past was not reported since, so that past is then taken as today's claims have it.
     if pair.units[0].empty:
         then, same_past = _dated(claims[:0]), set()
-    elif any(name.startswith(_COUNTED_BY) for name in changed):
+    elif any(name.startswith(_COUNTED_BY) for name in changed) or _had_no_costs(pair):
         then, same_past = _dated(claims[claims.is_earlier]), campaigns
     elif not pair.previous_has_books:
         then, same_past = _dated(claims[claims.is_earlier], _share_known_then(pair, claims)), campaigns
@@ -79,6 +79,13 @@ def claims_since(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, chan
     known = since.groupby(level=0).sum().add(pd.DataFrame({"claims": 0.0, "cost": estimated}), fill_value=0)
     restated = since[is_past].sum() + np.array([0, estimated.sum() - claims.estimate[~claims.is_earlier].sum()])
     return ClaimsSince(known, _of_new_units(pair, claims), restated, float(estimated.sum()))
+
+
+def _had_no_costs(pair: TwoFreezes) -> bool:
+    """Neither in the claims nor configured. When costs first appear, those of the past were not reported since."""
+    tables = pair.previous.tables
+    priced = tables["claims_history"].cost.notna().any() or tables["claim_costs"].cost_per_claim.notna().any()
+    return pair.previous_has_books and not priced
 
 
 def currencies(pair: TwoFreezes) -> tuple[str, str] | None:

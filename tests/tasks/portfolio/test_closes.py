@@ -154,6 +154,15 @@ def test_products_that_come_and_go_and_claims_that_come_late(folder):
     assert rows.estimated_claims["Pump"] == pytest.approx(-prices[uncosted.failure_mode].sum())
 
 
+def test_costs_that_first_appear_are_not_all_reported_since(folder):
+    exports = Maker(100).exports()
+    may = close(folder, exports | {"returns": exports["returns"].drop(columns="cost")}, MAY, forecast=PLAIN)
+    june = close(folder, exports, JUNE, previous=may, forecast=PLAIN)
+    row = june.tables["roll_forward"].iloc[0]
+    assert row.status == "restored"
+    assert row.claims == pytest.approx(claims_between(exports, "2024-05-31", "2024-06-30").cost.sum())
+
+
 def _counts_only(exports):
     """Monthly counts of one unnamed product, whose ordinary claims have no mode."""
     months = exports["shipments"].set_index("unit_id").ship_date.dt.to_period("M").dt.to_timestamp()
