@@ -40,7 +40,6 @@ ELSEWHERE = {
     "source .venv/bin/activate": "Makefile",
     "pip install '.[": "Makefile",
     "warranty serve": "tests/deployments/test_served.py",
-    'warranty backtest "$WARRANTY_CASES': "benchmarks/studies/real_fleet.py",
     "export PREFECT_API_URL=": "tests/deployments/test_served.py",
     "export WARRANTY_": "tests/deployments/test_served.py",
     "prefect ": "tests/deployments/test_served.py",
