@@ -7,7 +7,6 @@ from scipy import stats
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
-from warranty_core.experience import Dynamics, History, Months
 from warranty_core.fleet import Warranty
 from warranty_core.models.fit import Fit, fit_fleet
 from warranty_core.models.options import FitOptions
@@ -41,19 +40,17 @@ def one_fleet(number: int, replicates: int) -> dict[str, list[float]]:
     fit = fit_fleet(units.fleet(), DESIGN.warranty, options)
     # gpq exists only for plain location-scale fits, so its row is of the time-only model.
     pivotal = fit_fleet(units.fleet(), DESIGN.warranty, replace(options, kind="lifetime", pivotal=True))
-    drift = Dynamics.estimate(fit, History.of(fit, Months.regular(DESIGN.month, 72, 104)))
     actual = np.array([units.returns_within(week) for week in WEEKS[1:]])
     by_mode = np.bincount(units.mode[(units.reported > 0) & (units.reported <= WEEKS[-1])], minlength=len(FAMILIES))
 
-    def held(own: Fit, method: str, dynamics: Dynamics | None = None) -> list[float]:
-        result = forecast(own, ForecastOptions(WEEKS, method=method, dynamics=dynamics))
+    def held(own: Fit, method: str) -> list[float]:
+        result = forecast(own, ForecastOptions(WEEKS, method=method))
         total, band = result.total, result.returns.cumulative
         modes = (band.simultaneous_lower[-1, :-1, -1] <= by_mode) & (by_mode <= band.simultaneous_upper[-1, :-1, -1])
         return [*((total.lower <= actual) & (actual <= total.upper)), modes.all(), total.upper[-1] - total.lower[-1]]
 
     return {
         "`predictive`": held(fit, "predictive"),
-        "`predictive`, drift on": held(fit, "predictive", drift),
         "`calibrated`": held(fit, "calibrated"),
         "`plug_in`": held(fit, "plug_in"),
         "`gpq` (time-only model)": held(pivotal, "gpq"),
