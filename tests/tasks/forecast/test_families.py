@@ -36,7 +36,7 @@ def test_many_small_products_reserve_what_they_would_as_one(tmp_path):
 
     def reserve(name, shipments, returns):
         tables = {"shipments": shipments, "returns": returns.drop(columns="product", errors="ignore")}
-        return total_of(refreshed(write_exports(tmp_path / name, tables, SETTINGS + "drift = false"))).mean_returns
+        return total_of(refreshed(write_exports(tmp_path / name, tables, SETTINGS))).mean_returns
 
     apart = reserve("apart", shipments, returns)
     assert apart == pytest.approx(reserve("as one", shipments.assign(product="P"), returns), rel=0.1)
