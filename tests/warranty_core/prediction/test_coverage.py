@@ -117,19 +117,17 @@ def wandering_rate(rng):
 
 
 def steps_still_to_come(rng):
-    """Future steps: months differ, but the level has never moved. From now on it steps as often as drift assumes.
+    """Future steps: the level is a random walk with steps of 15% a month. Today's is known to within 10%.
 
-    Steps are too rare for one future per fleet to show, so each fleet meets many. Given the monthly multipliers, a
-    survivor of constant hazard fails with the chance 1 − exp(−Σ multipliers / mean life).
+    Each fleet meets many futures. Given the monthly multipliers, a survivor of constant hazard fails with the chance
+    1 − exp(−Σ multipliers / mean life).
     """
-    past_months, months, mean_life, noise = 36, 36, 200, 0.3
-    step_chance, step_sd, size = 0.015, 0.7, (2000, months)
-    units = under_calendar(rng.normal(0, noise, past_months), past_months, mean_life, 12_000, rng)
-    fleet = fleet_of(units)
+    past_months, months, mean_life, step = 36, 12, 200, 0.15
+    levels = np.cumsum(rng.normal(-(step**2) / 2, step, past_months))
+    fleet = fleet_of(under_calendar(levels, past_months, mean_life, 30_000, rng))
     forecast = forecast_total(fit_of(fleet, rng, "exponential"), months, drift=True)
 
-    steps = rng.normal(-(step_sd**2) / 2, step_sd, size) * (rng.random(size) < step_chance)
-    multipliers = np.exp(np.cumsum(steps, axis=1) + rng.normal(0, noise, size))
+    multipliers = np.exp(levels[-1] + np.cumsum(rng.normal(-(step**2) / 2, step, (2000, months)), axis=1))
     returns = rng.binomial(int(fleet.count[~fleet.failed].sum()), -np.expm1(-multipliers.sum(axis=1) / mean_life))
     return outcome(returns, forecast.returns, forecast.remaining_returns)
 
