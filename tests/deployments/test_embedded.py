@@ -5,9 +5,12 @@ import sqlite3
 from contextlib import closing
 
 import psutil
+import pytest
 
 from flows.orchestration.processes import free_port
 from tests.support.pipeline import FREEZE, assert_same_numbers, environment, warranty, write_fleet
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_embedded_server_ends_quietly_with_every_state_recorded(tmp_path):

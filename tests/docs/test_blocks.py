@@ -26,6 +26,8 @@ from schemas.config import Config
 from tests.support.pages import DOCS, PAGES, ROOT, blocks, code, name_of, prose, spans
 from tests.support.pipeline import FREEZE, environment, write_fleet
 
+pytestmark = pytest.mark.slow
+
 README, WALK = ROOT / "README.md", DOCS / "walkthrough.md"
 
 # How a command or block starts, and the file or test that exercises it. Its targets and options are still checked here.

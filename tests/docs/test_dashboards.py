@@ -13,6 +13,8 @@ import pytest
 from tests.support.pipeline import HOSTILE_MODE, HOSTILE_PRODUCTS
 from tests.support.published import BAD_MONTH, CONNECTED, COST, JUNE, MAY, ODD_MODE, read, two_freezes
 
+pytestmark = pytest.mark.slow
+
 PAGE = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text(encoding="utf-8")
 BLOCKS = dict(re.findall(r"^## ([^\n]+).*?```\w+\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
 

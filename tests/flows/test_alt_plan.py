@@ -10,6 +10,8 @@ from scipy import stats
 from tests.support.frailty import ALPHA, GAMMA, arrhenius_lab_test, field_lives, write_generations, write_settings
 from tests.support.pipeline import FREEZE
 
+pytestmark = pytest.mark.slow
+
 DIRECT = ("--freeze-date", FREEZE, "--direct")
 PLAN = "[alt_plan]\nintercept = 2\nslope = 3\ntest_duration = 20\n"
 GIVEN = "shape = 2.5\nfrailty_k = 0.1\nfrailty_mu = 0.1\n"
@@ -65,7 +67,6 @@ def test_a_new_generation_is_forecast_and_planned_for_before_launch(warranty, tm
     assert plans["shape"].New != plans["shape"].Old
 
 
-@pytest.mark.slow
 def test_the_two_flows_share_plans_and_never_block_each_other(warranty, tmp_path):
     config, output = write_generations(tmp_path, PLAN), tmp_path / "output"
     assert warranty("alt-plan", config, *DIRECT).code == 0

@@ -15,6 +15,9 @@ from warranty_core.fleet.warranty import ModeTerms
 from warranty_core.models.beliefs import Belief, stated_belief
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.options import FitOptions
+from warranty_core.prediction.forecast import forecast
+from warranty_core.product import ProductSettings
+from warranty_core.product.basis import ForecastBasis
 from warranty_core.product.leaning import Leaning
 
 PRIOR = stated_belief(0.03, TERM, 1.2, 3.0)
@@ -59,6 +62,22 @@ def test_one_more_claim_moves_a_reserve_by_about_its_worth(source, age, modes):
     fleets = (typical_fleet(claims, modes=modes, **(YOUNG if age == "young" else MATURE)) for claims in range(42))
     steps = steps_in_claims_worth([reserve_with(source, fleet, modes) for fleet in fleets])
     assert np.abs(steps).max() < (2.0 if age == "young" else 1.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("source", "age"), [("nothing", "young"), ("siblings", "mature"), ("prior", "mature"), ("predecessor", "young")]
+)
+def test_nor_does_it_with_drift_on(source, age):
+    reserves = []
+    for claims in range(42):
+        fleet = typical_fleet(claims, **(YOUNG if age == "young" else MATURE))
+        fleet, family = replace(fleet, cohort=672 - np.ceil(fleet.elapsed).astype(int)), siblings()
+        data = related(product(fleet), family * (source == "siblings"), family[-1] if source == "predecessor" else None)
+        fit = fit_of(data, 100, PRIOR if source == "prior" else None, drift=True)
+        options = ForecastBasis.of(fit, ProductSettings(fit.options, horizon=3), data.clock).options
+        reserves.append(forecast(fit, options).remaining_returns.mean)
+    assert np.abs(steps_in_claims_worth(reserves)).max() < (2.0 if age == "young" else 1.5)
 
 
 def test_nor_does_a_claim_at_any_one_age_or_the_first_of_a_mode():
