@@ -51,7 +51,9 @@ def connect_to_dask(address: str, work: Path) -> Iterator[DaskCluster]:
         except ValueError as error:
             raise UserError(f'`cluster.address` = {address!r}: {error}. Write it as "tcp://host:8786".') from None
         except OSError:
-            raise ConnectionError(f"no Dask scheduler answers at {address}. Start it, or add --direct.") from None
+            raise ConnectionError(
+                f"no Dask scheduler answers at {address}. Start it, or remove `address` from [cluster]."
+            ) from None
         if not client.nthreads():
             logger.warning("Waiting for a worker to join the Dask cluster at %s", address)
             client.wait_for_workers(1, _WAIT_FOR_WORKERS_SECONDS)
