@@ -5,10 +5,9 @@ from flows.console.terminal import show
 from flows.refresh import Refreshed
 from flows.request import Outcome
 from tasks.publish import read_tables
-from tasks.report import find_report, summary
+from tasks.report import summary
 from tasks.report.backtest_summary import LEGEND, score_tables, summarize_backtest, title_of
 from tasks.report.plan_summary import summarize_plans
-from tasks.report.stage import WORKBOOK
 
 
 def show_refresh(outcome: Refreshed) -> None:
@@ -17,10 +16,7 @@ def show_refresh(outcome: Refreshed) -> None:
     for section in summary.summarize(read_tables(published, summary.TABLES), published.failed_products):
         show_facts(section.title, section.facts)
     show()
-    if report := find_report(published):
-        show(f"Report: {report}")
-    if workbook := find_report(published, WORKBOOK):
-        show(f"Workbook: {workbook}")
+    show_pages(outcome)
     show_where(outcome)
     if outcome.plans:
         show_plans(outcome.plans)
@@ -45,7 +41,13 @@ def show_backtest(outcome: Outcome) -> None:
     for section in summarize_backtest(tables):
         show_facts(section.title, section.facts)
     show()
+    show_pages(outcome)
     show_where(outcome)
+
+
+def show_pages(outcome: Outcome) -> None:
+    for title, address in outcome.published.pages().items():
+        show(f"{title}: {address}")
 
 
 def show_where(outcome: Outcome) -> None:

@@ -13,9 +13,23 @@ from schemas.outputs import OUTPUT_TABLES
 from schemas.outputs.common import RUN_ID
 from schemas.outputs.runs import RUNS
 from tasks.publish.damage import DamagedOutputError, open_published
-from tasks.publish.layout import OWNERS, Owner, check_format, freeze_of, mark_path, table_path
+from tasks.publish.layout import (
+    BACKTEST_PAGE,
+    INDEX,
+    OWNERS,
+    REPORT,
+    WORKBOOK,
+    Owner,
+    check_format,
+    freeze_of,
+    mark_path,
+    report_path,
+    table_path,
+)
 from tasks.publish.record import Identity
 from tasks.publish.store import Store, open_store
+
+_TITLES = {REPORT: "Report", WORKBOOK: "Workbook", BACKTEST_PAGE: "Backtest"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,14 @@ class Published:
     identity: Identity
     table_rows: dict[str, int]
     failed_products: tuple[str, ...]
+
+    def pages(self) -> dict[str, str]:
+        """By title, the path or URL of each file for people to read that is there. The run's own page comes first."""
+        paths = {title: report_path(name, self.freeze) for name, title in _TITLES.items() if name in self.owner.reports}
+        if paths:
+            paths["All freezes"] = INDEX
+        with open_store(self.output) as store:
+            return {title: f"{self.output.rstrip('/')}/{path}" for title, path in paths.items() if store.exists(path)}
 
 
 class BeingReplacedError(BlockingIOError):

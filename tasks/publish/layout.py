@@ -14,6 +14,12 @@ LOCK_FILE = "_publishing/lock"
 
 PARTITION = "freeze_date="
 
+REPORTS = "reports"
+REPORT, WORKBOOK, BACKTEST_PAGE = "report.html", "close.xlsx", "backtest.html"
+"""In a freeze's folder under REPORTS."""
+INDEX = f"{REPORTS}/index.html"
+"""Lists the freezes. It belongs to none of them, and is written anew after each."""
+
 
 @dataclass(frozen=True)
 class Owner:
@@ -23,14 +29,14 @@ class Owner:
     """Files or folders in the run's work folder that are published as they are, where a stage has left them."""
 
 
-BACKTEST = Owner("backtest", tuple(table.name for table in backtests.TABLES))
+BACKTEST = Owner("backtest", tuple(table.name for table in backtests.TABLES), reports=(BACKTEST_PAGE,))
 TEST_PLAN = Owner("alt_plan", tuple(table.name for table in PLAN_TABLES))
 
 _NOT_REFRESHED = {RUNS.name, *BACKTEST.tables, *TEST_PLAN.tables}
 REFRESH = Owner(
     "refresh",
     tuple(name for name in OUTPUT_TABLES if name not in _NOT_REFRESHED),
-    reports=("data_docs", "report.html", "close.xlsx"),
+    reports=("data_docs", REPORT, WORKBOOK),
 )
 OWNERS = (REFRESH, BACKTEST, TEST_PLAN)
 
@@ -63,4 +69,4 @@ def freeze_of(path: str) -> date | None:
 
 
 def report_path(name: str, freeze: date) -> str:
-    return f"reports/{freeze}/{name}"
+    return f"{REPORTS}/{freeze}/{name}"

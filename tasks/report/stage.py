@@ -4,13 +4,11 @@ import logging
 
 from tasks.common.run import Run
 from tasks.publish import Published
-from tasks.publish.layout import report_path
+from tasks.publish.layout import REPORT, WORKBOOK, report_path
 from tasks.publish.store import open_store
 from tasks.report.sources import Sources, gather
 
 logger = logging.getLogger(__name__)
-
-REPORT, WORKBOOK = "report.html", "close.xlsx"
 
 
 def write_report(run: Run, output: str, plans: Run | None = None) -> None:
