@@ -9,7 +9,7 @@ from tasks.portfolio.returned import units_and_returns
 from tasks.report.books import Books
 from tasks.report.bridge import Bridge
 from tasks.report.charts import chart
-from tasks.report.plots.forecast import draw_fan
+from tasks.report.plots.forecast import fan_figure
 from tasks.report.rounding import footed
 from tasks.report.schedules import totals_of
 from tasks.report.sources import Sources
@@ -103,4 +103,4 @@ class Overview:
 
     def fan(self) -> str | None:
         history = self._tables["history"].groupby("month", as_index=False).sum(numeric_only=True)
-        return chart(draw_fan, self.periods, history)
+        return chart(fan_figure, self.periods, history)

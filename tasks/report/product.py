@@ -9,13 +9,13 @@ from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
 from tasks.report.charts import chart
 from tasks.report.effects import effects_shown, placed, scale_of
-from tasks.report.plots.by_age import curves_shown, draw_claims_by_age
-from tasks.report.plots.cohorts import draw_heat_map, draw_returned_so_far
-from tasks.report.plots.forecast import draw_fan, draw_running_total
-from tasks.report.plots.life import draw_probability_plot, draw_surface, draw_use_rates
-from tasks.report.plots.mean_claims import draw_mean_claims
-from tasks.report.plots.modes import OTHER_MODES, draw_claims_by_mode
-from tasks.report.plots.plan import draw_plan_contour
+from tasks.report.plots.by_age import claims_by_age_figure, curves_shown
+from tasks.report.plots.cohorts import heat_map_figure, returned_so_far_figure
+from tasks.report.plots.forecast import fan_figure, running_total_figure
+from tasks.report.plots.life import probability_figure, surface_figure, use_rates_figure
+from tasks.report.plots.mean_claims import mean_claims_figure
+from tasks.report.plots.modes import OTHER_MODES, claims_by_mode_figure
+from tasks.report.plots.plan import plan_contour_figure
 from tasks.report.plots.style import GREY, SERIES
 from tasks.report.sources import Sources, rows_of
 from tasks.report.wording import mixture, scenario
@@ -99,14 +99,14 @@ class Product:
         return {mode: taken.get(mode) or next(free) for mode in largest}
 
     def claims_by_mode(self) -> str | None:
-        return chart(draw_claims_by_mode, self.tables["claims_history"], self.past_colours)
+        return chart(claims_by_mode_figure, self.tables["claims_history"], self.past_colours)
 
     @cached_property
     def curves_by_age(self) -> pd.DataFrame:
         return curves_shown(self.tables["claims_by_age"], self.flagged_months)
 
     def claims_by_age(self) -> str | None:
-        return chart(draw_claims_by_age, self.curves_by_age)
+        return chart(claims_by_age_figure, self.curves_by_age)
 
     @cached_property
     def effects(self) -> pd.DataFrame:
@@ -128,25 +128,25 @@ class Product:
 
     @cached_property
     def fan(self) -> str | None:
-        return chart(draw_fan, self.forecast, self.tables["history"])
+        return chart(fan_figure, self.forecast, self.tables["history"])
 
     @cached_property
     def running_total(self) -> str | None:
-        return chart(draw_running_total, self.forecast, self.has_cost)
+        return chart(running_total_figure, self.forecast, self.has_cost)
 
     def heat_map(self) -> str | None:
-        return chart(draw_heat_map, self.tables["forecast_by_cohort"])
+        return chart(heat_map_figure, self.tables["forecast_by_cohort"])
 
     @cached_property
     def units(self) -> pd.DataFrame:
         return units_and_returns(self.tables)
 
     def returned_so_far(self) -> str | None:
-        return chart(draw_returned_so_far, self.units, self.flagged_months)
+        return chart(returned_so_far_figure, self.units, self.flagged_months)
 
     def probability_plot(self) -> str | None:
         curves = [self._curves[self._curves.failure_mode == mode] for mode in self.colours]
-        return chart(draw_probability_plot, curves, self._time_unit)
+        return chart(probability_figure, curves, self._time_unit)
 
     @cached_property
     def mean_claim_colours(self) -> dict[str, str]:
@@ -156,17 +156,17 @@ class Product:
     def mean_claims_plot(self) -> str | None:
         rows = self.tables["mean_claims"].sort_values("age")
         curves = {colour: rows[rows.failure_mode == mode] for mode, colour in self.mean_claim_colours.items()}
-        return chart(draw_mean_claims, curves, self._time_unit)
+        return chart(mean_claims_figure, curves, self._time_unit)
 
     def use_rate_histogram(self) -> str | None:
-        return chart(draw_use_rates, self.use_rates, self._time_unit)
+        return chart(use_rates_figure, self.use_rates, self._time_unit)
 
     def surface(self) -> str | None:
-        return chart(draw_surface, self.surface_points, self.settings.warranty, self._time_unit)
+        return chart(surface_figure, self.surface_points, self.settings.warranty, self._time_unit)
 
     def plan_contour(self, plan: pd.Series) -> str | None:
         points = self.tables["alt_plan_surface"]
-        return chart(draw_plan_contour, points[points.criterion == plan.plan], plan)
+        return chart(plan_contour_figure, points[points.criterion == plan.plan], plan)
 
     @cached_property
     def _curves(self) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from tasks.publish import Earlier
 from tasks.report.backtest_summary import left_out
 from tasks.report.calibration import MEASURES, OURS, Judgement, judge, time_ahead
 from tasks.report.charts import chart
-from tasks.report.plots.forecast import draw_backtest
+from tasks.report.plots.forecast import backtest_figure
 from tasks.report.summary import Fact
 
 
@@ -61,7 +61,7 @@ class TrackRecord:
         return self.forecasts[self.forecasts["product"].map(name_key) == name_key(product)]
 
     def plot(self, product: str) -> str | None:
-        return chart(draw_backtest, self.rows_of(product))
+        return chart(backtest_figure, self.rows_of(product))
 
 
 def _pooled(scores: pd.DataFrame, period: int) -> pd.DataFrame:

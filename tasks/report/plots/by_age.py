@@ -5,14 +5,14 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.dates import date2num
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tasks.report.plots.style import ORANGE, date_ticks, from_zero, tidy
+from tasks.report.plots.style import ORANGE, date_ticks, from_zero, new_plot, tidy
 
 MOST_CURVES = 60
 _OLD_TO_NEW = ListedColormap(colormaps["YlGnBu"](np.linspace(0.25, 1, 64)))
@@ -29,8 +29,9 @@ def curves_shown(rows: pd.DataFrame, flagged: Collection[str]) -> pd.DataFrame:
     return rows[rows.ship_month.isin(months.index[-MOST_CURVES:])].sort_values(["ship_month", "months_in_service"])
 
 
-def draw_claims_by_age(axes: Axes, rows: pd.DataFrame) -> None:
+def claims_by_age_figure(rows: pd.DataFrame) -> Figure:
     """From `curves_shown`. The more curves there are the finer they get, and the fainter their forecasts."""
+    figure, axes = new_plot()
     months = date2num(rows.ship_month.unique())
     shade, few = Normalize(months.min() - 1, months.max() + 1), len(months) <= 18
     data, forecasts, colours, widths = [], [], [], []
@@ -54,3 +55,4 @@ def draw_claims_by_age(axes: Axes, rows: pd.DataFrame) -> None:
         bar = axes.figure.colorbar(ScalarMappable(shade, _OLD_TO_NEW), ax=axes, fraction=0.08, pad=0.04, aspect=30)
         date_ticks(bar.ax.yaxis, whole_months=True)
         bar.ax.spines[:].set_visible(False)
+    return figure

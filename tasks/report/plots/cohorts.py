@@ -4,13 +4,24 @@ from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from tasks.report.plots.style import GREY, ORANGE, colour_bar, date_ticks, from_zero, percent, period_edges, tidy
+from tasks.report.plots.style import (
+    GREY,
+    ORANGE,
+    colour_bar,
+    date_ticks,
+    from_zero,
+    new_plot,
+    percent,
+    period_edges,
+    tidy,
+)
 
 
-def draw_heat_map(axes: Axes, by_cohort: pd.DataFrame) -> None:
+def heat_map_figure(by_cohort: pd.DataFrame) -> Figure:
     """From one product's rows of `forecast_by_cohort`."""
+    figure, axes = new_plot()
     grid = by_cohort.pivot(index="ship_month", columns="period", values="expected")
     shipped = pd.to_datetime(grid.index)
     months = pd.date_range(shipped.min(), shipped.max() + pd.offsets.MonthBegin(), freq="MS")
@@ -22,10 +33,12 @@ def draw_heat_map(axes: Axes, by_cohort: pd.DataFrame) -> None:
     date_ticks(axes.yaxis, whole_months=True)
     tidy(axes, "", "Returned in")
     axes.grid(False)
+    return figure
 
 
-def draw_returned_so_far(axes: Axes, by_month: pd.DataFrame, flagged: Collection[str]) -> None:
+def returned_so_far_figure(by_month: pd.DataFrame, flagged: Collection[str]) -> Figure:
     """From one product's units `shipped` and `returned`. `flagged` months are YYYY-MM."""
+    figure, axes = new_plot()
     units = by_month.groupby("ship_month")[["shipped", "returned"]].sum()
     months = pd.to_datetime(units.index)
     has_alert = months.strftime("%Y-%m").isin(flagged)
@@ -39,3 +52,4 @@ def draw_returned_so_far(axes: Axes, by_month: pd.DataFrame, flagged: Collection
     date_ticks(axes.xaxis)
     from_zero(axes, percent)
     tidy(axes, "Returns per unit", "Shipped in")
+    return figure

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tasks.report.plots.style import BAND_ALPHA, BLUE, GREY, ORANGE, date_ticks, from_zero, period_edges, tidy
+from tasks.report.plots.style import BAND_ALPHA, BLUE, GREY, ORANGE, date_ticks, from_zero, new_plot, period_edges, tidy
 
 _PAST_MONTHS = 36
 _DAYS = {"week": [7], "month": range(28, 32), "quarter": range(89, 93)}
@@ -15,8 +15,8 @@ _FISCAL = "fiscal period"
 
 def forecast_figure(forecast: pd.DataFrame, history: pd.DataFrame) -> Figure:
     """The fan alone, with a legend."""
-    figure = Figure(figsize=(8, 3.2), layout="constrained")
-    draw_fan(figure.subplots(), forecast, history)
+    figure = fan_figure(forecast, history)
+    figure.set(size_inches=(8, 3.2), layout_engine="constrained")
     figure.legend(loc="outside upper left", ncols=3, frameon=False)
     return figure
 
@@ -27,8 +27,9 @@ def as_png(figure: Figure) -> bytes:
     return image.getvalue()
 
 
-def draw_fan(axes: Axes, forecast: pd.DataFrame, history: pd.DataFrame) -> None:
+def fan_figure(forecast: pd.DataFrame, history: pd.DataFrame) -> Figure:
     """From one product's rows of `forecast` and `history`, or from `forecast_total` and the sum of the histories."""
+    figure, axes = new_plot()
     edges = period_edges(forecast)
     days, past = (edges[1:] - edges[:-1]).days, history.sort_values("month").tail(_PAST_MONTHS)
     period = next((name for name, lengths in _DAYS.items() if days.isin(lengths).all()), _FISCAL)
@@ -51,18 +52,22 @@ def draw_fan(axes: Axes, forecast: pd.DataFrame, history: pd.DataFrame) -> None:
         actual = past.actual + past.get("campaign_work", 0)
         axes.plot(middles, actual * scale, "o-", color=GREY, markersize=3, linewidth=1, label=label)
     _finish(axes, f"Returns per {period}")
+    return figure
 
 
-def draw_running_total(axes: Axes, forecast: pd.DataFrame, cost: bool) -> None:
+def running_total_figure(forecast: pd.DataFrame, cost: bool) -> Figure:
+    figure, axes = new_plot()
     edges, suffix = period_edges(forecast), "_cost" if cost else ""
     expected, lower, upper = ([0, *forecast[f"cumulative_{name}{suffix}"]] for name in ("expected", "lower", "upper"))
     axes.fill_between(edges, lower, upper, color=BLUE, alpha=BAND_ALPHA, linewidth=0)
     axes.plot(edges, expected, color=BLUE, linewidth=2)
     _finish(axes, "Total cost" if cost else "Total returns")
+    return figure
 
 
-def draw_backtest(axes: Axes, rows: pd.DataFrame) -> None:
+def backtest_figure(rows: pd.DataFrame) -> Figure:
     """From `backtest`: a row per origin, of one product, forecaster and period."""
+    figure, axes = new_plot()
     origins, actual = pd.to_datetime(rows.origin), rows.cumulative_actual
     inside = actual.between(rows.cumulative_lower, rows.cumulative_upper)
     width = min(12, 120 / len(rows))
@@ -73,6 +78,7 @@ def draw_backtest(axes: Axes, rows: pd.DataFrame) -> None:
     margin = pd.Timedelta(days=45)
     axes.set_xlim(origins.min() - margin, origins.max() + margin)
     _finish(axes, "Returns", "Start of the forecast")
+    return figure
 
 
 def _finish(axes: Axes, y: str, x: str = "") -> None:

@@ -4,13 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from schemas.config import DAYS_IN
 from schemas.config.warranty import WarrantySection
-from tasks.report.plots.style import BLUE, ORANGE, SERIES, colour_bar, from_zero, log_ticks, percent, short, tidy
+from tasks.report.plots.style import (
+    BLUE,
+    ORANGE,
+    SERIES,
+    colour_bar,
+    from_zero,
+    log_ticks,
+    new_plot,
+    percent,
+    short,
+    tidy,
+)
 from warranty_core.arrays import Floats
 
 _FRACTIONS = np.array([1e-7, 1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.7, 0.99])
@@ -23,8 +34,9 @@ def weibull_scale(fraction: ArrayLike) -> Floats:
     return np.log(-np.log1p(-np.where((values > 0) & (values < 1), values, np.nan)))
 
 
-def draw_probability_plot(axes: Axes, curves: Sequence[pd.DataFrame], time_unit: str) -> None:
+def probability_figure(curves: Sequence[pd.DataFrame], time_unit: str) -> Figure:
     """Each curve is one mode's rows of `reliability` over age alone, and takes its colour from SERIES."""
+    figure, axes = new_plot()
     for rows, colour in zip(curves, SERIES, strict=False):
         fitted, lower, upper, seen = (
             weibull_scale(rows[name]) for name in ("fraction_failing", "lower", "upper", "km_fraction_failing")
@@ -47,10 +59,12 @@ def draw_probability_plot(axes: Axes, curves: Sequence[pd.DataFrame], time_unit:
         axes.set_xlim(everything.age[in_view].min() / 1.5, everything.age.max() * 1.2)
     log_ticks(axes.xaxis)
     tidy(axes, "", f"Age in {time_unit}s")
+    return figure
 
 
-def draw_use_rates(axes: Axes, bands: pd.DataFrame, time_unit: str) -> None:
+def use_rates_figure(bands: pd.DataFrame, time_unit: str) -> Figure:
     """From one product's rows of `use_rates`, without the unused units."""
+    figure, axes = new_plot()
     edges = [bands.rate_from.iloc[0], *bands.rate_to]
     axes.stairs(bands.units, edges, fill=True, color=BLUE, alpha=0.35)
     axes.stairs(bands.failed, edges, fill=True, color=ORANGE)
@@ -58,10 +72,12 @@ def draw_use_rates(axes: Axes, bands: pd.DataFrame, time_unit: str) -> None:
     log_ticks(axes.xaxis)
     from_zero(axes)
     tidy(axes, "Connected units", f"Usage per {time_unit}")
+    return figure
 
 
-def draw_surface(axes: Axes, points: pd.DataFrame, warranty: WarrantySection, time_unit: str) -> None:
+def surface_figure(points: pd.DataFrame, warranty: WarrantySection, time_unit: str) -> Figure:
     """From one product's rows of `reliability` that have a usage."""
+    figure, axes = new_plot()
     grid = points.pivot(index="usage", columns="age", values="fraction_failing")
     # Nothing has failed at age zero or usage zero.
     ages, usages, failing = [0, *grid.columns], [0, *grid.index], np.pad(grid.to_numpy(), ((1, 0), (1, 0)))
@@ -78,3 +94,4 @@ def draw_surface(axes: Axes, points: pd.DataFrame, warranty: WarrantySection, ti
     from_zero(axes)
     tidy(axes, "Usage", f"Age in {time_unit}s")
     axes.grid(False)
+    return figure

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 
 import pandas as pd
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tasks.report.plots.style import from_zero, short, tidy
+from tasks.report.plots.style import from_zero, new_plot, short, tidy
 
 _MOST_POINTS = 16
 
 
-def draw_mean_claims(axes: Axes, curves: Mapping[str, pd.DataFrame], time_unit: str) -> None:
+def mean_claims_figure(curves: Mapping[str, pd.DataFrame], time_unit: str) -> Figure:
     """Each curve is one mode's rows of `mean_claims`, in the order of age, under its colour."""
+    figure, axes = new_plot()
     for colour, rows in curves.items():
         ages, fitted, lower, upper = ([0, *rows[name]] for name in ("age", "fitted", "fitted_lower", "fitted_upper"))
         axes.fill_between(ages, lower, upper, color=colour, alpha=0.15, linewidth=0)
@@ -29,3 +30,4 @@ def draw_mean_claims(axes: Axes, curves: Mapping[str, pd.DataFrame], time_unit: 
     axes.xaxis.set_major_formatter(short)
     from_zero(axes)
     tidy(axes, "Claims per unit", f"Age in {time_unit}s")
+    return figure

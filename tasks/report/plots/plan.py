@@ -2,15 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from tasks.report.plots.style import GREY, ORANGE, percent, tidy
+from tasks.report.plots.style import GREY, ORANGE, new_plot, percent, tidy
 
 _TIMES_THE_BEST = (1.02, 1.1, 1.25, 1.5, 2, 3)
 
 
-def draw_plan_contour(axes: Axes, surface: pd.DataFrame, best: pd.Series) -> None:
+def plan_contour_figure(surface: pd.DataFrame, best: pd.Series) -> Figure:
     """From one product's and criterion's rows of `alt_plan_surface`, and that criterion's row of `alt_plan`."""
+    figure, axes = new_plot()
     grid = surface.pivot(index="low_fraction", columns="low_stress_standardized", values="asymptotic_sd")
     # A plan that expects no failures has an infinite deviation; it is just off the scale.
     ratio = np.fmin(grid.to_numpy() / best.asymptotic_sd, 2 * _TIMES_THE_BEST[-1])
@@ -23,3 +24,4 @@ def draw_plan_contour(axes: Axes, surface: pd.DataFrame, best: pd.Series) -> Non
     axes.yaxis.set_major_formatter(percent)
     tidy(axes, "Units at the low stress", "Low stress (0 is the highest, 1 is use)")
     axes.grid(False)
+    return figure

@@ -23,16 +23,16 @@ BAND_ALPHA = 0.2
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "warranty", "font.sans-serif": ["Arial", "DejaVu Sans"]}
 
 
-def as_svg(draw: Callable[[Axes], None]) -> bytes:
-    """A plot that is legible on a phone. Its margins are fixed, since finding them would double the time."""
+def new_plot() -> tuple[Figure, Axes]:
+    """Of a size that is legible on a phone. Its margins are fixed, since finding them would double the time."""
+    figure = Figure(figsize=(4.3, 2.75))
+    figure.subplots_adjust(left=0.17, right=0.95, bottom=0.17, top=0.96)
+    return figure, figure.subplots()
+
+
+def as_svg(figure: Figure) -> bytes:
     image = io.BytesIO()
     with mpl.rc_context(_SVG):  # type: ignore[arg-type]
-        figure = Figure(figsize=(4.3, 2.75))
-        figure.subplots_adjust(left=0.17, right=0.95, bottom=0.17, top=0.96)
-        axes = figure.subplots()
-        draw(axes)
-        # Numbers alone need less room than numbers with a label under them.
-        figure.subplots_adjust(bottom=0.17 if axes.get_xlabel() else 0.1)
         figure.savefig(image, format="svg", dpi=160, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return image.getvalue()
 
@@ -55,6 +55,8 @@ def tidy(axes: Axes, y: str, x: str = "") -> None:
     axes.spines[["left", "bottom"]].set_color("#999999")
     axes.tick_params(color="#999999")
     axes.grid(axis="y", alpha=0.3)
+    if not x:  # numbers alone need less room than numbers with a label under them
+        axes.figure.subplots_adjust(bottom=0.1)
 
 
 def from_zero(axes: Axes, label: Callable[[float, object], str] = short) -> None:

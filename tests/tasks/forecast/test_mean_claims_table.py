@@ -3,12 +3,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from schemas.config import load_config
 from tasks.report.page import render
-from tasks.report.plots.mean_claims import draw_mean_claims
+from tasks.report.plots.mean_claims import mean_claims_figure
 from tasks.report.sources import Sources
 from tests.support.stages import FREEZE, refreshed, write_exports
 
@@ -78,15 +77,15 @@ def repaired(sources):
 
 
 def test_the_report_plots_the_curves_and_opens_with_the_claims_past_their_terms(sources, monkeypatch):
-    monkeypatch.setattr("tasks.report.charts.as_svg", lambda draw: b"<svg/>")
+    monkeypatch.setattr("tasks.report.charts.drawn", lambda *_: b"<svg/>")
     page = render(sources)
     headline = " ".join(page.split('<section id="headline">')[1].split("</section>")[0].split())
     assert re.search(r"not counted.*past the age limit.*<code>age_limit</code>.*class=\"lead\"", headline)
     assert "no warnings" not in headline
     assert "Claims per unit by age" in page
 
-    axes, rows = Figure().subplots(), by_mode(sources.tables)["Filter"].reset_index()
-    draw_mean_claims(axes, {"red": rows}, "month")
+    rows = by_mode(sources.tables)["Filter"].reset_index()
+    axes = mean_claims_figure({"red": rows}, "month").axes[0]
     line, points = axes.lines
     assert line.get_xydata()[-1].tolist() == [24, rows.fitted.iloc[-1]]
     assert points.get_xydata()[0].tolist() == [6, rows.observed.max()]

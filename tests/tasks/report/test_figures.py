@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib.figure import Figure
 from scipy import stats
 
-from tasks.report.plots.cohorts import draw_heat_map, draw_returned_so_far
-from tasks.report.plots.life import draw_probability_plot
+from tasks.report.plots.cohorts import heat_map_figure, returned_so_far_figure
+from tasks.report.plots.life import probability_figure
 from tasks.report.wording import change, counted, number, share
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.product.unit_rows import use_rate_rows
@@ -44,8 +43,7 @@ def test_each_connected_unit_is_in_the_band_of_its_use_rate(cells):
 def test_a_weibull_is_a_line_with_its_shape_as_slope_and_the_axis_reads_true():
     ages, law = np.geomspace(0.5, 24, 20), stats.weibull_min(2.5, scale=40)
     columns = ("fraction_failing", "lower", "upper", "km_fraction_failing")
-    axes = Figure().subplots()
-    draw_probability_plot(axes, [pd.DataFrame({"age": ages} | dict.fromkeys(columns, law.cdf(ages)))], "month")
+    axes = probability_figure([pd.DataFrame({"age": ages} | dict.fromkeys(columns, law.cdf(ages)))], "month").axes[0]
     slope, intercept = np.polyfit(np.log(ages), axes.lines[0].get_ydata(), 1)
     assert slope == pytest.approx(2.5)
     ticks = {tick.get_text(): tick.get_position()[1] for tick in axes.get_yticklabels()}
@@ -54,8 +52,9 @@ def test_a_weibull_is_a_line_with_its_shape_as_slope_and_the_axis_reads_true():
 
 def test_the_heat_map_leaves_a_gap_for_a_month_with_no_shipments():
     period = {"period": 1, "period_start": date(2024, 7, 1), "period_end": date(2024, 7, 31)}
-    axes = Figure().subplots()
-    draw_heat_map(axes, pd.DataFrame({"ship_month": [date(2024, 3, 1), date(2024, 1, 1)], "expected": [5, 2]} | period))
+    axes = heat_map_figure(
+        pd.DataFrame({"ship_month": [date(2024, 3, 1), date(2024, 1, 1)], "expected": [5, 2]} | period)
+    ).axes[0]
     assert axes.collections[0].get_array().tolist() == [[2], [None], [5]]
 
 
@@ -63,6 +62,5 @@ def test_the_heat_map_leaves_a_gap_for_a_month_with_no_shipments():
 def test_a_month_of_one_unit_is_drawn_only_if_it_has_an_alert(flagged, heights):
     months = [date(2024, month, 1) for month in (1, 2, 3)]
     units = pd.DataFrame({"ship_month": months, "shipped": [1, 100, 100], "returned": [1, 10, 5]})
-    axes = Figure().subplots()
-    draw_returned_so_far(axes, units, flagged)
+    axes = returned_so_far_figure(units, flagged).axes[0]
     assert [bar[1, 1] for bar in axes.collections[0].get_segments()] == heights

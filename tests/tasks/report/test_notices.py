@@ -27,7 +27,7 @@ def outcome(tmp_path_factory):
     settings = '[model]\ndistribution = "weibull"\n[forecast]\nhorizon = 2\nreplicates = 100\n'
     config.write_text(config.read_text() + settings + IN_ONE_PROCESS)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("tasks.report.charts.as_svg", lambda draw: b"<svg/>")
+        patch.setattr("tasks.report.charts.drawn", lambda *_: b"<svg/>")
         assert not run_flow(refresh, config, date(2025, 11, 30)).published.table_rows["notices"]
         pd.concat([pd.read_csv(folder / "returns.csv")] * 2).to_csv(folder / "returns.csv", index=False)
         return run_flow(refresh, config, date(2025, 12, 31))

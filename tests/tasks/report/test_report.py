@@ -40,7 +40,7 @@ def sources(config, tmp_path):
 
 @pytest.fixture
 def without_plots(monkeypatch):
-    monkeypatch.setattr("tasks.report.charts.as_svg", lambda draw: b"<svg/>")
+    monkeypatch.setattr("tasks.report.charts.drawn", lambda *_: b"<svg/>")
 
 
 def report_of(config, freeze=JUNE):
@@ -209,16 +209,16 @@ def test_of_200_products_the_largest_are_shown_in_full(sources):
 
 
 def test_a_plot_that_fails_costs_only_itself(sources, monkeypatch, caplog):
-    def draw_heat_map(axes, rows):
+    def heat_map_figure(rows):
         raise ValueError("no room")
 
-    monkeypatch.setattr(tasks.report.product, "draw_heat_map", draw_heat_map)
+    monkeypatch.setattr(tasks.report.product, "heat_map_figure", heat_map_figure)
     monkeypatch.setattr(tasks.report.page, "IN_FULL", 1)
     monkeypatch.setattr(tasks.report.page, "ALERTED_IN_FULL", 0)
     page = render(sources)
     assert page.count(UNDRAWN) == 1
     assert page.count("<img ") > 5
-    assert "draw_heat_map failed" in caplog.text
+    assert "heat_map_figure failed" in caplog.text
 
 
 def test_a_report_that_fails_does_not_cost_the_forecast(tmp_path, monkeypatch, caplog):

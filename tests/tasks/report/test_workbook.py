@@ -124,7 +124,7 @@ def test_users_text_stays_text(closes, tmp_path):
 
 
 def test_the_first_screen_and_the_summary_have_one_bridge_that_adds_up(closes, monkeypatch):
-    monkeypatch.setattr("tasks.report.charts.as_svg", lambda draw: b"<svg/>")
+    monkeypatch.setattr("tasks.report.charts.drawn", lambda *_: b"<svg/>")
     page = render(closes[1])
 
     def numbers(text):
@@ -142,7 +142,7 @@ def test_the_first_screen_and_the_summary_have_one_bridge_that_adds_up(closes, m
 
 @pytest.mark.slow
 def test_a_first_close_and_one_without_costs_say_so(closes, tmp_path, monkeypatch):
-    monkeypatch.setattr("tasks.report.charts.as_svg", lambda draw: b"<svg/>")
+    monkeypatch.setattr("tasks.report.charts.drawn", lambda *_: b"<svg/>")
     assert "no earlier close" in opened(closes[0], tmp_path)["Roll-forward"]["A3"].value
     exports = Maker(50).exports()
     exports["returns"] = exports["returns"].drop(columns="cost")
