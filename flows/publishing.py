@@ -16,6 +16,10 @@ logger = logging.getLogger(__name__)
 Found = TypeVar("Found")
 
 
+def run_of(runner: Runner, request: Request, owner: Owner) -> Run:
+    return Run(request.config, request.freeze, runner.work / f"{owner.flow}-{request.freeze}", bool(request.draft))
+
+
 class Edition:
     """One flow's tables for one freeze. If it `is_due`, stages leave them in `run`; either way, `publish` ends it.
 
@@ -33,15 +37,15 @@ class Edition:
         keep_other: bool = False,
         **arguments: Any,
     ) -> None:
-        self.run = Run(request.config, request.freeze, runner.work / f"{owner.flow}-{request.freeze}")
-        self.output = request.output
+        self.run = run_of(runner, request, owner)
+        self.output, self._target = request.output, request.draft or request.output
         self.failed_products: Sequence[str] = ()
         self.refusal: AlreadyPublished | None = None
         """Why another edition was kept, if one was."""
         self._runner, self._owner, self._replace, self._keep_other = runner, owner, request.replace, keep_other
         self._ingested = ingested
         self._identity = identify(request.config, ingested.files, arguments)
-        self._found = self._ask(find_published, self.output, owner, request.freeze, self._identity, self._replace)
+        self._found = self._ask(find_published, self._target, owner, request.freeze, self._identity, self._replace)
         if self.is_due and request.freeze == today_in(request.config.timezone):
             message = "The %s's freeze, %s, is today: the rest of the day counts as time without claims."
             logger.warning(message, owner.flow, request.freeze)
@@ -55,9 +59,10 @@ class Edition:
         if published is None:
             provenance = self._runner.provenance(self.failed_products)
             published = self._ask(
-                publish, self.run, self.output, self._owner, self._identity, provenance, self._replace
+                publish, self.run, self._target, self._owner, self._identity, provenance, self._replace
             )
-            shutil.rmtree(self.run.work, ignore_errors=True)
+            if not self.run.is_draft:
+                shutil.rmtree(self.run.work, ignore_errors=True)
             warn_of_replaced_inputs(self._ingested)
         changed = self.is_due and not self.refusal
         if not self.refusal:

@@ -68,7 +68,8 @@ def _prepare(runner: Runner, ingested: Ingested, forecasts: Edition, plans: Edit
     runner.run(finish_portfolio, run, risk_sets, runner.run(read_previous, output, run.freeze))
     if plans and briefs:  # before the report, which shows them
         plan_products(runner, briefs, plans)
-    runner.run(write_report, run, output, plans.run if plans else None)
+    if not run.is_draft:
+        runner.run(write_report, run, output, plans.run if plans else None)
 
 
 def _forecast(runner: Runner, run: Run, risk_sets: RiskSets, product: str) -> str | None:

@@ -26,6 +26,8 @@ class Request:
     """An absolute path or a URL."""
     replace: bool
     fiscal: FiscalCalendar | None = None
+    draft: str | None = None
+    """A folder that takes the tables in place of `output`, which is then only read, for its earlier freezes."""
 
     @classmethod
     def load(
@@ -36,8 +38,19 @@ class Request:
         replace: bool = False,
         scheduled: datetime | None = None,
     ) -> Request:
+        return cls.of(load_config(config_path), config_path, freeze, output, replace, scheduled)
+
+    @classmethod
+    def of(
+        cls,
+        config: Config,
+        config_path: str | Path,
+        freeze: date | None = None,
+        output: str | None = None,
+        replace: bool = False,
+        scheduled: datetime | None = None,
+    ) -> Request:
         """With no `freeze`, it is the last month end, or fiscal period end, before `scheduled`, or before now."""
-        config = load_config(config_path)
         if not output:
             output = config.locate(config.output)
         elif "://" not in output:

@@ -11,8 +11,8 @@ from contextvars import copy_context
 from datetime import UTC, datetime
 from typing import Any, Self, TypeVar
 
+from flows.host import borrowed_process
 from flows.interrupts import interruptible
-from flows.numerics import prepare_numerics
 from flows.scratch import scratch_folder
 from flows.workers import Workers
 from schemas.config import Config
@@ -44,7 +44,7 @@ class Runner:
         with ExitStack() as self._cleanup:
             self._stop_if_asked = self._cleanup.enter_context(interruptible())
             self.work = self._cleanup.enter_context(scratch_folder(scratch_root(self.config)))
-            prepare_numerics()
+            self._cleanup.enter_context(borrowed_process())
             self._start_workers()
             self._cleanup = self._cleanup.pop_all()
         return self

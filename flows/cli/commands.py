@@ -235,6 +235,9 @@ def fit(
 
 def _run(flow: str, request: Request, direct: bool, **arguments: Any) -> Any:
     """Each flow is the function of its own name in `flows.<name>`."""
+    from flows.numerics import prepare_numerics
+
+    prepare_numerics()
     try:
         with run_log():
             if not direct:

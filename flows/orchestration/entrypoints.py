@@ -12,7 +12,7 @@ import flows.backfill
 import flows.backtest
 import flows.refresh
 import flows.validate
-from flows.orchestration.logs import forward_logs
+from flows.orchestration.logs import forwarded_logs, tidy_run_logs
 from flows.orchestration.runner import PrefectRunner
 from flows.request import Outcome, Request, day_in
 from warranty_core.errors import FitError
@@ -99,11 +99,11 @@ def validate(
 def _run(
     stages: Callable[..., Result], config: str, freeze: date | None, output: str | None, replace: bool, **arguments: Any
 ) -> Result:
-    forward_logs()
+    tidy_run_logs()
     # The scheduled time stays the same when a run is late or retried, and so does the freeze.
     request = Request.load(config, freeze, output, replace, scheduled=flow_run.scheduled_start_time)
     _name_run(f"{stages.__name__} {request.name} {request.freeze}")
-    with PrefectRunner(request) as runner:
+    with forwarded_logs(), PrefectRunner(request) as runner:
         return stages(runner, request, **arguments)
 
 

@@ -1,15 +1,20 @@
 """Carries the stages' ordinary log records to the Prefect run that they happen in."""
 
-import functools
 import logging
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from prefect.exceptions import MissingContextError
 from prefect.logging import get_run_logger
+from prefect.runtime import flow_run
 
+from flows.host import shared_by_threads
 from flows.redaction import redact
 from schemas.errors import UserError
 from warranty_core.errors import FitError
+
+_OUR_FLOW_RUNS: set[str] = set()
 
 
 class _ToRun(logging.Handler):
@@ -22,6 +27,8 @@ class _ToRun(logging.Handler):
 
 def _make_readable(record: logging.LogRecord) -> bool:
     """No credentials, and no traceback where the message says it all."""
+    if getattr(record, "flow_run_id", None) not in _OUR_FLOW_RUNS:  # such as the flow that called ours
+        return True
     message = record.getMessage()
     error = record.exc_info[1] if record.exc_info else None
     if isinstance(error, UserError | FitError):
@@ -32,14 +39,28 @@ def _make_readable(record: logging.LogRecord) -> bool:
     return True
 
 
-@functools.cache
-def forward_logs() -> None:
-    for name in ("tasks", "flows"):
-        logger = logging.getLogger(name)
-        logger.addHandler(_ToRun(logging.INFO))
+def tidy_run_logs() -> None:
+    """Of the flow run in hand. The filter stays, since Prefect logs a flow's error after the flow has ended."""
+    _OUR_FLOW_RUNS.add(flow_run.id)
+    for name in ("prefect.flow_runs", "prefect.task_runs"):
+        logging.getLogger(name).addFilter(_make_readable)
+
+
+@shared_by_threads
+@contextmanager
+def forwarded_logs() -> Iterator[None]:
+    handler = _ToRun(logging.INFO)
+    before = {logger: (logger.level, logger.propagate) for logger in map(logging.getLogger, ("tasks", "flows"))}
+    for logger in before:
+        logger.addHandler(handler)
         # Under a worker the run's own logger prints each line, and once is enough.
         if logger.level == logging.NOTSET:
             logger.setLevel(logging.INFO)
             logger.propagate = False
-    for name in ("prefect.flow_runs", "prefect.task_runs"):
-        logging.getLogger(name).addFilter(_make_readable)
+    try:
+        yield
+    finally:
+        for logger, (level, propagates) in before.items():
+            logger.removeHandler(handler)
+            logger.setLevel(level)
+            logger.propagate = propagates

@@ -1,6 +1,7 @@
 """The runner that makes each stage a Prefect task."""
 
 import functools
+import os
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,7 +16,7 @@ from prefect.states import State
 
 from flows.numerics import prepare_numerics
 from flows.orchestration.announce import announce
-from flows.orchestration.logs import forward_logs
+from flows.orchestration.logs import forwarded_logs, tidy_run_logs
 from flows.redaction import redact_error
 from flows.request import Request
 from flows.runner import Result, Runner, stage_label
@@ -41,6 +42,8 @@ class PrefectRunner(Runner):
         self.request = request
         self.prefect_flow_run_id = flow_run.id
         self._dask: DaskCluster | None = None
+        if flow_run.id == os.environ.get("PREFECT__FLOW_RUN_ID"):  # a worker made this process for us
+            prepare_numerics()
 
     def announce(self, published: Published, changed: bool) -> None:
         self.run(announce, published, self.request.name, changed, about=str(published.freeze))
@@ -69,7 +72,8 @@ class PrefectRunner(Runner):
             # The task stays here and only its arithmetic is sent, so local workers need not import Prefect.
             on_worker = functools.partial(super()._run_on_worker, stage, arguments, about)
             return _as_task(stage, about, self.work, on_worker)()
-        task_run_id, result = self._dask.call(_as_task(stage, about, self.work, functools.partial(stage, *arguments)))
+        on_dask = functools.partial(_on_dask_worker, stage, arguments)
+        task_run_id, result = self._dask.call(_as_task(stage, about, self.work, on_dask))
         STARTED_TASK_RUNS.add(task_run_id)
         if isinstance(result, BaseException):
             raise result
@@ -86,12 +90,17 @@ class PrefectRunner(Runner):
         return report
 
 
+def _on_dask_worker(stage: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+    tidy_run_logs()
+    prepare_numerics()
+    with forwarded_logs():
+        return stage(*arguments)
+
+
 def _as_task(stage: Callable[..., Any], about: str, scratch: Path, work: Callable[[], Result]) -> Task[[], Result]:
     """The arguments ride inside `work`, where Prefect neither walks, copies nor records them."""
 
     def body() -> Result:
-        forward_logs()
-        prepare_numerics()
         STARTED_TASK_RUNS.add(UUID(task_run.id))
         try:
             with scratch_faults(scratch.parent):  # inside the task, so that `_may_pass` sees what DuckDB met

@@ -18,21 +18,29 @@ from schemas.names import did_you_mean
 
 def load_config(path: str | Path) -> Config:
     path = Path(path)
+    config = config_from(read_document(path), str(path))
+    config._folder = path.resolve().parent
+    return config
+
+
+def read_document(path: Path) -> dict[str, Any]:
     try:
-        document = _parse(_decode(path))
+        return _parse(_decode(path))
     except OSError as error:
         raise UserError(f"{path}: cannot read the config ({error.strerror}). `warranty init` writes one.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise UserError(
             f"{path}: not valid TOML: {error}. Put text in straight quotes, and Windows paths in 'single' ones."
         ) from None
+
+
+def config_from(document: dict[str, Any], name: str) -> Config:
+    """`name` is what messages call the document."""
     try:
-        config = Config.model_validate(document)
+        return Config.model_validate(document)
     except ValidationError as error:
         problems = dict.fromkeys(_explain(problem, document) for problem in _most_specific(error.errors()))
-        raise UserError("\n".join(f"{path}: {problem}" for problem in problems)) from None
-    config._folder = path.resolve().parent
-    return config
+        raise UserError("\n".join(f"{name}: {problem}" for problem in problems)) from None
 
 
 def _parse(text: str) -> dict[str, Any]:

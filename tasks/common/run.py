@@ -17,6 +17,8 @@ class Run:
     freeze: date
     work: Path
     """Scratch folder of this run, or of this origin of a backtest. Stages hand each other files in it."""
+    is_draft: bool = False
+    """Whether only its tables are wanted, so that it makes no pages."""
 
     def folder(self, *parts: str) -> Path:
         folder = self.work.joinpath(*parts)

@@ -1,16 +1,20 @@
 """Runs suites through Great Expectations and reads its results."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
 import great_expectations as gx
 import pandas as pd
 from great_expectations.core import ExpectationValidationResult
+from great_expectations.data_context.data_context.context_factory import project_manager
 from great_expectations.data_context.types.base import (
     DataContextConfig,
     InMemoryStoreBackendDefaults,
     ProgressBarsConfig,
 )
+from great_expectations.exceptions import DataContextRequiredError
 from great_expectations.expectations.expectation import Expectation
 
 from tasks.validate.findings import Finding, Outcome
@@ -31,7 +35,10 @@ _PLACE = "place_in_suite"
 
 
 class Validator:
-    """A context that lives in memory and writes only its Data Docs."""
+    """A context that lives in memory and writes only its Data Docs.
+
+    Making a context makes it the whole process's, so leaving the `with` block puts back the one that was there.
+    """
 
     def __init__(self, site: Path) -> None:
         folder = str(site.resolve()).replace("$", r"\$")  # or it would be read as a variable
@@ -49,8 +56,17 @@ class Validator:
             progress_bars=ProgressBarsConfig(globally=False),
             analytics_enabled=False,
         )
+        self._displaced = None
+        with suppress(DataContextRequiredError):
+            self._displaced = project_manager.get_current_project()
         self._context = gx.get_context(project_config=config, mode="ephemeral")
         self._source = self._context.data_sources.add_pandas("inputs")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        project_manager.set_project(self._displaced)
 
     def validate(self, table: str, rows: pd.DataFrame, table_rows: int, suite: Suite) -> list[Finding]:
         """A finding per expectation, in the suite's order. `rows` is a sample if it is short of `table_rows`."""

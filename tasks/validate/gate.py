@@ -3,6 +3,7 @@
 import logging
 import shutil
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,9 @@ from tasks.validate.findings import Finding, stage_findings, worst_first
 from tasks.validate.sample import gate_rows, gate_table
 from tasks.validate.session import session
 
+GATE_LOCK = threading.Lock()
+"""Held while the gate runs, for it then has the whole process's Great Expectations context and warnings filters."""
+
 
 def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
     """Stages a `data_quality` row per expectation and builds Data Docs. Gives the unmet ones that only warn."""
@@ -25,23 +29,25 @@ def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
         if name not in checked.tables
     ]
     site = run.folder("data_docs")
-    with _quiet(), session(run) as db:
+    with GATE_LOCK, _quiet(), session(run) as db:
         from tasks.validate import expectations, suites  # late: Great Expectations takes seconds to import
 
         own = {name: suites.read_suite(run.config, path) for name, path in own_suites.items()}
-        validator = expectations.Validator(site)
-        for name, table in checked.tables.items():
-            rows = gate_rows(db, run, checked, name)
-            declared = suites.declared_suite(gate_table(name, run), table.present)
-            findings += validator.validate(name, rows, table.rows, declared)
-            if name in own:
-                findings += validator.validate(name, rows, table.rows, own[name])
-        validator.build_data_docs()
+        with expectations.Validator(site) as validator:
+            for name, table in checked.tables.items():
+                rows = gate_rows(db, run, checked, name)
+                declared = suites.declared_suite(gate_table(name, run), table.present)
+                findings += validator.validate(name, rows, table.rows, declared)
+                if name in own:
+                    findings += validator.validate(name, rows, table.rows, own[name])
+            if not run.is_draft:
+                validator.build_data_docs()
     stage_findings(run, "gate", findings)
     ranked = worst_first(findings)
     if failed := [finding for finding in ranked if finding.outcome == "failed"]:
         remedy = 'Correct the data or the suite; an expectation with "severity": "warning" does not stop the run.'
-        raise UserError("\n".join([*map(str, failed), remedy, f"Data Docs: {_keep(run, site)}"]))
+        kept = [] if run.is_draft else [f"Data Docs: {_keep(run, site)}"]
+        raise UserError("\n".join([*map(str, failed), remedy, *kept]))
     return ranked
 
 

@@ -56,7 +56,6 @@ def test_a_mounts_fault_inside_duckdb_is_retried_by_the_task(words, retried, tmp
     def stage():
         raise duckdb.IOException(f'IO Error: Could not read from file "/mnt/a.parquet": {words}')
 
-    monkeypatch.setattr(runner, "forward_logs", lambda: None)
     monkeypatch.setattr(runner, "STARTED_TASK_RUNS", set())
     monkeypatch.setattr(runner, "task_run", SimpleNamespace(id="0" * 32))
     task = runner._as_task(stage, "", tmp_path, stage)

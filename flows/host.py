@@ -1,0 +1,48 @@
+"""A run may be a guest in someone's notebook or flow. What it sets for the whole process, it puts back."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+
+import numpy as np
+
+from flows.numerics import one_blas_thread
+
+Setting = Callable[[], AbstractContextManager[None]]
+
+
+def shared_by_threads(setting: Setting) -> Setting:
+    """Of runs that overlap, the first makes the setting and the last undoes it, in whatever order they end."""
+    lock, undo, holders = threading.Lock(), ExitStack(), 0
+
+    @contextmanager
+    def hold() -> Iterator[None]:
+        nonlocal holders
+        with lock:
+            if not holders:
+                undo.enter_context(setting())
+            holders += 1
+        try:
+            yield
+        finally:
+            with lock:
+                holders -= 1
+                if not holders:
+                    undo.close()
+
+    return hold
+
+
+@shared_by_threads
+@contextmanager
+def _process_settings() -> Iterator[None]:
+    with warnings.catch_warnings(), one_blas_thread():  # libraries add filters as they are imported
+        yield
+
+
+@contextmanager
+def borrowed_process() -> Iterator[None]:
+    """Inside it the arithmetic is that of the command line, whatever the host has set for BLAS and NumPy."""
+    with _process_settings(), np.errstate(all="warn", under="ignore"):  # NumPy's defaults, which are per thread
+        yield
