@@ -162,7 +162,7 @@ class _Tier:
         fleet, warranty = fleet_of_tier(whole.fleet, whole.warranty, terms, modes)
         options, background = whole.options, whole.background
         if len(modes) < len(whole.fleet.modes):
-            options = replace(options, seed=(*np.atleast_1d(options.seed).tolist(), modes[0]))
+            options = replace(options, seed=(*options.entropy, modes[0]))
         informed = tuple(mode for mode in whole.informed if mode in fleet.modes)
         beliefs = _with_usual_shapes(background.beliefs, fleet.modes, options)
 

@@ -91,10 +91,14 @@ class FitOptions:
         """In place of any others of the same class."""
         return replace(self, settings=(settings, *self.settings))
 
+    @property
+    def entropy(self) -> tuple[int, ...]:
+        """The seed's parts. They may be too large for an array of integers."""
+        return self.seed if isinstance(self.seed, tuple) else (self.seed,)
+
     def rng(self, *labels: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that no draw depends on what else was fitted."""
-        seed = self.seed if isinstance(self.seed, tuple) else (self.seed,)
-        return np.random.default_rng([*seed, *(crc32(label.encode()) for label in labels)])
+        return np.random.default_rng([*self.entropy, *(crc32(label.encode()) for label in labels)])
 
 
 def named_distributions(distribution: str | Mapping[str, str]) -> set[str]:
