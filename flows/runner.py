@@ -17,6 +17,7 @@ from flows.scratch import scratch_folder
 from flows.workers import Workers
 from schemas.config import Config
 from tasks.common.run import default_workers, scratch_root
+from tasks.common.shares import within_share
 from tasks.publish import Provenance, Published
 
 Item = TypeVar("Item")
@@ -127,10 +128,11 @@ class Runner:
             self._workers.stop()
 
     def _run_here(self, stage: Callable[..., Result], arguments: tuple[Any, ...], about: str) -> Result:
-        return stage(*arguments)
+        return within_share(self.config.cluster, 1, stage, *arguments)
 
     def _run_on_worker(self, stage: Callable[..., Result], arguments: tuple[Any, ...], about: str) -> Result:
-        return self._workers.call(stage, *arguments) if self._workers else stage(*arguments)
+        sharing = (self.config.cluster, self.at_once, stage, *arguments)
+        return self._workers.call(within_share, *sharing) if self._workers else within_share(*sharing)
 
     def _progress_of(self, what: str, total: int) -> Callable[[int], None]:
         def report(done: int) -> None:

@@ -65,7 +65,7 @@ class PrefectRunner(Runner):
         super()._stop_workers()
 
     def _run_here(self, stage: Callable[..., Result], arguments: tuple[Any, ...], about: str) -> Result:
-        return _as_task(stage, about, self.work, functools.partial(stage, *arguments))()
+        return _as_task(stage, about, self.work, functools.partial(super()._run_here, stage, arguments, about))()
 
     def _run_on_worker(self, stage: Callable[..., Result], arguments: tuple[Any, ...], about: str) -> Result:
         if self._dask is None:

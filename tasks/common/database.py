@@ -12,9 +12,9 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-_MEMORY_LIMIT = "2GB"
-_MOST_THREADS = 8
-"""Each thread needs memory that cannot spill. With one per core, a large server runs out within the limit."""
+from tasks.common.faults import is_out_of_memory
+from tasks.common.shares import current_share
+
 _SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
 
 PLAIN = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 1000"
@@ -28,15 +28,25 @@ _connections_lock = threading.Lock()
 def connect(work: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """An in-memory database that spills to `work` and never fetches an extension."""
     work.mkdir(parents=True, exist_ok=True)
+    share = current_share()
     with tempfile.TemporaryDirectory(prefix="spill-", dir=work) as spill:
         settings: dict[str, str | bool | int | float | list[str]] = {
             "autoinstall_known_extensions": False,
-            "memory_limit": _MEMORY_LIMIT,
+            "memory_limit": f"{share.memory}B",
+            "threads": share.threads,
             "temp_directory": spill,
         }
         with duckdb.connect(config=settings) as connection:
-            connection.execute(f"SET threads = least(current_setting('threads'), {_MOST_THREADS})")
-            yield _begin_session(connection)
+            try:
+                yield _begin_session(connection)
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+                raise duckdb.OutOfMemoryException(
+                    f"DuckDB ran out of memory, with {share.memory / 1e6:,.0f} MB and {share.threads} thread(s). "
+                    "Under [cluster], raise `duckdb_memory` if the machine has more, or lower `duckdb_threads` "
+                    "or `workers`."
+                ) from error
 
 
 def another_connection(db: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:

@@ -55,6 +55,11 @@ def disk_faults(folder: Path, setting: str) -> Iterator[None]:
         raise
 
 
+def is_out_of_memory(error: Exception) -> bool:
+    """Whether DuckDB lacked memory, and not room to spill."""
+    return "Out of Memory Error" in str(error) and _SPILL_LIMIT not in str(error)
+
+
 def _error_number(error: Exception) -> int | None:
     """DuckDB keeps only the system's words for it, also where Arrow passes on the error of a streamed result."""
     if isinstance(error, OSError) and error.errno:

@@ -1,14 +1,13 @@
 """What every stage is told about the run it belongs to."""
 
 import hashlib
-import os
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 from schemas.config import Config
-
-_MOST_WORKERS = 8
+from tasks.common.machine import this_machine
+from tasks.common.shares import workers_on
 
 
 @dataclass(frozen=True)
@@ -36,8 +35,7 @@ def scratch_root(config: Config) -> str | None:
 
 
 def default_workers() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_WORKERS)
+    return workers_on(this_machine())
 
 
 def digest(text: str) -> str:

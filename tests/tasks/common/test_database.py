@@ -1,17 +1,16 @@
 """What the SQL stages assume of DuckDB."""
 
-import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from tasks.common.database import another_connection, connect, read_parquet, streaming_joins, write_parquet
+from tasks.common.machine import Machine
 
 
 @pytest.mark.parametrize(("cores", "threads"), [(2, 2), (64, 8)])
 def test_a_large_server_gets_no_more_threads_than_the_memory_can_carry(tmp_path, monkeypatch, cores, threads):
-    real = duckdb.connect
-    monkeypatch.setattr(duckdb, "connect", lambda config: real(config=config | {"threads": cores}))
+    monkeypatch.setattr("tasks.common.shares.this_machine", lambda: Machine(cores, memory=500e9))
     with connect(tmp_path) as db:
         assert db.execute("SELECT current_setting('threads')").fetchall() == [(threads,)]
 
