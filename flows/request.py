@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 from zoneinfo import ZoneInfo
 
-from schemas.config import Config, load_config
+from flows.config_places import config_place, read_config
+from schemas.config import Config
 from schemas.config.inputs import without_credentials
+from schemas.config.urls import is_web
 from schemas.errors import UserError
 from schemas.fiscal import FiscalCalendar
 
@@ -19,7 +22,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Request:
-    config_path: Path
+    config_path: Path | str = field(repr=False)
+    """An absolute path, or a URL, which may hold credentials."""
     config: Config
     freeze: date
     output: str
@@ -38,7 +42,8 @@ class Request:
         replace: bool = False,
         scheduled: datetime | None = None,
     ) -> Request:
-        return cls.of(load_config(config_path), config_path, freeze, output, replace, scheduled)
+        place = config_place(config_path)
+        return cls.of(read_config(place), place, freeze, output, replace, scheduled)
 
     @classmethod
     def of(
@@ -53,6 +58,11 @@ class Request:
         """With no `freeze`, it is the last month end, or fiscal period end, before `scheduled`, or before now."""
         if not output:
             output = config.locate(config.output)
+            if output != config.output and (is_web(output) or without_credentials(output) != output):
+                raise UserError(
+                    f"{without_credentials(str(config_path))}: nothing can be published beside this config. "
+                    "Set `output` in it to an absolute path or an s3:// URL, or give --output for this run."
+                )
         elif "://" not in output:
             output = str(Path(output).expanduser().absolute())
         if without_credentials(output) != output:
@@ -68,7 +78,8 @@ class Request:
             freeze = fiscal.last_end_before(day_in(moment, config.timezone))
         freeze = freeze or last_month_end(moment, config.timezone)
         require_not_future(freeze, config.timezone)
-        return cls(Path(config_path).resolve(), config, freeze, output, replace, fiscal)
+        place = config_path if "://" in str(config_path) else Path(config_path).resolve()
+        return cls(place, config, freeze, output, replace, fiscal)
 
     def is_period_end(self, day: date) -> bool:
         return day in self.fiscal.ends if self.fiscal else (day + timedelta(days=1)).day == 1
@@ -89,6 +100,8 @@ class Request:
     def name(self) -> str:
         """The config's own name, or its folder's where that is the usual `warranty.toml`."""
         path = self.config_path
+        if isinstance(path, str):
+            path = Path(unquote(without_credentials(path).partition("://")[2]))
         return path.parent.name if path.stem == "warranty" and path.parent.name else path.stem
 
 

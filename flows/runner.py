@@ -131,8 +131,9 @@ class Runner:
         return within_share(self.config.cluster, 1, stage, *arguments)
 
     def _run_on_worker(self, stage: Callable[..., Result], arguments: tuple[Any, ...], about: str) -> Result:
-        sharing = (self.config.cluster, self.at_once, stage, *arguments)
-        return self._workers.call(within_share, *sharing) if self._workers else within_share(*sharing)
+        if self._workers:
+            return self._workers.call(within_share, self.config.cluster, self.at_once, stage, *arguments)
+        return within_share(self.config.cluster, self.at_once, stage, *arguments)
 
     def _progress_of(self, what: str, total: int) -> Callable[[int], None]:
         def report(done: int) -> None:

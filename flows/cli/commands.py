@@ -42,7 +42,7 @@ def demo(
     require_not_future(freeze_date, "UTC")
     config = write_demo(folder, freeze_date)
     show(f"Wrote simulated exports and {config}", stderr=True)
-    refresh(config, freeze_date, replace=True, direct=direct)
+    refresh(str(config), freeze_date, replace=True, direct=direct)
 
 
 @app.command()

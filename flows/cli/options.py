@@ -1,7 +1,6 @@
 """The arguments and options that commands share."""
 
 from datetime import date
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -25,7 +24,9 @@ def count_option(help: str) -> Any:
     return typer.Option(min=1, max=500, help=help)
 
 
-ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config.", show_default=False)]
+ConfigFile = Annotated[
+    str, typer.Argument(metavar="CONFIG", help="The TOML config: a path, a URL, or env:NAME.", show_default=False)
+]
 Freeze = Annotated[
     date | None, date_option(help="Use what was known on this day. Default: the last month or period end.")
 ]

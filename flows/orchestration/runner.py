@@ -23,6 +23,7 @@ from flows.runner import Result, Runner, stage_label
 from flows.scratch import scratch_faults
 from schemas.errors import UserError
 from tasks.common.faults import MOUNT_FAULTS
+from tasks.common.shares import within_share
 from tasks.publish import Published
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ class PrefectRunner(Runner):
             # The task stays here and only its arithmetic is sent, so local workers need not import Prefect.
             on_worker = functools.partial(super()._run_on_worker, stage, arguments, about)
             return _as_task(stage, about, self.work, on_worker)()
-        on_dask = functools.partial(_on_dask_worker, stage, arguments)
+        on_dask = functools.partial(_on_dask_worker, within_share, (self.config.cluster, None, stage, *arguments))
         task_run_id, result = self._dask.call(_as_task(stage, about, self.work, on_dask))
         STARTED_TASK_RUNS.add(task_run_id)
         if isinstance(result, BaseException):

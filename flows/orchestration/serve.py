@@ -21,6 +21,7 @@ from prefect.states import AwaitingRetry, Cancelled, Crashed
 from flows.orchestration import LOOPBACK
 from flows.orchestration.processes import PYTHON, api_url, child, free_port, prefect_home, server
 from flows.request import Request
+from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
 from tasks.common.run import digest
 
@@ -40,7 +41,7 @@ def serve(request: Request, port: int | None, run_now: bool, tell: Callable[[str
     environment = {
         "PREFECT_API_URL": api_url(chosen),
         "WARRANTY_NAME": name,
-        "WARRANTY_CONFIG": str(request.config_path),
+        **_config_variables(str(request.config_path)),
         "WARRANTY_OUTPUT": request.output,
         "WARRANTY_TIMEZONE": request.config.timezone,
     }
@@ -69,6 +70,13 @@ def serve(request: Request, port: int | None, run_now: bool, tell: Callable[[str
             api.check_alive()
             worker.check_alive()
             time.sleep(1)
+
+
+def _config_variables(place: str) -> dict[str, str]:
+    """The server stores and shows a deployment's parameters, so credentials stay in the worker's environment."""
+    if without_credentials(place) == place:
+        return {"WARRANTY_CONFIG": place}
+    return {"WARRANTY_CONFIG": "env:WARRANTY_CONFIG_URL", "WARRANTY_CONFIG_URL": place}
 
 
 def pool_name(request: Request) -> str:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from schemas.config.base import Section
+from schemas.config.inputs import without_credentials
 from schemas.config.root import Config
 from schemas.encodings import NOT_WESTERN, marked_encoding, strays_as_cp1252
 from schemas.errors import UserError
@@ -25,12 +26,30 @@ def load_config(path: str | Path) -> Config:
 
 def read_document(path: Path) -> dict[str, Any]:
     try:
-        return _parse(_decode(path))
+        return _document_in(path.read_bytes(), str(path))
     except OSError as error:
         raise UserError(f"{path}: cannot read the config ({error.strerror}). `warranty init` writes one.") from None
+
+
+def config_at_url(content: bytes, url: str) -> Config:
+    """From what was read there."""
+    name = without_credentials(url)
+    config = config_from(_document_in(content, name), name)
+    config._url = url
+    if (scratch := config.cluster.scratch) and "://" in config.locate(scratch):
+        raise UserError(
+            f"{name}: `cluster.scratch` = {scratch!r} would lie beside the config, which is at a URL. "
+            "Give the absolute path of a local folder."
+        )
+    return config
+
+
+def _document_in(content: bytes, name: str) -> dict[str, Any]:
+    try:
+        return _parse(_decode(content, name))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise UserError(
-            f"{path}: not valid TOML: {error}. Put text in straight quotes, and Windows paths in 'single' ones."
+            f"{name}: not valid TOML: {error}. Put text in straight quotes, and Windows paths in 'single' ones."
         ) from None
 
 
@@ -51,13 +70,12 @@ def _parse(text: str) -> dict[str, Any]:
         return tomllib.loads(text.translate(str.maketrans("\u00a0\u3000“”‘’", "  \"\"''")))
 
 
-def _decode(path: Path) -> str:
-    data = path.read_bytes()
+def _decode(data: bytes, name: str) -> str:
     text = data.decode(marked_encoding(data) or "utf-8", "surrogateescape").removeprefix("\ufeff")
     lines = re.split(r"\r\n?|\n", text)
     for number, line in enumerate(lines, start=1):
         if NOT_WESTERN.search(line.partition("#")[0]):
-            raise UserError(f"{path} line {number}: the encoding is neither UTF-8 nor cp1252. Save the file as UTF-8.")
+            raise UserError(f"{name} line {number}: the encoding is neither UTF-8 nor cp1252. Save the file as UTF-8.")
     return strays_as_cp1252("\n".join(lines))
 
 

@@ -14,6 +14,7 @@ from schemas.config.cluster import Cluster
 from schemas.config.forecast import Costs, ForecastSection
 from schemas.config.inputs import Inputs
 from schemas.config.model import ModelSection
+from schemas.config.urls import beside
 from schemas.config.validation import Validation
 from schemas.config.warranty import WarrantySection
 from schemas.names import name_key
@@ -43,6 +44,8 @@ class Config(ProductSections):
     adjustments: list[Adjustment] = Field(default_factory=list)
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _url: str | None = PrivateAttr(None)
+    """Where the config was read from, if not from a folder."""
 
     @field_validator("timezone")
     @classmethod
@@ -140,8 +143,11 @@ class Config(ProductSections):
         return [one for one in self.adjustments if one.is_known(freeze) and kind in (None, one.kind)]
 
     def locate(self, path: str) -> str:
-        """A URL as it is; a path made absolute against the config file's folder."""
-        return path if "://" in path else str(self._folder / Path(path).expanduser())
+        """A URL as it is; a path made absolute against the config file's folder, or against its URL."""
+        if "://" in path:
+            return path
+        local = Path(path).expanduser()
+        return beside(self._url, path) if self._url and not local.is_absolute() else str(self._folder / local)
 
     def for_product(self, product: str) -> ProductSections:
         """The general settings, with each key that is set under [products."name"] laid over them."""

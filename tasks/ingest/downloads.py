@@ -2,31 +2,27 @@
 
 import glob
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
-from urllib.parse import quote, urlsplit
 
 from schemas.config.inputs import without_credentials
-from schemas.errors import UserError
-from tasks.common.stores import file_system, install_advice
+from schemas.config.urls import is_web
+from tasks.common.stores import as_written, file_system, store_errors, web_store
 from tasks.ingest.files import InputFile
 from tasks.ingest.lakehouse import DELTA_LOG, delta_snapshot, is_delta_table
-from tasks.ingest.limits import MAX_SILENT_SECONDS
 from tasks.ingest.listings import chosen_names, is_unlabelled, whole_stars
 from tasks.ingest.request import ReadRequest
-
-_ALLOWED_IN_URLS = "%:/?#[]@!$&'()*+,;="
 
 
 def download(request: ReadRequest) -> list[InputFile]:
     url = request.source.path
     name = PurePosixPath(without_credentials(url)).name
-    with _store_errors(url):
-        if url.lower().startswith(("http://", "https://")):
-            return [InputFile(_fetch(_web(), _as_written(url), request), name)]
+    with store_errors(url):
+        if is_web(url):
+            return [InputFile(_fetch(web_store(), as_written(url), request), name)]
         store, place = file_system(url, skip_instance_cache=True)
         if _is_literal(store.isfile, place):
             return [InputFile(_fetch(store, place, request), name)]
@@ -58,26 +54,6 @@ def _by_name(listing: dict[str, dict[str, Any]], root: str) -> dict[str, str]:
     return {path[len(root) :].lstrip("/"): path for path, about in listing.items() if about["type"] != "directory"}
 
 
-def _web() -> Any:
-    import aiohttp  # late: local files need neither
-    from fsspec.implementations.http import HTTPFileSystem
-
-    session = {
-        "timeout": aiohttp.ClientTimeout(total=None, sock_connect=MAX_SILENT_SECONDS, sock_read=MAX_SILENT_SECONDS),
-        "trust_env": True,  # HTTP_PROXY, HTTPS_PROXY and NO_PROXY
-        "requote_redirect_url": False,
-    }
-    return HTTPFileSystem(client_kwargs=session, encoded=True, skip_instance_cache=True)
-
-
-def _as_written(url: str) -> str:
-    """Escapes only what cannot be sent, such as a space: a signature holds for one spelling of the path and query."""
-    parts = urlsplit(url)
-    user, at, host = parts.netloc.rpartition("@")
-    url = parts._replace(netloc=user + at + host.encode("idna").decode()).geturl()
-    return quote(re.sub("%(?![0-9a-fA-F]{2})", "%25", url), safe=_ALLOWED_IN_URLS)
-
-
 def _has_entry(store: Any, folder: str, pattern: str) -> bool:
     with suppress(PermissionError, FileNotFoundError):  # access may end at the input's own folder
         parent, _, name = f"{folder}/{pattern}".rpartition("/")
@@ -104,28 +80,3 @@ def _delta_table(store: Any, root: str, request: ReadRequest) -> InputFile:
 def _is_literal(exists: Callable[[str], bool], place: str) -> bool:
     """Brackets may be part of a name. Some stores refuse to be asked about one with other wildcards."""
     return not re.search("[*?]", place) and exists(place)
-
-
-@contextmanager
-def _store_errors(url: str) -> Iterator[None]:
-    """Sorts failures into the user's mistakes and those worth a retry. Their own text can hold the URL's secrets."""
-    shown = without_credentials(url)
-    try:
-        yield
-    except UserError:
-        raise
-    except ImportError:
-        scheme = url.partition("://")[0]
-        raise UserError(f"{shown}: {scheme}:// needs an extra package. {install_advice(scheme)}") from None
-    except FileNotFoundError:
-        raise UserError(f"{shown}: no such file. Check the URL.") from None
-    except Exception as error:
-        cause = type(error).__name__ + (f": {error}" if shown == url else "")
-        status = getattr(error, "status", None)
-        denied = status in (401, 403, 407) or re.search("Credentials|Auth", type(error).__name__)
-        if denied or isinstance(error, PermissionError):
-            raise UserError(f"{shown}: no access ({cause}). Check the credentials.") from None
-        mistaken = status in range(400, 500) and status not in (408, 429)  # those two ask for another try
-        if mistaken or isinstance(error, ValueError) or type(error).__name__ == "ParamValidationError":
-            raise UserError(f"{shown}: not a URL that can be read ({cause}). Check its scheme and path.") from None
-        raise OSError(f"{shown}: the download failed ({cause})") from None

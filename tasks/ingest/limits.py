@@ -12,5 +12,3 @@ MAX_DATE_SPELLINGS = 200_000
 HEADER_SEARCH_ROWS = 100
 SAMPLE_ROWS = 10_000
 """Looked at, in each file, to tell what a column that would be ignored holds."""
-MAX_SILENT_SECONDS = 300
-"""For which a web server may send nothing. A download that flows may take any time."""

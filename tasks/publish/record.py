@@ -8,11 +8,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from schemas.config import Config
+from schemas.config.inputs import without_credentials
 from schemas.outputs.runs import FORMAT_VERSION
+from tasks.common.stores import read_file
 
 _PACKAGES = ("warranty-forecast", "numpy", "scipy", "pandas", "pyarrow", "duckdb", "great-expectations", "prefect")
 
@@ -68,8 +69,10 @@ def identify(config: Config, files: Mapping[str, Mapping[str, str]], arguments: 
     }
     inputs = {table: dict(hashes) for table, hashes in files.items()}
     for table, suite in config.validation.suites.items():
-        with suppress(OSError):  # the gate says what is wrong with it
-            inputs[f"{table} suite"] = {suite: hashlib.sha256(Path(config.locate(suite)).read_bytes()).hexdigest()}
+        # The gate says what is wrong with a local file. A failed download must not pass for a run with no suite.
+        with suppress(FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError):
+            content = read_file(config.locate(suite))
+            inputs[f"{table} suite"] = {without_credentials(suite): hashlib.sha256(content).hexdigest()}
     return Identity(_hash(settings), inputs, arguments)
 
 

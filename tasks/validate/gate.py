@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
 from tasks.common.run import Run, scratch_root
 from tasks.validate.checked import Checked
@@ -25,7 +26,7 @@ def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
     own_suites = run.config.validation.suites
     findings = [
         Finding(name, "suite_not_run", 0, 0, "warning", f"`{path}` is not run: this run has no such input.")
-        for name, path in own_suites.items()
+        for name, path in zip(own_suites, map(without_credentials, own_suites.values()), strict=True)
         if name not in checked.tables
     ]
     site = run.folder("data_docs")

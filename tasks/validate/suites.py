@@ -4,7 +4,6 @@ import json
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, time
-from pathlib import Path
 from typing import Any
 
 import great_expectations.expectations as gxe
@@ -14,8 +13,10 @@ from great_expectations.expectations.expectation import Expectation
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from schemas.config import Config
+from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
 from schemas.tables import Table
+from tasks.common.stores import read_file
 
 _IDENTIFIERS = {"shipments": "unit_id", "returns": "claim_id"}
 _SAVED_KEYS = ("type", "kwargs", "meta", "notes", "description", "severity")
@@ -43,9 +44,12 @@ def declared_suite(table: Table, present: frozenset[str]) -> Suite:
 
 def read_suite(config: Config, path: str) -> Suite:
     """Built one by one, since `ExpectationSuite` drops an invalid expectation without raising."""
+    place, path = config.locate(path), without_credentials(path)
     try:
-        document = json.loads(Path(config.locate(path)).read_bytes())
+        document = json.loads(read_file(place))
     except OSError as error:
+        if error.errno is None:
+            raise
         raise UserError(f"{path}: cannot read the suite ({error.strerror}). Check `validation.suites`.") from None
     except ValueError as error:
         raise UserError(f"{path}: not valid JSON: {error}. Save the suite as UTF-8 JSON.") from None

@@ -11,7 +11,6 @@ import pytest
 from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
 from tasks.common.stores import _EXTRAS
-from tasks.ingest import downloads
 
 LINES = [b"unit_id,failure_date\n", *(b"%d,2024-01-15\n" % number for number in range(8))]
 SIGNED = "/a%7Eb%2Fc.csv?sig=a%2Fb%3D%7e+c&t=10%3A00&x::y"
@@ -65,7 +64,7 @@ def test_the_proxy_of_the_environment_is_used(server, read_path, monkeypatch):
 @pytest.mark.slow
 def test_only_silence_ends_a_download(server, read_path, monkeypatch):
     monkeypatch.setattr(aiohttp.client, "DEFAULT_TIMEOUT", aiohttp.ClientTimeout(total=1))
-    monkeypatch.setattr(downloads, "MAX_SILENT_SECONDS", 1.5)
+    monkeypatch.setattr("tasks.common.stores.MAX_SILENT_SECONDS", 1.5)
     assert read_path(server.url + "/slow").table.rows == 8
     for path in ("/stalled", "/cut"):
         with pytest.raises(OSError, match="the download failed"):
