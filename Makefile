@@ -49,7 +49,7 @@ $(BIN)/uv:
 # uv compiles no editable source, and images that set PYTHONDONTWRITEBYTECODE would compile it at every start.
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
 	$(UV) --compile-bytecode --editable .
-	$(BIN)/python -m compileall -q schemas warranty_core tasks flows
+	$(BIN)/python -m compileall -q schemas warranty_core tasks flows warranty_forecast warranty_command.py
 	@touch $@
 
 .venv/installed-dev: .venv/installed

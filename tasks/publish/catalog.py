@@ -97,10 +97,14 @@ def find_damage(store: Store, published: Published, names: Iterable[str]) -> dic
 
 
 def read_tables(published: Published, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+    return {name: rows.to_pandas() for name, rows in read_arrow(published, names).items()}
+
+
+def read_arrow(published: Published, names: Iterable[str]) -> dict[str, pa.Table]:
     """All of that one run, without `run_id`. A table that the publishing release did not have yet is empty."""
     with open_store(published.output) as store:
         try:
-            return {name: _table(store, published, name).to_pandas() for name in names}
+            return {name: _table(store, published, name) for name in names}
         except DamagedOutputError:
             require_current(store, published)
             raise

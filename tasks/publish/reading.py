@@ -8,12 +8,13 @@ from datetime import date
 from typing import Literal
 
 import pandas as pd
+import pyarrow as pa
 
 from schemas.errors import UserError
 from schemas.names import did_you_mean
 from schemas.outputs import OUTPUT_TABLES
 from schemas.outputs.runs import RUNS
-from tasks.publish.catalog import BeingReplacedError, Published, lookup, read_tables
+from tasks.publish.catalog import BeingReplacedError, Published, lookup, read_arrow, read_tables
 from tasks.publish.commit import marks_on_their_way
 from tasks.publish.layout import OWNERS, Owner, freeze_of, mark_path
 from tasks.publish.store import Store, open_store
@@ -28,23 +29,27 @@ _LOOKS = 3
 be missed, it would have to be replaced anew in step with each look."""
 
 
+class NothingPublishedError(UserError):
+    """The output has no complete freeze of that flow, or not the one that was asked for."""
+
+
 @dataclass(frozen=True)
 class WholeRun:
     published: Published
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, pd.DataFrame | pa.Table]
     """Without `run_id` and `freeze_date`."""
 
 
-def read_runs(output: str, names: Sequence[str], freeze: date | Literal["latest", "all"] = "latest") -> list[WholeRun]:
+def read_runs(output: str, names: Sequence[str], freeze: date | Literal["latest", "all"] = "latest", *, owner: Owner | None = None, arrow: bool = False) -> list[WholeRun]:
     """Some tables of one flow, at one complete freeze or, oldest first, at all of them.
 
     A freeze's tables are all of one run. Damage raises DamagedOutputError: it never gives an older freeze instead.
     """
-    owner, runs = _owner_of(names), []
+    owner, runs = owner or _owner_of(names), []
     with open_store(output) as store:
         known = published_freezes(store, owner)
         for day in reversed(known):
-            if freeze in ("latest", "all", day) and (run := read_run(store, output, owner, day, names)):
+            if freeze in ("latest", "all", day) and (run := read_run(store, output, owner, day, names, arrow)):
                 runs.append(run)
                 if freeze == "latest":
                     break
@@ -52,17 +57,17 @@ def read_runs(output: str, names: Sequence[str], freeze: date | Literal["latest"
         when = f" for {freeze}" if isinstance(freeze, date) else ""
         others = ", ".join(str(day) for day in known if day != freeze)
         advice = f"Its freezes are {others}." if others else "Check the path, or publish one."
-        raise UserError(f"{output} holds no complete {owner.flow}{when}. {advice}")
+        raise NothingPublishedError(f"{output} holds no complete {owner.flow}{when}. {advice}")
     return runs[::-1]
 
 
-def read_run(store: Store, output: str, owner: Owner, freeze: date, names: Sequence[str]) -> WholeRun | None:
+def read_run(store: Store, output: str, owner: Owner, freeze: date, names: Sequence[str], arrow: bool = False) -> WholeRun | None:
     """Waits for a run that is publishing this freeze. None if the freeze is not complete."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     while True:
         try:
             if published := lookup(store, output, owner, freeze):
-                return WholeRun(published, read_tables(published, names))
+                return WholeRun(published, (read_arrow if arrow else read_tables)(published, names))
             if freeze not in published_freezes(store, owner):
                 return None
         except BeingReplacedError:
