@@ -12,8 +12,11 @@ from flows.callers import reworded
 from flows.redaction import redact
 from tasks.report.backtest_summary import left_out
 from tasks.report.summary import findings_in, leading_notices
+from tasks.report.wording import counted
 from tasks.validate.gate import GATE_LOCK
 from warranty_forecast._errors import ForecastWarning
+
+HOW_ROWS_COUNT = "A DataFrame's rows count from 1, whatever its index."
 
 _MOST_OF_A_KIND = 6
 """A maker has a thousand products, and each may have the same fault."""
@@ -50,18 +53,21 @@ def logged_warnings() -> Iterator[list[str]]:
 
 def caveats_in(tables: Mapping[str, pa.Table], logged: Iterable[str]) -> list[str]:
     """From the tables, which say the gravest things however the caller has set up logging, and then from the log."""
-    caveats, told = [], []
+    caveats: list[str] = []
+    told: list[str] = []
     if "notices" in tables:
         caveats += map(str, leading_notices(tables["notices"].to_pandas()))
         told += tables["notices"]["message"].to_pylist()
     if "backtest_left_out" in tables:
         omissions = tables["backtest_left_out"].to_pandas()
-        caveats += [f"{label}: {text}" for label, text in left_out(omissions[~omissions.cause.isin(_NO_FAULT)])]
-    if rejected := len(tables["quarantine"]):
-        (first,) = tables["quarantine"].slice(0, 1).to_pylist()
+        caveats += [f"Not scored: {text}" for _, text in left_out(omissions[~omissions.cause.isin(_NO_FAULT)])]
+        told += [message.partition(": ")[2] for message in omissions.message]
+    if len(quarantine := tables["quarantine"]):
+        (first,) = quarantine.slice(0, 1).to_pylist()
+        place = f"{first['file']}, row {first['row']}"
         caveats.append(
-            f"{rejected:,} row(s) were quarantined and are not in the figures; the table `quarantine` lists them. "
-            f"The first is {first['file']}, row {first['row']}: {first['reason']}"
+            f"The figures leave out {counted(len(quarantine), 'row')} that the checks rejected. The first is {place}: "
+            f"{first['reason'].rstrip('.')}. The table `quarantine` has each. {HOW_ROWS_COUNT}"
         )
     findings = findings_in(tables["data_quality"].drop_columns("freeze_date").to_pandas())
     doubts = [finding for finding in findings if finding.outcome == "warning"]

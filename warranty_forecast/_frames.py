@@ -21,6 +21,8 @@ _PLAIN_TYPES = (str, bytes, bool, int, float, date, Decimal, list, dict)
 _CALENDAR_PERIODS = ("M", "Q-DEC", "Y-DEC")
 """These are written as in an export: 2024-03, 2024Q1 and 2024."""
 _DIGITS_IN_GROUP = 3
+_EXACT_FLOATS = 2**53
+"""An id above this has lost digits as a float. The exponent shows the reader that."""
 
 
 def as_arrow(argument: str, frame: Any, decimal_mark: str = ".") -> pa.Table:
@@ -124,7 +126,8 @@ def _text(value: object, decimal_mark: str) -> str:
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time.min and not value.tzinfo else value.isoformat(" ")
     if isinstance(value, float | np.floating | Decimal):
-        return _number(Decimal(str(value)), decimal_mark)
+        is_rounded = not isinstance(value, Decimal) and abs(value) >= _EXACT_FLOATS
+        return f"{value:.15e}" if is_rounded else _number(Decimal(str(value)), decimal_mark)
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     return text.encode(errors="replace").decode()
 

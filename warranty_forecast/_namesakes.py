@@ -70,7 +70,7 @@ def _namesakes_on_path(name: str) -> Iterator[Path]:
         try:
             if (folder / f"{name}.py").is_file():
                 yield folder / f"{name}.py"
-            if folder != _OUR_ROOT and any((folder / name).glob("**/*.py")):
+            if folder != _OUR_ROOT and any(any(folder.glob(f"{name}/{code}")) for code in ("*.py", "*/*.py")):
                 yield folder / name
         except OSError:  # Python skips a folder that it cannot read, too
             continue

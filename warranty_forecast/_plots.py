@@ -25,6 +25,7 @@ from tasks.report.plots.plan import plan_contour_figure
 from tasks.report.plots.style import BLUE, GREY, ORANGE
 from tasks.report.product import Product
 from tasks.report.sources import PLANNED, REFRESHED, Sources, with_campaign_work
+from tasks.report.wording import counted
 from warranty_forecast._tables import FREEZE_DATE
 
 PlotName = Literal[
@@ -153,7 +154,7 @@ def _finished(drawing: _Drawing, title: str) -> Figure:
     handles = [Patch(color=colour) for colour in drawing.keys.values()] or axes.get_legend_handles_labels()[0]
     if handles:
         figure.subplots_adjust(bottom=0.2)
-        labels = list(drawing.keys) or [handle.get_label() for handle in handles]
+        labels = list(drawing.keys) or [str(handle.get_label()) for handle in handles]
         for text in figure.legend(handles, labels, loc="lower center", ncols=3, frameon=False).get_texts():
             text.set_parse_math(False)
     return figure
@@ -233,7 +234,7 @@ def _backtest(product: Product) -> _Drawing:
     rows = _rows(rows[rows.forecaster == OURS])
     ahead = rows.period.max()
     keys = {"Forecast and its range": BLUE, "Actual": GREY, "Actual, outside the range": ORANGE}
-    return _Drawing(f"Backtest, {ahead} period(s) ahead", backtest_figure(rows[rows.period == ahead]), keys)
+    return _Drawing(f"Backtest, {counted(ahead, 'period')} ahead", backtest_figure(rows[rows.period == ahead]), keys)
 
 
 _PLOTS: dict[PlotName, Callable[[Product], _Drawing]] = {

@@ -24,7 +24,7 @@ from tasks.common.run import Run
 from tasks.common.staging import staged_parts
 from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Owner
 from warranty_forecast._arguments import ConfigArgument, Place, count_of, day_of, located
-from warranty_forecast._caveats import caveats_in, logged_warnings, warn_of
+from warranty_forecast._caveats import HOW_ROWS_COUNT, caveats_in, logged_warnings, warn_of
 from warranty_forecast._errors import DataError
 from warranty_forecast._frames import as_arrow
 from warranty_forecast._reading import whole_freeze
@@ -96,9 +96,9 @@ def backtest(
         "lab_tests": lab_tests,
         "period_ends": period_ends,
     }
-    counts = {"origins": origins, "step": step, "horizon": horizon, "months": months}
-    stages = partial(flows.backtest.backtest, **{name: count_of(name, value) for name, value in counts.items()})
-    return _draft(stages, BACKTEST, inputs, freeze_date, config, library)
+    counts: dict[str, Any] = {"origins": origins, "step": step, "horizon": horizon, "months": months}
+    counts = {name: count_of(name, value) for name, value in counts.items()}
+    return _draft(partial(flows.backtest.backtest, **counts), BACKTEST, inputs, freeze_date, config, library)
 
 
 def _draft(
@@ -164,6 +164,6 @@ def _checks(run: Run) -> dict[str, pa.Table]:
 
 def _stopped(error: UserError, checks: dict[str, pa.Table], library: Library) -> DataError:
     lines = [reworded(str(error))]
-    if rejected := len(checks[QUARANTINE.name]):
-        lines.append(f'This error\'s `tables["quarantine"]` lists the {rejected:,} rejected row(s).')
+    if len(checks[QUARANTINE.name]):
+        lines.append(f'This error\'s `tables["quarantine"]` has each rejected row. {HOW_ROWS_COUNT}')
     return DataError("\n".join(lines), tables_of(checks, library))

@@ -40,7 +40,14 @@ class WholeRun:
     """Without `run_id` and `freeze_date`."""
 
 
-def read_runs(output: str, names: Sequence[str], freeze: date | Literal["latest", "all"] = "latest", *, owner: Owner | None = None, arrow: bool = False) -> list[WholeRun]:
+def read_runs(
+    output: str,
+    names: Sequence[str],
+    freeze: date | Literal["latest", "all"] = "latest",
+    *,
+    owner: Owner | None = None,
+    arrow: bool = False,
+) -> list[WholeRun]:
     """Some tables of one flow, at one complete freeze or, oldest first, at all of them.
 
     A freeze's tables are all of one run. Damage raises DamagedOutputError: it never gives an older freeze instead.
@@ -61,7 +68,9 @@ def read_runs(output: str, names: Sequence[str], freeze: date | Literal["latest"
     return runs[::-1]
 
 
-def read_run(store: Store, output: str, owner: Owner, freeze: date, names: Sequence[str], arrow: bool = False) -> WholeRun | None:
+def read_run(
+    store: Store, output: str, owner: Owner, freeze: date, names: Sequence[str], arrow: bool = False
+) -> WholeRun | None:
     """Waits for a run that is publishing this freeze. None if the freeze is not complete."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     while True:
