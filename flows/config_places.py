@@ -5,7 +5,7 @@ from pathlib import Path
 from urllib.request import url2pathname
 
 from schemas.config import Config, load_config
-from schemas.config.loading import config_at_url
+from schemas.config.loading import Amendment, config_at_url
 from schemas.errors import UserError
 from tasks.common.stores import read_file
 
@@ -25,5 +25,5 @@ def config_place(given: str | Path) -> Path | str:
     return place if "://" in place else Path(place)
 
 
-def read_config(place: Path | str) -> Config:
-    return load_config(place) if isinstance(place, Path) else config_at_url(read_file(place), place)
+def read_config(place: Path | str, amended: Amendment = dict) -> Config:
+    return load_config(place, amended) if isinstance(place, Path) else config_at_url(read_file(place), place, amended)

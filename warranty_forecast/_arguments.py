@@ -1,9 +1,10 @@
 """Reads the arguments that are not DataFrames."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from datetime import date, datetime
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flows.config_places import config_place, read_config
 from schemas.config import Config
-from schemas.config.loading import config_from, read_document
+from schemas.config.base import Section
+from schemas.config.loading import config_from
 from schemas.errors import UserError
 from schemas.inputs import PERIOD_ENDS
 
@@ -21,34 +24,34 @@ Place = str | os.PathLike[str]
 _WHERE_ROWS_LIE = ("path", "database", "query")
 
 
-class ConfigArgument:
-    """A dict, or a config file, whose inputs the other arguments may replace."""
+def config_of(config: Mapping[str, Any] | Place | None, passed: Collection[str]) -> Config:
+    """The `passed` inputs keep the config's settings, such as `columns`, but lie nowhere until `with_paths`."""
+    amended = partial(_with_inputs, passed)
+    if isinstance(config, str | os.PathLike):
+        return read_config(config_place(os.fspath(config)), amended)
+    if config is None or isinstance(config, Mapping):
+        return config_from(amended(_as_in_toml(config or {})), "config")
+    raise TypeError(f"`config` takes a dict or the path of a TOML file, not {type(config).__name__}.")
 
-    def __init__(self, config: Mapping[str, Any] | Place | None) -> None:
-        if isinstance(config, str | os.PathLike):
-            self.name, self.path = os.fspath(config), Path(config).expanduser().resolve()
-            self._document = read_document(self.path)
-        elif config is None or isinstance(config, Mapping):
-            self.name, self.path = "config", Path.cwd() / "config"
-            self._document = _as_in_toml(config or {})
-        else:
-            raise TypeError(f"`config` takes a dict or the path of a TOML file, not {type(config).__name__}.")
-        self.names_output = not (config is None or isinstance(config, Mapping)) or "output" in self._document
 
-    def reading(self, paths: Mapping[str, str]) -> Config:
-        """With these inputs at these paths. Each keeps its other settings, such as `columns`."""
-        document = _as_in_toml(self._document)
-        for name, path in paths.items():
-            section = document.setdefault("forecast" if name == PERIOD_ENDS.name else "inputs", {})
-            if isinstance(section, dict):  # or the config's own check says what it should be
-                settings = section[name] if isinstance(section.get(name), dict) else {}
-                section[name] = {key: value for key, value in settings.items() if key not in _WHERE_ROWS_LIE}
-                section[name]["path"] = path
-        if isinstance(inputs := document.get("inputs", {}), dict) and "returns" not in inputs:
-            raise UserError("there are no returns. Pass `returns=`, or a config that names them under [inputs].")
-        config = config_from(document, self.name)
-        config._folder = self.path.parent
-        return config
+def with_paths(config: Config, paths: Mapping[str, str]) -> Config:
+    def moved(section: Section) -> Section:
+        sources = {name: source.model_copy(update={"path": paths[name]}) for name, source in section if name in paths}
+        return section.model_copy(update=sources)
+
+    return config.model_copy(update={"inputs": moved(config.inputs), "forecast": moved(config.forecast)})
+
+
+def _with_inputs(passed: Collection[str], document: dict[str, Any]) -> dict[str, Any]:
+    for name in passed:
+        section = document.setdefault("forecast" if name == PERIOD_ENDS.name else "inputs", {})
+        if isinstance(section, dict):  # or the config's own check says what it should be
+            settings = section[name] if isinstance(section.get(name), dict) else {}
+            section[name] = {key: value for key, value in settings.items() if key not in _WHERE_ROWS_LIE}
+            section[name]["path"] = name
+    if isinstance(inputs := document.get("inputs", {}), dict) and "returns" not in inputs:
+        raise UserError("there are no returns. Pass `returns=`, or a config that names them under [inputs].")
+    return document
 
 
 def _as_in_toml(value: Any) -> Any:

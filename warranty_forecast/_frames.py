@@ -126,7 +126,7 @@ def _text(value: object, decimal_mark: str) -> str:
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time.min and not value.tzinfo else value.isoformat(" ")
     if isinstance(value, float | np.floating | Decimal):
-        is_rounded = not isinstance(value, Decimal) and abs(value) >= _EXACT_FLOATS
+        is_rounded = not isinstance(value, Decimal) and abs(float(value)) >= _EXACT_FLOATS
         return f"{value:.15e}" if is_rounded else _number(Decimal(str(value)), decimal_mark)
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     return text.encode(errors="replace").decode()

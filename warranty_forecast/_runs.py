@@ -23,7 +23,7 @@ from schemas.outputs.quality import DATA_QUALITY, QUARANTINE
 from tasks.common.run import Run
 from tasks.common.staging import staged_parts
 from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Owner
-from warranty_forecast._arguments import ConfigArgument, Place, count_of, day_of, located
+from warranty_forecast._arguments import Place, config_of, count_of, day_of, located, with_paths
 from warranty_forecast._caveats import HOW_ROWS_COUNT, caveats_in, logged_warnings, warn_of
 from warranty_forecast._errors import DataError
 from warranty_forecast._frames import as_arrow
@@ -113,13 +113,14 @@ def _draft(
     freeze = None if freeze_date is None else day_of(freeze_date)
     inputs = {name: rows for name, rows in inputs.items() if rows is not None}
     with worded_for("python"), logged_warnings() as logged:
-        given = ConfigArgument(config)
-        settings = given.reading({name: name for name in inputs})
+        settings = config_of(config, inputs)
+        is_file = isinstance(config, str | os.PathLike)
         with Runner(settings) as runner:
             draft = str(runner.work / "draft")
-            settings = given.reading(_as_files(inputs, settings, runner.work / "frames"))
-            request = Request.of(settings, given.path, freeze, None if given.names_output else draft)
-            request = replace(request, draft=draft)
+            settings = with_paths(settings, _as_files(inputs, settings, runner.work / "frames"))
+            # A dict's default output would be whatever happens to lie in the current folder.
+            earlier_freezes = None if is_file or "output" in settings.model_fields_set else draft
+            request = replace(Request.of(settings, "config", freeze, earlier_freezes), draft=draft)
             run = run_of(runner, request, owner)
             try:
                 stages(runner, request)

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, get_args
 
@@ -16,25 +16,28 @@ from schemas.encodings import NOT_WESTERN, marked_encoding, strays_as_cp1252
 from schemas.errors import UserError
 from schemas.names import did_you_mean
 
+Amendment = Callable[[dict[str, Any]], dict[str, Any]]
+"""Changes a document before it is checked."""
 
-def load_config(path: str | Path) -> Config:
+
+def load_config(path: str | Path, amended: Amendment = dict) -> Config:
     path = Path(path)
-    config = config_from(read_document(path), str(path))
+    config = config_from(amended(_read_document(path)), str(path))
     config._folder = path.resolve().parent
     return config
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def _read_document(path: Path) -> dict[str, Any]:
     try:
         return _document_in(path.read_bytes(), str(path))
     except OSError as error:
         raise UserError(f"{path}: cannot read the config ({error.strerror}). `warranty init` writes one.") from None
 
 
-def config_at_url(content: bytes, url: str) -> Config:
+def config_at_url(content: bytes, url: str, amended: Amendment = dict) -> Config:
     """From what was read there."""
     name = without_credentials(url)
-    config = config_from(_document_in(content, name), name)
+    config = config_from(amended(_document_in(content, name)), name)
     config._url = url
     if (scratch := config.cluster.scratch) and "://" in config.locate(scratch):
         raise UserError(

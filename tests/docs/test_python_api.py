@@ -12,40 +12,48 @@ import pytest
 from scipy import stats
 
 import warranty_core as wc
+import warranty_forecast as wf
 from tests.support.pages import DOCS, code, spans, table
 
 PAGE = DOCS / "python.md"
 CALLS = [call for row in table(PAGE, "Functions and inputs") for call in spans(row[0])]
 COLUMNS = [column for row in table(PAGE, "Columns of a fleet") for column in spans(row[0])]
 ATTRIBUTES = [f"{owner}.{name}" for row in table(PAGE, "Results") for owner in spans(row[0]) for name in spans(row[1])]
+PIPELINE_CALLS = [f"wf.{call}" for row in table(PAGE, "The names in `warranty_forecast`") for call in spans(row[0])]
+EXAMPLE = "\n".join(block for block in code(PAGE, "python") if "wc." in block)
+"""The blocks about the core. Those about `warranty_forecast` are run by test_python_package.py."""
 
 
 @pytest.fixture(scope="module")
 def notebook():
     names = {}
-    exec("\n".join(code(PAGE, "python")), names)
+    exec(EXAMPLE, names)
     return names
 
 
 def test_the_page_lists_exactly_the_public_names_and_uses_no_other():
     assert {re.match(r"\w+", promise)[0] for promise in CALLS + ATTRIBUTES} == set(wc.__all__)
-    example = "\n".join(code(PAGE, "python"))
-    assert set(re.findall(r"\bwc\.(\w+)", example)) <= set(wc.__all__)
-    assert re.findall(r".*warranty_core.*", example) == ["import warranty_core as wc"]
+    assert set(re.findall(r"\bwc\.(\w+)", EXAMPLE)) <= set(wc.__all__)
+    assert re.findall(r".*warranty_core.*", EXAMPLE) == ["import warranty_core as wc"]
+
+
+def test_the_page_lists_exactly_the_pipelines_names():
+    assert {re.match(r"wf\.(\w+)", promise)[1] for promise in PIPELINE_CALLS} == set(wf.__all__)
 
 
 def test_nothing_that_was_released_is_withdrawn():
     released = Path(__file__).with_name("released_api.txt").read_text(encoding="utf-8").splitlines()
     columns = [f"Fleet.of({column}=...)" for column in COLUMNS]
     # A call may gain arguments at its end.
-    kept = [re.sub(r"\)$", "", promise) + "," for promise in CALLS + columns + ATTRIBUTES]
+    kept = [re.sub(r"\)$", "", promise) + "," for promise in CALLS + columns + ATTRIBUTES + PIPELINE_CALLS]
     assert [old for old in released if not any(new.startswith(re.sub(r"\)$", "", old) + ",") for new in kept)] == []
 
 
-@pytest.mark.parametrize("call", CALLS, ids=lambda call: call.partition("(")[0])
+@pytest.mark.parametrize("call", CALLS + PIPELINE_CALLS, ids=lambda call: call.partition("(")[0])
 def test_arguments_keep_their_names_places_and_defaults(call):
     name, _, arguments = call.partition("(")
-    public = eval(f"wc.{name}")
+    public = eval(name if name.startswith("wf.") else f"wc.{name}")
+    public = getattr(public, "fn", public)  # a flow's
     if not arguments:
         return
     promised = inspect.signature(eval(f"lambda {arguments[:-1]}: None")).parameters
@@ -93,11 +101,12 @@ def test_the_notebook_finds_the_truth(notebook):
     assert errors == pytest.approx(dict.fromkeys(truth, 0), abs=3)
 
 
-def test_type_checkers_see_the_same_names():
-    (block,) = (node for node in ast.parse(inspect.getsource(wc)).body if isinstance(node, ast.If))
+@pytest.mark.parametrize("package", [wc, wf])
+def test_type_checkers_see_the_same_names(package):
+    block = next(node for node in ast.parse(inspect.getsource(package)).body if isinstance(node, ast.If))
     seen = {}
     exec(ast.unparse(block.body), {}, seen)
-    assert seen == {name: getattr(wc, name) for name in wc.__all__}
+    assert seen == {name: getattr(package, name) for name in package.__all__}
 
 
 def test_importing_the_package_loads_nothing_heavy():
