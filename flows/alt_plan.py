@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 def alt_plan(runner: Runner, request: Request) -> Outcome:
     require_plans(request.config)
-    ingested = runner.run(ingest, request.config, runner.work)
+    ingested = runner.run(ingest, request.config, runner.work, request.freeze)
     plans = Edition(runner, request, TEST_PLAN, ingested)
     if plans.is_due:
         prepare_plans(runner, ingested, plans)

@@ -8,6 +8,7 @@ from functools import partial
 import pandas as pd
 
 from flows.backtest_plan import BacktestPlan
+from flows.origin_inputs import ingest_with_origins
 from flows.publishing import Edition
 from flows.request import Outcome, Request
 from flows.runner import Runner
@@ -18,7 +19,7 @@ from tasks.backtest import Omission, backtest_product, origin_dates, stage_backt
 from tasks.common.run import Run
 from tasks.common.staging import staged_rows
 from tasks.forecast import pool_families
-from tasks.ingest import Ingested, ingest
+from tasks.ingest import Ingested
 from tasks.publish import BACKTEST
 from tasks.risk_sets import RiskSets, build_risk_sets
 from tasks.validate import check_rows
@@ -38,7 +39,7 @@ def backtest(
     months: int | None = None,
 ) -> Outcome:
     plan = BacktestPlan.of(request, origins, step, horizon, months)
-    ingested = runner.run(ingest, request.config, runner.work)
+    ingested = ingest_with_origins(runner, request, plan)
     scores = Edition(runner, request, BACKTEST, ingested, origins=plan.origins, step=plan.step, horizon=plan.horizon)
     if scores.is_due:
         _prepare(runner, ingested, scores.run, plan)
@@ -76,7 +77,7 @@ def _run_at(day: date, final: Run) -> Run:
 def _origin(runner: Runner, final: Run, ingested: Ingested, day: date) -> RiskSets | Omission:
     run = _run_at(day, final)
     try:
-        checked = runner.send(check_rows, run, ingested, about=str(day))
+        checked = runner.send(check_rows, run, ingested.at(day), about=str(day))
         risk_sets = runner.send(build_risk_sets, run, checked, about=str(day))
         runner.send(pool_families, run, risk_sets, about=str(day))
         return risk_sets

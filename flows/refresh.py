@@ -37,7 +37,7 @@ class Refreshed(Outcome):
 
 
 def refresh(runner: Runner, request: Request) -> Refreshed:
-    return refresh_freeze(runner, request, runner.run(ingest, request.config, runner.work))
+    return refresh_freeze(runner, request, runner.run(ingest, request.config, runner.work, request.freeze))
 
 
 def refresh_freeze(runner: Runner, request: Request, ingested: Ingested, keep_other: bool = False) -> Refreshed:

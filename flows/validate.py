@@ -28,7 +28,7 @@ class Verdict:
 
 def validate(runner: Runner, request: Request) -> Verdict:
     run = Run(request.config, request.freeze, runner.work)
-    checked = runner.run(check_rows, run, runner.run(ingest, request.config, runner.work))
+    checked = runner.run(check_rows, run, runner.run(ingest, request.config, runner.work, request.freeze))
     unmet = runner.run(run_gate, run, checked)
     risk_sets = runner.run(build_risk_sets, run, checked)
     if run.config.wants_plans:

@@ -8,10 +8,17 @@ from pydantic import Field, field_validator, model_validator
 
 from schemas.config.base import Section
 
+PLACE_KEYS = frozenset({"path", "database", "query"})
+"""They say where an input's rows are, and not how to read them."""
+
 
 class Source(Section):
-    path: str = Field(min_length=1)
-    """A file, folder, glob or URL."""
+    path: str = Field(default_factory=str, min_length=1)
+    """A file, folder, glob or URL. An input needs this, or `database` and `query`."""
+    database: str | None = Field(None, min_length=1, repr=False)
+    """A SQLAlchemy URL, "env:NAME" for the variable that holds one, or a DuckDB or SQLite file."""
+    query: str | None = Field(None, min_length=1)
+    """A SELECT, or the path of a .sql file. It may use `:freeze_date`."""
     columns: dict[str, str] = Field(default_factory=dict)
     """Our column name = the file's header, or "" to ignore a column that has our name."""
     keep: dict[str, list[str]] = Field(default_factory=dict)
@@ -43,6 +50,20 @@ class Source(Section):
     @classmethod
     def _path_alone(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _files_or_a_query(self) -> Self:
+        if self.path and (self.database or self.query):
+            raise ValueError("give `path`, or `database` and `query`, but not both")
+        if self.database and not self.query:
+            raise ValueError('`database` needs a `query`, such as "SELECT * FROM sales"; add it')
+        if self.query and not self.database:
+            raise ValueError('`query` needs a `database`, such as "env:WAREHOUSE_URL"; add it')
+        if not self.path and not self.database:
+            raise ValueError("`path` is required, or `database` and `query`; add it")
+        if self.database and (keys := [key for key in ("sheet", "encoding", "separator") if getattr(self, key)]):
+            raise ValueError(f"`{keys[0]}` is for files, not for a query; remove it")
+        return self
 
     @field_validator("keep", "drop", mode="before")
     @classmethod

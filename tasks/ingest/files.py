@@ -34,6 +34,25 @@ class InputFile:
             raise UserError(f"{self.name}: no permission to read it. Close it elsewhere, or grant access.") from None
 
 
+@dataclass(frozen=True)
+class Snapshot:
+    """A query's rows, as a Parquet file."""
+
+    file: InputFile
+    origin: str
+    """A sentence on where they came from."""
+    depends_on_freeze: bool
+
+
+def database_format(path: Path) -> Literal["sqlite", "duckdb"] | None:
+    try:
+        with path.open("rb") as file:
+            start = file.read(16)
+    except PermissionError:
+        raise UserError(f"{path.name}: no permission to read it. Close it elsewhere, or grant access.") from None
+    return "sqlite" if start == b"SQLite format 3\0" else "duckdb" if start[8:12] == b"DUCK" else None
+
+
 def hash_files(files: list[InputFile]) -> dict[str, str]:
     """The SHA-256 of each, by name."""
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import duckdb
 
-from schemas.config.inputs import Source, without_credentials
+from schemas.config.inputs import Source
 from schemas.errors import UserError
 from schemas.names import did_you_mean
 from schemas.tables import Column, Table
@@ -99,8 +99,7 @@ def filtered(db: duckdb.DuckDBPyConnection, parts: list[Cells], request: ReadReq
         ]
         if not parts:
             raise UserError(
-                f"{without_credentials(request.source.path)}: no row is left. {message} "
-                f"Correct `{rule.setting}` under {request.section}."
+                f"{request.place}: no row is left. {message} Correct `{rule.setting}` under {request.section}."
             )
         if total := sum(rows for rows, _ in left_out):
             request.note(f"left_out_by_{rule.setting}", total, message, left_out=True)

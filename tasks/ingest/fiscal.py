@@ -15,6 +15,7 @@ from schemas.errors import UserError
 from schemas.fiscal import FiscalCalendar
 from schemas.inputs import PERIOD_ENDS
 from tasks.common.database import connect
+from tasks.ingest.databases import take_snapshots
 from tasks.ingest.formats import open_pages
 from tasks.ingest.headers import best_headers, score_header
 from tasks.ingest.pages import Record
@@ -43,6 +44,7 @@ def read_fiscal_calendar(config: Config) -> FiscalCalendar | None:
     source = source.model_copy(update={"path": config.locate(source.path), "month_only": "end"})
     with TemporaryDirectory() as folder, unchanged_files() as stamps, connect(Path(folder)) as db:
         request = ReadRequest(PERIOD_ENDS, source, config.timezone, Path(folder), stamps)
+        request.snapshot = take_snapshots({PERIOD_ENDS.name: source}, config, None, Path(folder)).get(PERIOD_ENDS.name)
         ends = []
         if top := _top_of_lone_column(request):
             name, record = top
@@ -59,6 +61,8 @@ def read_fiscal_calendar(config: Config) -> FiscalCalendar | None:
         if day is None:
             raise UserError(f"{file}, row {row}{column}: the period end is blank. Fill it in, or remove the row.")
         ends.append(_ListedEnd(day, f"{file}, row {row}{column}"))
+    if request.snapshot:
+        ends.sort()  # a query's rows have no order
     _require_rising(ends)
     doubts = [*(note.message for note in typed.notes if note.warns), *_long_periods(ends)]
     return FiscalCalendar(tuple(end.day for end in ends), typed.files, tuple(doubts))

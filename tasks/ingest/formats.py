@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 from schemas.errors import UserError
 from tasks.ingest.decoding import plain_text
 from tasks.ingest.delimited import text_pages
-from tasks.ingest.files import InputFile
+from tasks.ingest.files import InputFile, database_format
 from tasks.ingest.headers import best_headers
 from tasks.ingest.pages import Page
 from tasks.ingest.parquet import parquet_page
@@ -22,6 +22,11 @@ def open_pages(file: InputFile, request: ReadRequest) -> list[Page]:
             return [parquet_page(file)]
         case "workbook":
             return workbook_pages(file, request)
+        case "text" if database_format(file.path):
+            raise UserError(
+                f"{file.name}: it is a database. In the config, give it as `database` in place of `path`, "
+                'with a `query` such as "SELECT * FROM sales".'
+            )
         case "text":
             return text_pages(file.name, plain_text(file, request), request.source.separator)
 

@@ -1,4 +1,4 @@
-"""Turns a file, folder, glob or URL into local files."""
+"""Turns a file, folder, glob, URL or query into local files."""
 
 import glob
 import os
@@ -20,6 +20,12 @@ from tasks.ingest.stamps import stamp_of
 
 
 def find_files(request: ReadRequest) -> list[InputFile]:
+    if snapshot := request.snapshot:
+        sorted_rows = (
+            "Its rows are numbered as sorted by all columns; find one by its values, in the quarantine's `raw`."
+        )
+        request.note("query", 0, f"{snapshot.origin} {sorted_rows}")
+        return [snapshot.file]
     place = request.source.path
     local = _local_path(place)
     files = _local_files(local, request) if local else download(request)

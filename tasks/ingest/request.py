@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 
-from schemas.config.inputs import Inputs, Source
+from schemas.config.inputs import Inputs, Source, without_credentials
 from schemas.inputs import PERIOD_ENDS
 from schemas.tables import Table
+from tasks.ingest.files import Snapshot
 from tasks.ingest.stamps import Stamp
 from tasks.ingest.typed import Note
 
@@ -26,6 +27,8 @@ class ReadRequest:
     """Of the local files that were found for it."""
     is_for_chart: bool = False
     """Whether these are a chart's shipments, which may be dated by quarter or year as the chart is."""
+    snapshot: Snapshot | None = None
+    """Of an input that is a query."""
     headers: dict[str, None] = field(default_factory=dict)
     """Those seen in its files, in order."""
     _notes: list[Note] = field(default_factory=list)
@@ -37,11 +40,16 @@ class ReadRequest:
     @property
     def section(self) -> str:
         """Where the config has this input's settings."""
-        return f"[{'forecast' if self.table is PERIOD_ENDS else 'inputs'}.{self.table.name}]"
+        return section_of(self.table.name)
+
+    @property
+    def place(self) -> str:
+        """The input as a whole, for messages."""
+        return self.snapshot.file.name if self.snapshot else without_credentials(self.source.path)
 
     def remedy(self, setting: str, without_config: str) -> str:
         """The advice to give: a line for the config, or what to do to a file that is read without one."""
-        if self.table.name in Inputs.model_fields:
+        if self.table.name in Inputs.model_fields or self.snapshot:
             return f"set {setting} under {self.section}"
         if self.table is PERIOD_ENDS:
             return f"set {setting} under {self.section}, with the file as its `path`"
@@ -63,6 +71,10 @@ class ReadRequest:
                 messages[_MESSAGES_PER_NOTE:] = [f"And {len(messages) - _MESSAGES_PER_NOTE} more."]
             merged.append(replace(alike[0], rows=sum(note.rows for note in alike), message=" ".join(messages)))
         return tuple(merged)
+
+
+def section_of(name: str) -> str:
+    return f"[{'forecast' if name == PERIOD_ENDS.name else 'inputs'}.{name}]"
 
 
 def toml_string(text: str) -> str:

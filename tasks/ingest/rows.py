@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import duckdb
 
-from schemas.config.inputs import without_credentials
 from schemas.errors import UserError
 from tasks.common.database import identifier, literal
 from tasks.ingest.cells import Cells, data_records, page_cells
@@ -29,7 +28,7 @@ def read_rows(db: duckdb.DuckDBPyConnection, request: ReadRequest) -> TypedTable
     parts = [cells for cells in (*by_file.values(), *parquet_cells(db, parquet, request)) if cells.rows]
     filled = [file for file in files if (by_file[file].rows if file in by_file else parquet_rows(file))]
     if not filled:
-        place = files[0].name if len(files) == 1 else without_credentials(request.source.path)
+        place = files[0].name if len(files) == 1 else request.place
         raise UserError(
             f"{place}: the {request.table.name} table is empty, with no rows under its header. Export it again."
         )

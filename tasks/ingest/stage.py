@@ -4,6 +4,7 @@ import logging
 import math
 import tempfile
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from schemas.errors import UserError
 from schemas.tables import Table
 from tasks.common.database import connect
 from tasks.ingest.chart_grid import CHART
+from tasks.ingest.databases import take_snapshots
 from tasks.ingest.fiscal import read_fiscal_calendar
 from tasks.ingest.nevada import read_nevada
 from tasks.ingest.one_table import without_survivors
@@ -25,16 +27,22 @@ from tasks.ingest.typed import Ingested, TypedTable
 log = logging.getLogger(__name__)
 
 
-def ingest(config: Config, work: Path) -> Ingested:
-    """Raises UserError for what the user must fix, and OSError for what another try may cure."""
-    tables: dict[str, TypedTable] = {}
-    ingested, fiscal = Ingested({}), read_fiscal_calendar(config)
+def ingest(config: Config, work: Path, freeze: date | None = None, other: Ingested | None = None) -> Ingested:
+    """Raises UserError for what the user must fix, and OSError for what another try may cure.
+
+    `freeze` is for the queries that use it. What is the same at every freeze is taken from `other`, if that is given.
+    """
+    tables = _same_at_every_freeze(other, config) if other else {}
+    ingested, fiscal = Ingested({}), other.fiscal if other else read_fiscal_calendar(config)
+    sources = {name: source for name, source in config.inputs.sources().items() if name not in tables}
+    snapshots = take_snapshots(sources, config, freeze, work)
     with unchanged_files() as stamps:
-        for name, source in config.inputs.sources().items():  # the shipments come first
+        for name, source in sources.items():  # the shipments come first
             located = source.model_copy(update={"path": config.locate(source.path)})
             table = CHART if source.layout == "nevada" else input_table(name, config)
             with connect(work) as db:
                 request = _request(table, located, work, config.timezone, stamps)
+                request.snapshot = snapshots.get(name)
                 request.is_for_chart = name == "shipments" and config.inputs.returns.layout == "nevada"
                 if table is CHART:
                     _require_shipments_for_attributes(config, "shipments" in tables)
@@ -44,8 +52,11 @@ def ingest(config: Config, work: Path) -> Ingested:
                     tables[name] = without_survivors(db, read_rows(db, request), tables["shipments"], request)
                 else:
                     tables[name] = read_rows(db, request)
-            log.info("Read %s rows of %s from %d file(s)", f"{tables[name].rows:,}", name, len(tables[name].files))
-    return replace(ingested, tables=tables, stamps=stamps, fiscal=fiscal)
+            origin = "a query" if request.snapshot else f"{len(tables[name].files)} file(s)"
+            log.info("Read %s rows of %s from %s", f"{tables[name].rows:,}", name, origin)
+    dated = frozenset(name for name, snapshot in snapshots.items() if snapshot.depends_on_freeze)
+    tables = {name: tables[name] for name in (other.tables if other else tables)}
+    return replace(ingested, tables=tables, stamps=stamps | (other.stamps if other else {}), fiscal=fiscal, dated=dated)
 
 
 def read_table(table: Table, source: Source, work: Path, timezone: str = "UTC") -> TypedTable:
@@ -62,6 +73,12 @@ def warn_of_replaced_inputs(ingested: Ingested) -> None:
             "To use the new one, run again with --replace.",
             path,
         )
+
+
+def _same_at_every_freeze(ingested: Ingested, config: Config) -> dict[str, TypedTable]:
+    """The returns are read against the shipments, and a chart reshapes those, so they count as changing too."""
+    changing = {*ingested.dated, "returns", *["shipments"] * (config.inputs.returns.layout == "nevada")}
+    return {name: table for name, table in ingested.tables.items() if name not in changing}
 
 
 def _request(table: Table, source: Source, work: Path, timezone: str, stamps: dict[Path, Stamp]) -> ReadRequest:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from schemas.errors import UserError
 from schemas.fiscal import FiscalCalendar
 from schemas.inputs import PERIOD_ENDS
 from tasks.ingest.stamps import Stamp
@@ -56,9 +57,25 @@ class Ingested:
     stamps: dict[Path, Stamp] = field(default_factory=dict)
     """Of the local files, from before they were read."""
     fiscal: FiscalCalendar | None = None
+    dated: frozenset[str] = frozenset()
+    """The inputs whose queries use `:freeze_date`. Another freeze must read those again."""
+    origins: dict[date, "Ingested | UserError"] = field(default_factory=dict)
+    """In a backtest with such inputs: what was read at each origin, or why nothing could be."""
+
+    def at(self, origin: date) -> "Ingested":
+        found = self.origins.get(origin, self)
+        if isinstance(found, UserError):
+            raise found
+        return found
 
     @property
     def files(self) -> dict[str, dict[str, str]]:
         """By input, the SHA-256 of each file."""
         of_calendar = {PERIOD_ENDS.name: self.fiscal.files} if self.fiscal else {}
-        return {name: table.files for name, table in self.tables.items()} | of_calendar
+        of_origins = {
+            f"{name} at {day}": found.tables[name].files
+            for day, found in self.origins.items()
+            if isinstance(found, Ingested)
+            for name in sorted(found.dated)
+        }
+        return {name: table.files for name, table in self.tables.items()} | of_calendar | of_origins

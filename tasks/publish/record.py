@@ -11,7 +11,7 @@ from importlib.metadata import version
 from typing import Any
 
 from schemas.config import Config
-from schemas.config.inputs import without_credentials
+from schemas.config.inputs import PLACE_KEYS, without_credentials
 from schemas.outputs.runs import FORMAT_VERSION
 from tasks.common.stores import read_file
 
@@ -24,7 +24,7 @@ class Identity:
 
     config_hash: str
     inputs: dict[str, dict[str, str]]
-    """Input table -> file -> SHA-256."""
+    """Input table -> file, or query, -> SHA-256."""
     arguments: dict[str, Any]
 
     @property
@@ -33,7 +33,9 @@ class Identity:
 
     def differences(self, other: "Identity") -> list[str]:
         mine, theirs = self._contents(), other._contents()
-        found = [f"{table} files" for table in sorted(mine | theirs) if mine.get(table) != theirs.get(table)]
+        queried = {table for table, files in self.inputs.items() if any(name.endswith(" query") for name in files)}
+        changed = [table for table in sorted(mine | theirs) if mine.get(table) != theirs.get(table)]
+        found = [f"{table} {'rows' if table in queried else 'files'}" for table in changed]
         if self.config_hash != other.config_hash:
             found.append("settings")
         if self.arguments != other.arguments:
@@ -58,8 +60,8 @@ def identify(config: Config, files: Mapping[str, Mapping[str, str]], arguments: 
     places: dict[str, Any] = {
         "output": True,
         "cluster": True,
-        "inputs": {name: {"path"} for name, _ in config.inputs},
-        "forecast": {"period_ends": {"path"}},
+        "inputs": {name: PLACE_KEYS for name, _ in config.inputs},
+        "forecast": {"period_ends": PLACE_KEYS},
         "validation": {"suites"},
     }
     settings = config.model_dump(mode="json", exclude=places, exclude_defaults=True)

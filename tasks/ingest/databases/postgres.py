@@ -1,0 +1,68 @@
+"""PostgreSQL through ADBC, which streams a binary COPY into Arrow with no Python object per value."""
+
+from datetime import date
+from urllib.parse import quote, urlencode
+
+from adbc_driver_postgresql import dbapi
+from sqlalchemy import URL
+
+from tasks.ingest.databases.queries import Query
+from tasks.ingest.databases.sessions import LIBPQ_DEFAULTS, ONE_STATE_READ_ONLY
+from tasks.ingest.databases.spooling import Spool
+
+_SETTING = "warranty.freeze_date"
+"""COPY takes no parameter, and without COPY the driver holds the whole result. So the date is bound to a setting of
+the transaction, which the query reads."""
+
+_AS_THEY_ARE = ("smallint", "integer", "bigint", "real", "double precision", "numeric", "boolean", "bytea", "interval")
+_WITHIN_YEARS = "CASE WHEN {0} > '9999-12-31' THEN '9999-12-31' WHEN {0} < '0001-01-01' THEN '0001-01-01' ELSE {0} END"
+_CASTS = {
+    **dict.fromkeys(_AS_THEY_ARE, "{0}"),
+    # `infinity` has no value in Arrow, so it becomes the placeholder that other databases use.
+    **dict.fromkeys(("date", "timestamp without time zone", "timestamp with time zone"), _WITHIN_YEARS),
+    "money": "{0}::numeric",  # it would come in cents
+}
+"""The server turns any other type into text: the driver would pass many on in their binary form."""
+
+
+class PostgresSession:
+    sees_one_state = True
+
+    def __init__(self, url: URL) -> None:
+        parts = {"host": url.host, "port": url.port, "dbname": url.database, "user": url.username}
+        settings = LIBPQ_DEFAULTS | {key: value for key, value in (parts | {"password": url.password}).items() if value}
+        settings |= {key: ",".join(values) for key, values in url.normalized_query.items()}
+        settings["client_encoding"] = "UTF8"
+        self._connection = dbapi.connect(f"postgresql://?{urlencode(settings, quote_via=quote)}")
+        self._has_begun = False
+
+    def fetch(self, query: Query, freeze: date | None, spool: Spool) -> None:
+        with self._connection.cursor() as cursor:
+            if not self._has_begun:
+                cursor.execute(ONE_STATE_READ_ONLY)
+                cursor.execute(f"SELECT set_config('{_SETTING}', $1, true)", [str(freeze)])
+                self._has_begun = True
+            text = query.text(f"(current_setting('{_SETTING}')::date)")
+            spool.begin(cursor.adbc_execute_schema(text).names)
+            cells = [f"c{position}" for position in range(len(spool.names))]
+            rows = f"({text}) AS result({', '.join(cells)})"
+            # COALESCE with NULL gives a domain's base type. LIMIT 0 spares the server the query itself.
+            types = ", ".join(f"pg_typeof(coalesce({cell}, NULL))::text" for cell in cells)
+            cursor.execute(
+                f"SELECT {types} FROM (SELECT) AS one LEFT JOIN (SELECT * FROM {rows} LIMIT 0) AS no ON true"
+            )
+            [found] = cursor.fetchall()
+            casts = (_CASTS.get(name, "{0}::text").format(cell) for cell, name in zip(cells, found, strict=True))
+            cursor.execute(f"SELECT {', '.join(casts)} FROM {rows}")
+            for batch in cursor.fetch_record_batch():
+                spool.add_batch(batch)
+
+    def is_lost(self) -> bool:
+        try:
+            self._connection.rollback()
+        except dbapi.Error:
+            return True
+        return False
+
+    def close(self) -> None:
+        self._connection.close()
