@@ -99,7 +99,10 @@ def _require_same(published: Published, identity: Identity) -> None:
 
 def _earlier_files(store: Store, output: str, owner: Owner, freeze: date) -> list[str]:
     """Of the run that is being replaced. A later release may have published tables that this one does not know."""
-    files = [path for name in owner.reports for path in store.files(report_path(name, freeze))]
+    folder = report_path("", freeze)
+    files = [
+        path for path in store.files(folder.rstrip("/")) if path.removeprefix(folder).split("/")[0] in owner.reports
+    ]
     with suppress(UserError):  # a damaged mark
         if earlier := lookup(store, output, owner, freeze):
             files += [table_path(name, freeze) for name in earlier.table_rows if name.isidentifier()]
