@@ -21,6 +21,7 @@ from tasks.common.staging import staged_rows
 from tasks.forecast import pool_families
 from tasks.ingest import Ingested
 from tasks.publish import BACKTEST
+from tasks.report import write_backtest_page
 from tasks.risk_sets import RiskSets, build_risk_sets
 from tasks.validate import check_rows
 from warranty_core.errors import FitError
@@ -43,6 +44,7 @@ def backtest(
     scores = Edition(runner, request, BACKTEST, ingested, origins=plan.origins, step=plan.step, horizon=plan.horizon)
     if scores.is_due:
         _prepare(runner, ingested, scores.run, plan)
+        runner.run(write_backtest_page, scores.run, scores.output)
     return scores.publish()
 
 

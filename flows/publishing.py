@@ -10,6 +10,7 @@ from flows.runner import Runner
 from tasks.common.run import Run
 from tasks.ingest import Ingested, warn_of_replaced_inputs
 from tasks.publish import AlreadyPublished, Owner, Published, find_published, identify, publish
+from tasks.report import update_index
 
 logger = logging.getLogger(__name__)
 
@@ -65,6 +66,8 @@ class Edition:
                 shutil.rmtree(self.run.work, ignore_errors=True)
             warn_of_replaced_inputs(self._ingested)
         changed = self.is_due and not self.refusal
+        if self._owner.reports:
+            self._runner.run(update_index, self.output, self._runner.work, changed)
         if not self.refusal:
             self._runner.announce(published, changed)
         return Outcome(published, changed)

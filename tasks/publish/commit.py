@@ -44,6 +44,18 @@ def commit(store: Store, confirm: Confirm, files: dict[str, Path], mark: str, ob
     store.remove(folder)
 
 
+def replace_file(store: Store, confirm: Confirm, source: Path, path: str) -> None:
+    """One file, which needs no journal: readers see the old one or the new one. Needs the lock."""
+    folder = f"{STAGING}/{uuid.uuid4().hex}"
+    try:
+        store.put(source, f"{folder}/0")
+        confirm()
+        store.move(f"{folder}/0", path)
+    finally:
+        with suppress(Exception):  # failing that, the next run clears up
+            store.remove(folder)
+
+
 def recover(store: Store, confirm: Confirm) -> None:
     """Finishes or undoes what an interrupted run left. Needs the lock."""
     left = store.files(STAGING)

@@ -12,7 +12,7 @@ from schemas.fiscal import FiscalCalendar
 from schemas.outputs.units import UNIT_RISK
 from tasks.publish.catalog import BeingReplacedError, Published, find_damage, require_current
 from tasks.publish.damage import DamagedOutputError, how_to_repair
-from tasks.publish.layout import Owner, freeze_of, mark_path
+from tasks.publish.layout import REPORTS, Owner, freeze_of, mark_path, report_path
 from tasks.publish.reading import WholeRun, published_freezes, read_run
 from tasks.publish.store import Store, open_store
 
@@ -35,6 +35,13 @@ def read_earlier(output: str, owner: Owner, freeze: date, names: Sequence[str]) 
     """From the flow's last freeze before this one in which these tables are whole. `earlier_faults` tells the rest."""
     run = _latest_readable(output, owner, freeze, names)
     return Earlier(run.published.freeze, run.tables) if run else None
+
+
+def freezes_with_page(output: str, owner: Owner, name: str) -> list[date]:
+    """The flow's complete freezes that have this file under `reports`, oldest first."""
+    with open_store(output) as store:
+        files = set(store.files(REPORTS))
+        return [day for day in published_freezes(store, owner) if report_path(name, day) in files]
 
 
 def earlier_faults(output: str, owner: Owner, freeze: date, names: Sequence[str], since: date = date.min) -> list[str]:

@@ -4,12 +4,14 @@ from functools import cached_property
 
 import pandas as pd
 
+from schemas.names import ALL
 from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
 from tasks.report.books import Books
 from tasks.report.bridge import Bridge
 from tasks.report.charts import chart
-from tasks.report.plots.forecast import fan_figure
+from tasks.report.plots.forecast import fan_figure, running_total_figure
+from tasks.report.record import TrackRecord
 from tasks.report.rounding import footed
 from tasks.report.schedules import totals_of
 from tasks.report.sources import Sources
@@ -35,10 +37,24 @@ class Overview:
         units = units_and_returns(self._tables).groupby("product")[["returned", "at_risk"]].sum()
         units = units.reindex(last["product"], fill_value=0)
         rows = pd.concat([part.reset_index(drop=True) for part in (last, reserve, units)], axis=1)
+        rows["p05_cost"] = rows["product"].map(self._low_ends)
         rows = rows.sort_values("product")  # as the books do, so that the same products take up the rounding
         rows["mean_cost"] = footed(rows.mean_cost, rows.mean_cost.sum(), self.books.decimals)
         size = "mean_cost" if rows.mean_cost.notna().all() else "mean_returns"
         return rows.sort_values([size, "cumulative_expected", "product"], ascending=[False, False, True])
+
+    @cached_property
+    def all_products(self) -> pd.Series | None:
+        """The total of `products`, with the portfolio's own bounds. None where one product is its own total."""
+        if len(self.products) < 2:
+            return None
+        units = self.products[["returned", "at_risk"]].sum()
+        return pd.Series({**self.periods.iloc[-1], **self.reserve, **units, "p05_cost": self._low_ends.get(ALL)})
+
+    @cached_property
+    def _low_ends(self) -> dict[str, float]:
+        totals = totals_of(self._tables["reserve_detail"])
+        return dict(zip(totals["product"], totals.p05_cost, strict=True))
 
     @cached_property
     def failed(self) -> pd.Series:
@@ -101,6 +117,19 @@ class Overview:
     def findings(self) -> tuple[Finding, ...]:
         return findings_in(self._tables["data_quality"])
 
+    @cached_property
+    def record(self) -> TrackRecord | None:
+        return TrackRecord.of(self._sources.backtest)
+
+    @cached_property
+    def has_cost(self) -> bool:
+        return bool(self.periods.expected_cost.notna().all())
+
+    @property
+    def running_total(self) -> str | None:
+        return chart(running_total_figure, self.periods, self.has_cost)
+
+    @property
     def fan(self) -> str | None:
         history = self._tables["history"].groupby("month", as_index=False).sum(numeric_only=True)
         return chart(fan_figure, self.periods, history)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import pandas as pd
 
@@ -13,6 +14,9 @@ from tasks.common.run import Run
 from tasks.common.staging import staged_rows
 from tasks.portfolio import PREVIOUS_TABLES
 from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Earlier, Owner, read_earlier
+from tasks.publish.earlier import freezes_with_page
+from tasks.publish.layout import BACKTEST_PAGE, REPORT
+from tasks.report.prose import Prose
 
 logger = logging.getLogger(__name__)
 
@@ -60,6 +64,13 @@ class Sources:
     previous: Earlier | None = None
     """The previous freeze, with its `reserve`."""
     backtest: Earlier | None = None
+    previous_report: date | None = None
+    """The latest earlier freeze that has a report to link to."""
+    has_backtest_page: bool = False
+
+    @cached_property
+    def prose(self) -> Prose:
+        return Prose.of(self.config, self.tables | (self.backtest.tables if self.backtest else {}))
 
     @property
     def period(self) -> str:
@@ -87,7 +98,25 @@ def gather(run: Run, output: str, plans: Run | None) -> Sources:
     if not plans and (published := _latest(output, TEST_PLAN, tomorrow, PLANNED)) and published.freeze == run.freeze:
         tables |= published.tables
     previous = _latest(output, REFRESH, run.freeze, PREVIOUS_TABLES)  # the very freeze of `forecast_changes`
-    return Sources(run.config, run.freeze, tables, previous, _latest(output, BACKTEST, tomorrow, BACKTEST.tables))
+    backtest = _latest(output, BACKTEST, tomorrow, BACKTEST.tables)
+    previous_report = max((day for day in _with_page(output, REFRESH, REPORT) if day < run.freeze), default=None)
+    has_page = backtest is not None and backtest.freeze in _with_page(output, BACKTEST, BACKTEST_PAGE)
+    return Sources(run.config, run.freeze, tables, previous, backtest, previous_report, has_page)
+
+
+def gather_backtest(run: Run, output: str) -> tuple[Earlier, Prose, bool]:
+    """The run's own backtest, how to word it, and whether its freeze has a report."""
+    tables = _staged(run, BACKTEST.tables)
+    prose = Prose.of(run.config, tables | _staged(run, ["claims_history"]))
+    return Earlier(run.freeze, tables), prose, run.freeze in _with_page(output, REFRESH, REPORT)
+
+
+def _with_page(output: str, owner: Owner, name: str) -> list[date]:
+    try:
+        return freezes_with_page(output, owner, name)
+    except OSError as error:
+        logger.warning("The page leaves out a link, since the output could not be listed: %s", error)
+        return []
 
 
 def _staged(run: Run, names: Sequence[str]) -> Tables:

@@ -4,9 +4,9 @@ import logging
 
 from tasks.common.run import Run
 from tasks.publish import Published
-from tasks.publish.layout import REPORT, WORKBOOK, report_path
+from tasks.publish.layout import BACKTEST_PAGE, REPORT, WORKBOOK, report_path
 from tasks.publish.store import open_store
-from tasks.report.sources import Sources, gather
+from tasks.report.sources import Sources, gather, gather_backtest
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +25,18 @@ def write_report(run: Run, output: str, plans: Run | None = None) -> None:
         logger.warning("The report could not be drawn. The tables are published without it.", exc_info=True)
     else:
         (run.work / REPORT).write_text(page, encoding="utf-8")
+
+
+def write_backtest_page(run: Run, output: str) -> None:
+    """Leaves it for publishing, unless it cannot be made."""
+    try:
+        from tasks.report.backtest_page import render_backtest  # late: Matplotlib is slow to import
+
+        page = render_backtest(*gather_backtest(run, output))
+    except Exception:
+        logger.warning("The backtest's page could not be drawn. The tables are published without it.", exc_info=True)
+    else:
+        (run.work / BACKTEST_PAGE).write_text(page, encoding="utf-8")
 
 
 def _write_workbook(sources: Sources, run: Run) -> str | None:

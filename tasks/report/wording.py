@@ -68,9 +68,9 @@ def share(fraction: float, sign: str = "") -> str:
     return MISSING if pd.isna(fraction) else f"{number(100 * fraction, sign)}%"
 
 
-def span(row: pd.Series, suffix: str = "") -> str:
+def span(row: pd.Series, suffix: str = "", prefix: str = "cumulative_") -> str:
     """The interval of a row of a forecast."""
-    lower, upper = row[f"cumulative_lower{suffix}"], row[f"cumulative_upper{suffix}"]
+    lower, upper = row[f"{prefix}lower{suffix}"], row[f"{prefix}upper{suffix}"]
     return MISSING if pd.isna(lower) else f"{number(lower)} to {number(upper)}"
 
 
@@ -88,8 +88,8 @@ def scenario(code: str, modes: Iterable[str]) -> str:
     return (_SCENARIOS | {f"without_{mode}": f"Without {mode}" for mode in modes}).get(code, code)
 
 
-def day(value: date) -> str:
-    return f"{value.day} {value:%B %Y}"
+def day(value: date, month: str = "%B") -> str:
+    return f"{value.day} {value:{month} %Y}"
 
 
 def counted(count: float, noun: str) -> str:

@@ -72,7 +72,7 @@ def backtest_figure(rows: pd.DataFrame) -> Figure:
     inside = actual.between(rows.cumulative_lower, rows.cumulative_upper)
     width = min(12, 120 / len(rows))
     axes.vlines(origins, rows.cumulative_lower, rows.cumulative_upper, color=BLUE, alpha=BAND_ALPHA, linewidth=width)
-    axes.plot(origins, rows.cumulative_expected, "_", color=BLUE, markersize=width, markeredgewidth=2)
+    axes.plot(origins, rows.cumulative_expected, "_", color=BLUE, markersize=width, markeredgewidth=1.5, zorder=3)
     axes.plot(origins[inside], actual[inside], "o", color=GREY, markersize=5, clip_on=False)
     axes.plot(origins[~inside], actual[~inside], "D", color=ORANGE, markersize=5, clip_on=False)
     margin = pd.Timedelta(days=45)

@@ -12,6 +12,8 @@ from schemas.config import DAYS_IN
 from schemas.config.warranty import WarrantySection
 from tasks.report.plots.style import (
     BLUE,
+    DATA_POINTS,
+    FITTED_LINE,
     ORANGE,
     SERIES,
     colour_bar,
@@ -26,6 +28,8 @@ from warranty_core.arrays import Floats
 
 _FRACTIONS = np.array([1e-7, 1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.7, 0.99])
 _MOST_TICKS = 8
+_POINTS_APART = 0.03
+"""Of the plot's diagonal. Points any closer would merge into a thick line."""
 
 
 def weibull_scale(fraction: ArrayLike) -> Floats:
@@ -42,8 +46,8 @@ def probability_figure(curves: Sequence[pd.DataFrame], time_unit: str) -> Figure
             weibull_scale(rows[name]) for name in ("fraction_failing", "lower", "upper", "km_fraction_failing")
         )
         axes.fill_between(rows.age, lower, upper, color=colour, alpha=0.15, linewidth=0)
-        axes.plot(rows.age, fitted, color=colour, linewidth=1.5)
-        axes.plot(rows.age, seen, "o", color=colour, markersize=3.5, markerfacecolor="white", markeredgewidth=0.8)
+        axes.plot(rows.age, fitted, color=colour, **FITTED_LINE)
+        axes.plot(rows.age, seen, color=colour, markevery=_POINTS_APART, **DATA_POINTS)
 
     # A fitted curve falls without limit towards age zero, so the data set the foot of the plot.
     everything = pd.concat(curves)

@@ -6,6 +6,7 @@ as mathematics or lack the glyphs for: names go in the captions around them.
 
 import io
 from collections.abc import Callable
+from typing import Any
 
 import matplotlib as mpl
 import pandas as pd
@@ -19,6 +20,15 @@ from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullLocator
 BLUE, GREY, ORANGE = "#1f5fa8", "#555555", "#c8500a"
 SERIES = (BLUE, ORANGE, "#1b8a6b", "#8e4fa8", "#a88400")
 BAND_ALPHA = 0.2
+FITTED_LINE: dict[str, Any] = {"linewidth": 1.3, "zorder": 3}
+DATA_POINTS: dict[str, Any] = {
+    "linestyle": "",
+    "marker": "o",
+    "markersize": 3.5,
+    "fillstyle": "none",
+    "markeredgewidth": 0.7,
+}
+"""Hollow, and under the line that they are held against."""
 
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "warranty", "font.sans-serif": ["Arial", "DejaVu Sans"]}
 

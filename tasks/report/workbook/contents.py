@@ -1,6 +1,7 @@
 """What each sheet of the workbook holds."""
 
 from datetime import date, datetime, time
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ import xlsxwriter
 from schemas.names import ALL
 from tasks.report import bridge
 from tasks.report.overview import Overview
+from tasks.report.prose import Prose, words
 from tasks.report.schedules import ALL_PRODUCTS, rounded_reserve, rounded_roll_forward
 from tasks.report.sources import Sources
 from tasks.report.wording import counted, day, share
@@ -35,19 +37,19 @@ def write_workbook(sources: Sources, path: Path) -> None:
         book.set_properties({"title": "Warranty close", "created": datetime.combine(sources.freeze, time())})
         workbook = CloseWorkbook(book, subtitle, warning)
         add_front(workbook, sources, overview, reserve, moves)
-        _add_roll_forward(workbook, moves, sources.freeze)
+        _add_roll_forward(workbook, moves, sources.freeze, sources.prose)
         _add_reserve(workbook, reserve, overview.books.is_discounted)
         _add_accrual_rates(workbook, overview.books.accrual_rates, overview.books.is_discounted)
         _add_forecasts(workbook, sources, overview)
         _add_claim_costs(workbook, tables["claim_costs"])
-        _add_assumptions(workbook, tables["assumptions"], tables["notes"])
+        _add_assumptions(workbook, tables["assumptions"], tables["notes"], sources.prose)
 
 
 def _named(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(product=rows["product"].replace(ALL, "All units"))
 
 
-def _add_roll_forward(workbook: CloseWorkbook, rows: pd.DataFrame, freeze: date) -> None:
+def _add_roll_forward(workbook: CloseWorkbook, rows: pd.DataFrame, freeze: date, prose: Prose) -> None:
     if rows.empty:
         workbook.add_table(
             "Roll-forward", "Roll-forward", [], rows, ["There is no earlier close to roll forward from."]
@@ -61,7 +63,8 @@ def _add_roll_forward(workbook: CloseWorkbook, rows: pd.DataFrame, freeze: date)
         "change_in_scope": "Of adjustments: product left out or restored",
     }
     rows = rows.assign(**{name: 0.0 - rows[name] for name in further if name.endswith("claims") and name in rows})
-    rows["note"] = rows.note.str.replace("`", "").mask(rows.is_total.astype(bool))  # the Summary has the total's
+    # The Summary has the total's note.
+    rows["note"] = rows.note.mask(rows.is_total.astype(bool)).map(prose.plain, na_action="ignore")
     rows = rows if len(rows) > 2 else rows[:1].assign(is_total=True)  # one product is its own total
     headings = [
         _PRODUCT,
@@ -166,21 +169,21 @@ def _add_claim_costs(workbook: CloseWorkbook, rows: pd.DataFrame) -> None:
         Heading("future_cost_per_claim", "At future prices", "money"),
         Heading("remaining_claims", "Claims to come", "count"),
     ]
-    rows = rows.assign(
-        source=rows.source.str.replace("_", " "), failure_mode=rows.failure_mode.replace(ALL, "All modes")
-    )
+    rows = rows.assign(source=rows.source.map(words), failure_mode=rows.failure_mode.replace(ALL, "All modes"))
     rows = _named(rows.sort_values(["product", "failure_mode"]))
     workbook.add_table("Cost per claim", "Cost per claim", headings, rows, ["What the reserve takes a claim to cost."])
 
 
-def _add_assumptions(workbook: CloseWorkbook, settings: pd.DataFrame, notes: pd.DataFrame) -> None:
+def _add_assumptions(workbook: CloseWorkbook, settings: pd.DataFrame, notes: pd.DataFrame, prose: Prose) -> None:
     """A setting that all products share stands once."""
-    products = settings["product"].nunique()
+    products, worded = settings["product"].nunique(), cache(prose.setting)
+    settings = settings.assign(
+        setting=settings.setting.map(lambda key: worded(key)[0].upper() + worded(key)[1:]),
+        value=settings.value.map(worded, na_action="ignore"),
+    )
     is_shared = settings.groupby(["setting", "value"], dropna=False)["product"].transform("size") == products
     shared = settings[is_shared].drop_duplicates("setting").assign(product=ALL_PRODUCTS)
-    found = notes.assign(
-        setting="Found: " + notes.topic.str.replace("_", " "), value=notes.message.str.replace("`", "")
-    )
+    found = notes.assign(setting="Found: " + notes.topic.map(words).astype(str), value=notes.message.map(prose.plain))
     of_products = pd.concat([settings[~is_shared], found]).sort_values("product", kind="stable")
     rows = _named(pd.concat([shared, of_products]))
     rows["value"] = rows.value.astype(object).map(_as_written, na_action="ignore")

@@ -8,7 +8,6 @@ from schemas.names import ALL
 from tasks.report import bridge
 from tasks.report.bridge import Bridge
 from tasks.report.overview import Overview
-from tasks.report.record import TrackRecord
 from tasks.report.sources import Sources
 from tasks.report.summary import leading_notices
 from tasks.report.wording import counted, day, decimals_for
@@ -16,6 +15,7 @@ from tasks.report.workbook.layout import CENTS, CellKind, CloseWorkbook, Heading
 from tasks.validate.notices import listed
 
 _WIDTHS = (72, 28)
+_SET_COST = "Set “[costs] per_return”."
 
 
 def add_front(
@@ -24,7 +24,7 @@ def add_front(
     """`reserve` and `moves` are the other sheets' rows, so that their totals are the figures here."""
     sheet = Sheet(workbook, "Summary", "Warranty reserve", _WIDTHS)
     for notice in leading_notices(sources.tables["notices"]):
-        sheet.paragraph(str(notice).replace("`", ""), "warning")
+        sheet.paragraph(sources.prose.plain(str(notice)), "warning")
     if overview.products.empty:
         sheet.paragraph("No product has a forecast.", "warning")
     else:
@@ -101,9 +101,9 @@ def _limits(sources: Sources, overview: Overview) -> Iterator[str]:
     if products := overview.with_few_returns:
         yield f"Few units have come back so far{of(products)}, so the forecast may move as more do."
     if products := overview.without_cost:
-        yield f"The cost of a return is not known{of(products)}, so the totals are in returns. Set [costs] per_return."
+        yield f"The cost of a return is not known{of(products)}, so the totals are in returns. {_SET_COST}"
     if changed := overview.books.what_else_changed:
-        yield f"Also since the last close: {changed}".replace("`", "")
+        yield f"Also since the last close: {sources.prose.plain(changed)}"
     if len(overview.alerts):
         yield f"The report has {counted(len(overview.alerts), 'alert')}."
     checks = sources.tables["data_quality"]
@@ -111,5 +111,5 @@ def _limits(sources: Sources, overview: Overview) -> Iterator[str]:
         yield f"The data checks rejected {counted(rejected, 'row')}, which no figure here counts. The report lists why."
     if warnings := (checks.outcome == "warning").sum():
         yield f"The data checks gave {counted(warnings, 'warning')}. The report lists them."
-    if (record := TrackRecord.of(sources.backtest)) and record.leading:
+    if (record := overview.record) and record.leading:
         yield f"Backtest of {day(record.freeze)}: {record.leading}"

@@ -65,7 +65,7 @@ def test_a_browser_shows_every_plot_and_name_and_asks_for_nothing(config):
 
         assert sorted(page.locator(".product h2").all_inner_texts()) == sorted(HOSTILE_PRODUCTS)
         assert {HOSTILE_MODE, ODD_MODE, f"Without {HOSTILE_MODE}"} <= set(page.locator("th").all_inner_texts())
-        assert page.locator("script, [onerror], .undrawn, img:not(figure > img)").count() == 0
+        assert page.locator("script, [onerror], .undrawn, img:not(figure img)").count() == 0
         plots = page.eval_on_selector_all("img", "images => images.map(image => [image.alt, image.naturalWidth])")
         assert all(width > 0 for _, width in plots)
         assert {title for title, _ in plots} == {
@@ -73,6 +73,7 @@ def test_a_browser_shows_every_plot_and_name_and_asks_for_nothing(config):
             "All products",
             "Returns, past and forecast",
             "Cost from now on",
+            "Cost of all products from now on",
             "Expected returns by ship month",
             "Returned so far by ship month",
             "Claims per thousand by ship month",
@@ -84,7 +85,7 @@ def test_a_browser_shows_every_plot_and_name_and_asks_for_nothing(config):
             "Best for the share returned in warranty",
         }
         assert page.eval_on_selector_all(
-            "a:not([href='close.xlsx'])", "links => links.every(link => document.querySelector(link.hash))"
+            "a[href^='#']", "links => links.every(link => document.querySelector(link.hash))"
         )
         assert page.eval_on_selector("#headline .plots", "plots => plots.getBoundingClientRect().bottom") < 800
         page.set_viewport_size({"width": 360, "height": 740})
@@ -104,6 +105,17 @@ def test_the_headline_has_the_published_figures(config):
     for tile, returns in (("next", forecast.query("period == 1").expected.sum()), ("horizon", forecast.expected.sum())):
         assert f"{returns:,.0f} returns costing {COST * returns:,.0f}," in text(page, tile, "div")
     assert f"Expected now {now.mean_returns + read(config, 'risk_set').failed.sum():,.0f}" in text(page, "products")
+    last, whole = (
+        read(config, "forecast_total").iloc[-1],
+        read(config, "reserve_detail").query("product == 'all'").iloc[0],
+    )
+    assert f"and {last.cumulative_lower_cost:,.0f} to {last.cumulative_upper_cost:,.0f}." in text(
+        page, "horizon", "div"
+    )
+    bounds = f"{last.cumulative_expected:,.0f} {last.cumulative_lower:,.0f} to {last.cumulative_upper:,.0f}"
+    assert f"All products {now.mean_cost:,.0f} {whole.p05_cost:,.0f} {now.p95_cost:,.0f} {bounds}" in text(
+        page, "products"
+    )
     assert "rejected 1 row and" in text(page)
     assert "Unknown unit" in text(page, "quality")
     assert all(message in text(page, "alerts") for message in read(config, "alerts").message)

@@ -99,7 +99,7 @@ def test_rates_and_the_forecast_are_numbers_and_dates(closes, tmp_path):
     )
     assert list(forecast["Period end"]) == [datetime(2025, 1, 31), datetime(2025, 2, 28), datetime(2025, 3, 31)]
     assert forecast["Expected cost"].sum() == pytest.approx(tables["forecast"].expected_cost.sum())
-    assert table(book["Assumptions"]).set_index("Setting").Value["costs.discount_rate"] == 0.05
+    assert table(book["Assumptions"]).set_index("Setting").Value["Costs: discount rate"] == 0.05
 
 
 def test_each_sheet_is_ready_to_print_and_points_to_the_notices(closes, tmp_path):
