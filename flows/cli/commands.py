@@ -35,14 +35,13 @@ def demo(
     freeze_date: Freeze = None,
     direct: Direct = False,
 ) -> None:
-    """Write simulated exports and a config, and refresh them."""
-    from tasks.demo import write_demo
-
+    """Write simulated exports and a config; then refresh two months, with a backtest between."""
     freeze_date = freeze_date or last_month_end(datetime.now(UTC), "UTC")
     require_not_future(freeze_date, "UTC")
-    config = write_demo(folder, freeze_date)
-    show(f"Wrote simulated exports and {config}", stderr=True)
-    refresh(str(config), freeze_date, replace=True, direct=direct)
+
+    from flows.cli.demo import run_demo
+
+    _exit_for(run_demo(folder, freeze_date, direct, _run).failed_products)
 
 
 @app.command()
@@ -106,8 +105,9 @@ def backfill(
     request.freezes_from(first)
     outcomes = _run("backfill", request, direct, first=first)
 
-    from flows.console.results import show_where
+    from flows.console.results import show_pages, show_where
 
+    show_pages(outcomes[-1])
     for outcome in outcomes:
         show_where(outcome)
     _exit_for([product for outcome in outcomes for product in outcome.failed_products])

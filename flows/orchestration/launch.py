@@ -4,7 +4,7 @@ import importlib
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
@@ -46,6 +46,11 @@ def _connected() -> Iterator[None]:
             yield
         finally:
             _wait_until_recorded()
+
+
+def one_server() -> AbstractContextManager[None]:
+    """For several runs in a row, each of which would otherwise start its own."""
+    return _connected()
 
 
 def _check_reachable(url: str) -> None:

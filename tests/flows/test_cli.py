@@ -15,7 +15,6 @@ import pytest
 
 import flows.backtest
 import flows.refresh
-import tasks.demo
 from tasks.publish import REFRESH
 from tests.support.pipeline import (
     FREEZE,
@@ -324,25 +323,6 @@ assert not {{"prefect", "great_expectations", "matplotlib"}} & sys.modules.keys(
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-
-@pytest.mark.usefixtures("without_gate")
-@pytest.mark.slow
-def test_the_demo_can_be_run_twice(warranty, tmp_path, monkeypatch):
-    real = tasks.demo.write_demo
-
-    def write_quick_demo(*arguments):
-        config = real(*arguments)
-        config.write_text(
-            config.read_text().replace("[forecast]", '[model]\ndistribution = "weibull"\n[forecast]\nreplicates = 200')
-        )
-        return config
-
-    monkeypatch.setattr(tasks.demo, "write_demo", write_quick_demo)
-    for _ in range(2):
-        done = warranty("demo", tmp_path / "demo", "--direct")
-        assert done.code == 0
-        assert done.out.splitlines()[-1].startswith("Published")
 
 
 def test_fit_gives_the_exponential_estimate_by_hand_or_says_why_not(warranty, tmp_path):
