@@ -1,6 +1,7 @@
 """The backtest: the refresh's own stages at earlier origins, held against what is known at the freeze."""
 
 import logging
+import shutil
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
@@ -57,27 +58,35 @@ def _prepare(runner: Runner, ingested: Ingested, run: Run, plan: BacktestPlan) -
     omissions = [Omission(None, None, "before_calendar", unlisted)] * (plan.origins - len(dates))
     omissions += [Omission(day, None, "before_first_shipment", too_early) for day in dates if day < first_shipped]
     dates = [day for day in dates if day >= first_shipped]
-    tried = runner.each("origins", partial(_origin, runner, run, ingested), dates)
+    # The latest have the most data and go first, so that no worker is left with a long one at the end.
+    tried = runner.each("origins", partial(_origin, runner, run, ingested, final, plan.horizon), dates[::-1])[::-1]
     omissions += [origin for origin in tried if isinstance(origin, Omission)]
-    known = [origin for origin in tried if isinstance(origin, RiskSets)]
-    if not known:
+    if not (known := [origin for origin in tried if not isinstance(origin, Omission)]):
         raise UserError(
             f"no origin before {run.freeze} has data to forecast from. Lower --step, or use a later freeze. "
             f"At the latest origin: {omissions[-1].message}"
         )
-    jobs = [(origin, product) for origin in known for product in origin.products]
-    made = runner.each("forecasts", lambda job: _product(runner, run, *job, final, plan.horizon), jobs)
-    omissions += [omission for origin in known for omission in _later_products(origin, final)]
+    made = [result for origin in known for result in origin]
     omissions += [result for result in made if isinstance(result, Omission)]
     runner.run(stage_backtest, run, final, [result for result in made if isinstance(result, pd.DataFrame)], omissions)
 
 
-def _run_at(day: date, final: Run) -> Run:
-    return Run(final.config, day, final.folder("origins", str(day)))
+def _origin(
+    runner: Runner, backtest: Run, ingested: Ingested, final: RiskSets, horizon: int, day: date
+) -> list[pd.DataFrame | Omission] | Omission:
+    """Each product's forecasts from that day. Its scratch files go as soon as it is done."""
+    run = Run(backtest.config, day, backtest.folder("origins", str(day)))
+    try:
+        if isinstance(origin := _as_known_then(runner, run, ingested), Omission):
+            return origin
+        made = runner.each("", partial(_product, runner, run, origin, final, horizon), origin.products)
+        return [*_later_products(origin, final), *made]
+    finally:
+        shutil.rmtree(run.work, ignore_errors=True)
 
 
-def _origin(runner: Runner, final: Run, ingested: Ingested, day: date) -> RiskSets | Omission:
-    run = _run_at(day, final)
+def _as_known_then(runner: Runner, run: Run, ingested: Ingested) -> RiskSets | Omission:
+    day = run.freeze
     try:
         checked = runner.send(check_rows, run, ingested.at(day), about=str(day))
         risk_sets = runner.send(build_risk_sets, run, checked, about=str(day))
@@ -89,11 +98,11 @@ def _origin(runner: Runner, final: Run, ingested: Ingested, day: date) -> RiskSe
 
 
 def _product(
-    runner: Runner, run: Run, origin: RiskSets, product: str, final: RiskSets, horizon: int
+    runner: Runner, run: Run, origin: RiskSets, final: RiskSets, horizon: int, product: str
 ) -> pd.DataFrame | Omission:
     about = f"{product} at {origin.freeze}"
     try:
-        rows = runner.send(backtest_product, _run_at(origin.freeze, run), origin, final, product, horizon, about=about)
+        rows = runner.send(backtest_product, run, origin, final, product, horizon, about=about)
     except FitError as error:
         logger.warning("%s could not be fitted and is left out: %s", about, error)
         return Omission(origin.freeze, product, "not_fitted", f"It could not be fitted: {error}")

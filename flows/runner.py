@@ -64,8 +64,11 @@ class Runner:
             return self._run_on_worker(stage, arguments, about)
 
     def each(self, what: str, steps: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """`steps` for every item, as many at once as there are workers. The first error stops them all."""
-        report = self._progress_of(what, len(items))
+        """`steps` for every item, as many at once as there are workers. The first error stops them all.
+
+        Progress is told of `what`, unless that is empty.
+        """
+        report = self._progress_of(what, len(items)) if what else lambda done: None
         if self.at_once == 1:  # on this thread, since a signal stops no other
             results = []
             for item in items:
