@@ -40,6 +40,11 @@ def divide(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Fl
     return np.where(positive, numerator / np.where(positive, denominator, 1), otherwise)
 
 
+def evenly_scattered(index: Ints | int) -> Floats:
+    """Multiples of the golden ratio, modulo 1. Any run of them fills the unit interval evenly, with no seed."""
+    return np.asarray(index) * (5**0.5 - 1) / 2 % 1
+
+
 def rising(values: Floats) -> bool:
     """Whether they are finite and strictly increasing."""
     return bool(np.isfinite(values).all() and (np.diff(values) > 0).all())

@@ -188,7 +188,7 @@ def fit(
     horizon: Annotated[float | None, typer.Option(help="Also forecast the survivors' failures in this time.")] = None,
     level: Annotated[float, typer.Option(help="Of the forecast's interval.")] = ForecastSection().level,
     method: Annotated[str, typer.Option(help="predictive, gpq, calibrated or plug_in.")] = ForecastSection().method,
-    replicates: Annotated[int, typer.Option(help="Bootstrap refits.")] = ForecastSection().replicates,
+    replicates: Annotated[int, typer.Option(help="Bootstrap refits.")] = 10_000,
     seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="INTEGER", help="Seeds the draws.")] = 0,
     relationship: Annotated[
         str | None,

@@ -1,8 +1,9 @@
 """The [forecast] and [costs] sections."""
 
+from contextlib import suppress
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field_validator, model_validator
 
 from schemas.config.base import DAYS_IN, Section
 from schemas.config.inputs import Source
@@ -13,6 +14,19 @@ _MOST_YEARS_WITH_DRIFT = 100
 number."""
 _MOST_YEARS_WITHOUT_DRIFT = 1000
 """Leaves the last day of cover a date that can be written."""
+
+
+_FEWEST_REPLICATES, _MOST_REPLICATES = 100, 200_000
+"""The fewest leave five beyond a 5% bound, and the most take gigabytes."""
+
+
+def _auto_or_count(written: object) -> object:
+    with suppress(ValidationError):
+        if _FEWEST_REPLICATES <= (count := TypeAdapter(int).validate_python(written)) <= _MOST_REPLICATES:
+            return count
+    if written != "auto":
+        raise ValueError(f'write a whole number from {_FEWEST_REPLICATES} to {_MOST_REPLICATES}, or "auto"')
+    return written
 
 
 class ForecastSection(Section):
@@ -27,8 +41,8 @@ class ForecastSection(Section):
     """Of the intervals."""
     method: Literal["predictive", "gpq", "calibrated", "plug_in"] = "predictive"
     """How intervals are made."""
-    replicates: int = Field(10000, ge=100, le=200000)
-    """Bootstrap refits and simulated futures."""
+    replicates: Annotated[Literal["auto"] | int, BeforeValidator(_auto_or_count)] = "auto"
+    """Bootstrap refits, each with one simulated future; `auto` takes as many of both as the bounds need."""
     drift: bool = True
     """Effects of the calendar, ship month and age on each mode's hazard; false gives the life model alone."""
     removals: bool | None = None

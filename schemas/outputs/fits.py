@@ -85,7 +85,7 @@ NOTES = Table(
             "topic",
             "text",
             "`model`, `claims`, `incomplete`, `sales_lag`, `reporting_delay`, `drift`, `removals`, "
-            "`family`, `cost` or `scenario`",
+            "`family`, `cost`, `scenario`, `simulation` or `simulation_error`",
         ),
         Column("message", "text", "What, and why"),
     ),

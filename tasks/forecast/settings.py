@@ -15,6 +15,7 @@ from warranty_core.models.fit import require_pivotal
 from warranty_core.models.options import FitOptions, ModelSettings, WhatIf
 from warranty_core.models.registry import MODELS
 from warranty_core.money.adjustments import Fix
+from warranty_core.prediction.monte_carlo import FIRST_REPLICATES, PROMISED_ERROR, SIDE_REPLICATES
 from warranty_core.product import ProductData, ProductSettings
 
 
@@ -27,6 +28,7 @@ def product_settings(run: Run, data: ProductData) -> ProductSettings:
         period=forecast.period,
         horizon=forecast.horizon,
         method=forecast.method,
+        precision=PROMISED_ERROR if forecast.replicates == "auto" else None,
         drift=forecast.drift,
         removals=forecast.drift if forecast.removals is None else forecast.removals,
         per_return=sections.costs.per_return,
@@ -84,7 +86,8 @@ def fit_options(run: Run, data: ProductData) -> FitOptions:
     return FitOptions(
         kind=model.kind,
         distribution=distribution,
-        replicates=forecast.replicates,
+        replicates=FIRST_REPLICATES if forecast.replicates == "auto" else forecast.replicates,
+        side_replicates=SIDE_REPLICATES if forecast.replicates == "auto" else FitOptions.side_replicates,
         seed=tuple(run.seed(name_key(data.name))),
         unit_variation=model.unit_variation,
         pivotal=forecast.method == "gpq",

@@ -102,7 +102,7 @@ def _product_facts(tables: Tables, books: Books) -> Iterator[Fact]:
         only = "" if accrual.whole_warranty else f", counted only through {accrual.through}"
         yield "Accrue", f"{books.named(rate(accrual.cost_per_unit))} per unit sold now ({span}){only}"
     yield from _few("Alert", ranked_alerts(tables).message, "alerts")
-    yield from _few("Note", tables["notes"].message[~about_model], "notes")
+    yield from _few("Note", tables["notes"].message[~about_model & (tables["notes"].topic != "simulation")], "notes")
     yield from _few("Fit", _fit_notes(fits), "model_fits")
 
 

@@ -16,7 +16,7 @@ from scipy import special
 
 from warranty_core.arrays import Floats, Ints, divide, log_or_floor
 from warranty_core.experience.counts import NO_EXPOSURE
-from warranty_core.experience.poisson import update_by_count
+from warranty_core.experience.poisson import root_residuals, update_by_count
 from warranty_core.experience.priors import CalendarPriors
 from warranty_core.experience.processes import (
     COMMON,
@@ -34,8 +34,6 @@ from warranty_core.experience.processes import (
     state_of,
 )
 
-_HOPELESS = np.log(1e-6)
-"""A process that falls this far behind the best is dropped, for speed. If the fleet then changes, shocks follow it."""
 _OVER_A_MONTH = 1.5
 _SUSPECTS = 2
 """In each month, shocks of their own are tried for this many series: those furthest from what was foreseen."""
@@ -102,13 +100,14 @@ class CalendarState:
 
     def expected_multiplier(self, terms: Floats) -> Floats:
         """E[exp(terms · state)], for each row of `terms`."""
-        variances = ((self.covariance @ terms.T) * terms.T).sum(axis=-2)
-        return np.tensordot(self.weights, np.exp(self.mean @ terms.T + variances / 2), 2)
+        branches, squares = self.log_weight.size, (terms[:, :, None] * terms[:, None]).reshape(len(terms), -1)
+        variances = self.covariance.reshape(branches, -1) @ squares.T
+        return self.weights.ravel() @ np.exp(self.mean.reshape(branches, -1) @ terms.T + variances / 2)
 
     def merged(self, regimes: int = 1) -> CalendarState:
         """The processes that are still in the running, with one Gaussian each, or one for each of the last regimes."""
         by_process = self.log_weight.max(axis=1)
-        kept: Ints = np.flatnonzero(by_process > by_process.max() + _HOPELESS)
+        kept: Ints = np.flatnonzero(by_process > by_process.max() + np.log(self.processes.priors.hopeless))
         log_weights, means, covariances = (
             values[kept].reshape(len(kept), regimes, -1, *values.shape[2:])
             for values in (self.log_weight, self.mean, self.covariance)
@@ -176,18 +175,31 @@ class CalendarState:
         covariance[..., LEVELS, LEVELS] += step[..., None, None] + own_step[..., None] * np.eye(self.series)
         return replace(self, log_weight=log_weight + log_or_floor(chance), mean=mean, covariance=covariance)
 
-    def updated(self, count: float, expected: float, terms: Floats, own_noise: Floats) -> CalendarState:
-        """By one series' claims, whose log rate is terms · state and a noise with this variance by regime."""
+    def updated(self, counts: Floats, expected: Floats, terms: Floats, own_noise: Floats) -> CalendarState:
+        """By each series' claims in turn. Its log rate is its row of `terms` · state, and a noise whose variance is in
+        `own_noise` (processes × regimes × series).
+
+        With c the state's covariance with that log rate, the mean gains c × pull and the covariance loses
+        c cᵀ × precision. The losses are taken all at once, which is most of the work.
+        """
         noise = np.repeat(own_noise, self.log_weight.shape[1] // own_noise.shape[1], axis=1)
-        with_rate = self.covariance @ terms
-        update = update_by_count(count, expected, self.mean @ terms - noise / 2, with_rate @ terms + noise)
-        lost = (with_rate * update.precision[..., None])[..., None] * with_rate[..., None, :]
-        return replace(
-            self,
-            log_weight=self.log_weight + update.log_evidence,
-            mean=self.mean + with_rate * update.pull[..., None],
-            covariance=np.subtract(self.covariance, lost, out=lost),
-        )
+        with_rates, precisions = self._with_rates(terms), np.zeros((len(terms), *self.log_weight.shape, 1))
+        log_weight, mean = self.log_weight.copy(), self.mean.copy()
+        for series, (with_rate, row) in enumerate(zip(with_rates, terms, strict=True)):
+            variance = with_rate @ row + noise[..., series]
+            update = update_by_count(counts[series], expected[series], mean @ row - noise[..., series] / 2, variance)
+            log_weight += update.log_evidence
+            mean += with_rate * update.pull[..., None]
+            precisions[series] = update.precision[..., None]
+            for later in range(series + 1, len(terms)):
+                with_rates[later] -= with_rate * (update.precision * (with_rate @ terms[later]))[..., None]
+        columns, rows = np.moveaxis(with_rates * precisions, 0, -1), np.moveaxis(with_rates, 0, -2)
+        lost = np.ascontiguousarray(columns) @ np.ascontiguousarray(rows)
+        return replace(self, log_weight=log_weight, mean=mean, covariance=np.subtract(self.covariance, lost, out=lost))
+
+    def _with_rates(self, terms: Floats) -> Floats:
+        """Rows of `terms` × processes × regimes × state: the state's covariance with each terms · state."""
+        return (terms @ self.covariance.reshape(-1, terms.shape[-1]).T).reshape(len(terms), *self.mean.shape)
 
     def with_month_on_record(self, regimes: int) -> CalendarState:
         """A month with a shock to one mode counts as an ordinary one."""
@@ -226,12 +238,12 @@ def filter_calendar(claims: MonthlyClaims, priors: CalendarPriors) -> CalendarEf
         state, terms = state.advanced(span), _terms(claims, period, state.mean.shape[-1], in_months[period])
         foreseen[:, period] = state.expected_multiplier(terms)
         actual, expected = claims.actual[:, period], claims.expected[:, period]
-        surprise = np.abs(np.sqrt(actual) - np.sqrt(expected * foreseen[:, period]))
+        surprise = np.abs(root_residuals(actual, expected * foreseen[:, period]))
         suspects = np.argsort(-surprise, kind="stable")[: _SUSPECTS * (state.series > 1)]
         regimes = state.processes.regimes(state.shock_chances, state.series, suspects, span)
         state = state.split(regimes)
-        for series in np.flatnonzero(expected > NO_EXPOSURE):
-            state = state.updated(actual[series], expected[series], terms[series], regimes.own_noise[..., series])
+        if (watched := expected > NO_EXPOSURE).any():
+            state = state.updated(actual[watched], expected[watched], terms[watched], regimes.own_noise[..., watched])
         state = state.with_month_on_record(regimes.chance.shape[1]) if in_months[period] else state
         state = state.merged(regimes.chance.shape[1]) if state.series == 1 and period < last else state
         filtered[:, period] = state.expected_multiplier(terms)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.days import DAYS_IN_MONTH
 from warranty_core.fleet.binning import summing_matrix
 
 NO_EXPOSURE = 1e-9
@@ -18,7 +19,6 @@ _RECENT_MONTHS = (3, 6, 12)
 _BOOKING_DAYS = 2.0
 """The standard deviation of the days' worth of claims that a weekend or a holiday moves past a freeze. With it, a
 four-day break is no surprise."""
-_DAYS_IN_MONTH = 365.25 / 12
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class ClaimCounts:
         is the dispersion 1 + μ (b / d)² (1 − its share of the month), which a quasi-likelihood divides by.
         """
         weights, share = np.ones(len(self.spans)), self.spans[-1]
-        booking_variance = (_BOOKING_DAYS / (share * _DAYS_IN_MONTH)) ** 2 * max(1 - share, 0)
+        booking_variance = (_BOOKING_DAYS / (share * DAYS_IN_MONTH)) ** 2 * max(1 - share, 0)
         weights[-1] = 1 / (1 + self.expected[..., -1].sum() * booking_variance)
         return weights
 

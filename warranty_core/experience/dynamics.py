@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,9 +19,12 @@ from warranty_core.experience.ship_months import DesignChange
 from warranty_core.fleet import Fleet
 from warranty_core.models.fit import Fit, require_fit
 from warranty_core.projection.expected import Projection
+from warranty_core.projection.pools import Pools
 
 _DRAWS_FOR_STAYING = 500
 """They only set the units at risk and the clustering of repeats, for which a percent is close enough."""
+_ROUGHLY_HOPELESS = 0.01
+"""`CalendarPriors.hopeless` for a `Fit.rough`. It leaves a tenth of the processes, and moves a forecast by 0.3%."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,10 @@ class Dynamics:
         experience = None
         if (drift or design_changes) and len(history.cohorts):
             planned = fit.fleet.cohort[fit.fleet.planned]
-            experience = Experience.estimate(history, planned, priors if drift else STEADY, design_changes)
+            priors = priors if drift else STEADY
+            if fit.rough:
+                priors = replace(priors, calendar=replace(priors.calendar, hopeless=_ROUGHLY_HOPELESS))
+            experience = Experience.estimate(history, planned, priors, design_changes)
         leaving = Removals.estimate(fit.fleet, fit.warranty, history.months) if removals else None
         return cls(history, experience, leaving) if experience or leaving else None
 
@@ -53,46 +60,51 @@ class Dynamics:
             return np.ones(len(cohorts))
         return self.experience.band_multipliers[self.experience.bands.band_of(cohorts)]
 
-    def over(self, future: Projection) -> FutureDynamics:
-        return FutureDynamics(self, future, self.experience.over(future) if self.experience else None)
+    def over(self, future: Projection, pools: Pools) -> FutureDynamics:
+        return FutureDynamics(self, future, pools)
 
     def staying(self, future: Projection, rng: np.random.Generator) -> Floats:
         """The share of units not removed by the start of each period."""
-        removal = self.draw_removal(future, rng, _DRAWS_FOR_STAYING)
+        removal = self.over(future, Pools.of_strata(future)).draw_removal(rng, _DRAWS_FOR_STAYING)
         if removal is None:
             return np.ones(len(future.edges) - 1)
         kept = np.exp(removal - np.cumsum(removal, axis=-1)).mean(axis=0)
         return divide(future.typical.count @ kept, future.typical.count.sum(), 1.0)
 
-    def draw_removal(self, future: Projection, rng: np.random.Generator, count: int) -> Floats | None:
-        """The hazard of removal, as draws × strata × periods."""
-        if not self.removals:
-            return None
-        overlap = self.history.months.overlap(future.edges)
-        rates = self.removals.draw(rng, count, len(overlap)) @ overlap * np.diff(future.edges)
-        ages = future.typical.elapsed[:, None] + (future.edges[1:] + future.edges[:-1]) / 2
-        return (rates[:, None] * self.removals.age_effect(ages)).astype(np.float32)
-
 
 @dataclass(frozen=True)
 class FutureDynamics:
-    """Multipliers on the hazards of one projection. Without experience they are 1."""
+    """Multipliers on the hazards of a projection's pools. Without experience they are 1."""
 
     dynamics: Dynamics
     future: Projection
-    effects: FutureEffects | None
+    pools: Pools
+
+    @cached_property
+    def effects(self) -> FutureEffects | None:
+        return self.dynamics.experience.over(self.future, self.pools) if self.dynamics.experience else None
 
     @property
     def expected(self) -> Floats:
-        """Modes × strata × periods."""
+        """Modes × pools × periods."""
         return self._by_mode(self.effects.expected) if self.effects else np.ones(())
 
     def draw(
         self, rng: np.random.Generator, count: int, modes: Ints | slice = slice(None)
     ) -> tuple[Floats, Floats | None]:
-        """The multipliers as modes × draws × strata × periods, and the hazard of removal."""
+        """The multipliers as modes × draws × pools × periods, and the hazard of removal."""
         multiplier = self._by_mode(self.effects.draw(rng, count), modes) if self.effects else np.ones((), np.float32)
-        return multiplier, self.dynamics.draw_removal(self.future, rng, count)
+        return multiplier, self.draw_removal(rng, count)
+
+    def draw_removal(self, rng: np.random.Generator, count: int) -> Floats | None:
+        """The hazard of removal, as draws × pools × periods."""
+        if not (removals := self.dynamics.removals):
+            return None
+        edges, overlap = self.future.edges, self.dynamics.history.months.overlap(self.future.edges)
+        rates = removals.draw(rng, count, len(overlap)) @ overlap * np.diff(edges)
+        ages = self.future.typical.elapsed[:, None] + (edges[1:] + edges[:-1]) / 2
+        by_age = self.pools.averaged(removals.age_effect(ages), self.future.by_cohort.sum(axis=1))
+        return (rates[:, None] * by_age).astype(np.float32)
 
     def _by_mode(self, by_series: Floats, modes: Ints | slice = slice(None)) -> Floats:
         assert self.dynamics.experience

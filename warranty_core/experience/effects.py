@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from warranty_core.arrays import Floats
 from warranty_core.experience.age import AgeBasis
-from warranty_core.experience.calendar import CalendarEffect, MonthlyClaims, filter_calendar
+from warranty_core.experience.calendar import CalendarEffect, CalendarState, MonthlyClaims, filter_calendar
 from warranty_core.experience.counts import ClaimCounts
 from warranty_core.experience.priors import ExperiencePriors
+from warranty_core.experience.processes import NOISE, state_of
 from warranty_core.experience.series import SeriesEffects
 from warranty_core.experience.ship_months import DesignChange, ShipBands
 from warranty_core.experience.steady import SteadyPosterior, steady_posterior
@@ -67,6 +70,23 @@ class FleetEffects:
         """
         claims = (self.claims.actual.sum() + self.claims.expected.sum()) / 2
         return float(claims**2 / (claims**2 + _CLAIMS_FOR_HALF_A_SAY**2))
+
+    @cached_property
+    def at_freeze(self) -> CalendarState:
+        """A branch to a process, less the doubt that the life fit's bootstrap holds and the last month's noise."""
+        state = self.calendar.state.flattened()
+        covariance = state.covariance.copy()
+        for series, steady in enumerate(self.steady):
+            level_and_tilt = slice(state_of(series).start, state_of(series).stop - 1)
+            covariance[..., level_and_tilt, level_and_tilt] -= steady.covariance
+        covariance[..., NOISE, :] = covariance[..., NOISE] = 0
+        return replace(state, covariance=covariance)
+
+    @cached_property
+    def roots_at_freeze(self) -> Floats:
+        """Branches × state × state: R, where R Rᵀ is the covariance of `at_freeze` without its negative variances."""
+        variances, axes = np.linalg.eigh(self.at_freeze.covariance[:, 0])
+        return (axes * np.sqrt(np.maximum(variances, 0))[:, None]).astype(np.float32)
 
     def without_latest(self, periods: int) -> FleetEffects:
         """As if the totals of these last periods had not been seen."""

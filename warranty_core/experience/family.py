@@ -24,7 +24,7 @@ _LEVELS = GRID_STEP * np.arange(-220, 261)
 _MOST_CLAIMS = 200
 """A product's likelihood is tempered to be worth no more than this. Real rates drift, so no number of claims fixes a
 product's lasting level to better than 7%; and it keeps the likelihood wider than the grid's step."""
-_CLAIMS_FOR_HALF_A_SAY = 10
+_CLAIMS_FOR_HALF_A_VOTE = 10
 """In the family's mix. Past about this many, a product counts as one however large it is."""
 _WITHOUT_CLAIMS = 0.01
 """What a product with no claims weighs in the reference age. It matters only if no other has had one."""
@@ -181,7 +181,7 @@ def _mixes(products: Sequence[ClaimsSummary], apart: Ints) -> tuple[list[str], F
     if not modes:
         return modes, claims
     total = claims.sum(axis=1, keepdims=True)
-    votes = claims / (total + _CLAIMS_FOR_HALF_A_SAY)
+    votes = claims / (total + _CLAIMS_FOR_HALF_A_VOTE)
     of_others = np.maximum(sum_of_others(votes, apart), 0)
     others_claims = np.maximum(sum_of_others(total, apart), 0)
     of_others = others_claims * divide(of_others, of_others.sum(axis=1, keepdims=True))

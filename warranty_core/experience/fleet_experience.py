@@ -11,12 +11,13 @@ from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.experience.age import AgeBasis
 from warranty_core.experience.counts import ClaimCounts, series_of_modes
 from warranty_core.experience.effects import FleetEffects
-from warranty_core.experience.future import FutureEffects, FutureUnits
+from warranty_core.experience.future import FutureEffects, FutureMonths, FutureUnits
 from warranty_core.experience.history import History, Months
 from warranty_core.experience.priors import ExperiencePriors
 from warranty_core.experience.ship_months import DesignChange, ShipBands
 from warranty_core.fleet.binning import summing_matrix
 from warranty_core.projection.expected import Projection
+from warranty_core.projection.pools import Pools
 
 _RECENT_MONTHS = 12
 """The modes' shares in these weigh their ship-month effects, where one number stands for all of them."""
@@ -49,27 +50,28 @@ class Experience:
     def band_multipliers(self) -> Floats:
         """Of all modes together."""
         weights = self.counts.expected[..., -_RECENT_MONTHS:].sum(axis=(1, 2))
-        multipliers = [own.band_multipliers for own in self.effects.by_series]
+        multipliers = [series.band_multipliers for series in self.effects.by_series]
         return np.average(multipliers, axis=0, weights=weights if weights.any() else None)
 
     @property
     def past_multipliers(self) -> Floats:
         """By period, of all modes together: all the effects, as estimated once its claims were in."""
-        fitted = np.array([own.totals for own in self.effects.by_series]) * self.effects.calendar.filtered
+        fitted = np.array([series.totals for series in self.effects.by_series]) * self.effects.calendar.filtered
         return divide(fitted.sum(axis=0), self.counts.expected.sum(axis=(0, 1)), 1.0)
 
     def without_latest(self, periods: int) -> Experience:
         return replace(self, effects=self.effects.without_latest(periods))
 
-    def over(self, future: Projection) -> FutureEffects:
+    def over(self, future: Projection, pools: Pools) -> FutureEffects:
         """For a projection whose windows were scaled by `band_multipliers`."""
         expected = future.by_cohort.sum(axis=1)
         log_age = np.where(expected > 0, divide(future.log_age.sum(axis=1), expected), self.ages.centre)
         into_bands = summing_matrix(self.bands.band_of(future.cohorts), size=len(self.bands)).toarray()
-        shares = divide(future.by_cohort.swapaxes(1, 2) @ into_bands.T, expected[..., None])
+        band_shares = divide(future.by_cohort.swapaxes(1, 2) @ into_bands.T, expected[..., None])
+        of_strata = FutureUnits(self.ages(log_age), self.ages.beyond(log_age)[..., None], band_shares)
+        # Each series weighs the strata by its own claims, since early failures and wear-out fall on different ones.
+        by_series = np.tensordot(summing_matrix(self.series_of_mode).toarray(), future.expected.sum(axis=0), 1)
+        units = [of_strata.pooled(pools, claims) for claims in by_series]
         overlap = self.months.overlap(future.edges)
-        ahead = np.arange(len(overlap)) + (not self.months.ends_in_stub)
-        units = FutureUnits(
-            self.ages(log_age), self.ages.beyond(log_age), shares, self.band_multipliers, overlap, ahead
-        )
-        return FutureEffects.of(self.effects, units)
+        months = FutureMonths(overlap, np.arange(len(overlap)) + (not self.months.ends_in_stub))
+        return FutureEffects(self.effects, units, months, self.band_multipliers)

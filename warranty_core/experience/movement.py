@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints
-from warranty_core.experience.processes import CalendarProcesses
+from warranty_core.experience.processes import JUMP, ORDINARY, OUTLIER, CalendarProcesses
 
 _MONTHS_OF_WANDERING = 48.0
 """The variance of future steps falls off as exp(−months ahead / this). No backtest reaches much further, and a walk
@@ -29,7 +29,12 @@ class Movement:
     @cached_property
     def _step_scale(self) -> Floats:
         """By month, on a step's standard deviation. The rest of a stub takes no new step."""
-        return np.exp(-self.months_ahead / _MONTHS_OF_WANDERING / 2) * (self.months_ahead > 0)
+        return (np.exp(-self.months_ahead / _MONTHS_OF_WANDERING / 2) * (self.months_ahead > 0)).astype(np.float32)
+
+    @cached_property
+    def _lasting(self) -> Floats:
+        """Months of a step × months of its effect. A product with it is several times as fast as a running sum."""
+        return np.tri(len(self.months_ahead), dtype=np.float32).T
 
     @cached_property
     def _responses(self) -> tuple[Floats, Floats]:
@@ -49,23 +54,26 @@ class Movement:
         """Series × draws × periods, with a draw for each of these branches."""
         processes = self.processes.take(branch)
         logs = self._noise_and_steps(rng, *processes.common_variances(), self.shock_chances[branch], 1)
-        for size, response in zip((processes.slope, processes.episode), self._responses, strict=True):
+        for sizes, response in zip((processes.slope, processes.episode), self._responses, strict=True):
+            size = sizes.astype(np.float32)[:, None]
             path = rng.standard_normal(logs.shape[1:], np.float32) @ response
-            logs += size[:, None] * path - size[:, None] ** 2 * (response**2).sum(axis=0) / 2
+            logs += size * path - size**2 * ((response**2).sum(axis=0) / 2)
         if self.series > 1:
             chances = processes.mode_shock_chances
             logs = logs + self._noise_and_steps(rng, *processes.mode_variances(), chances, self.series)
-        return (np.exp(logs) @ self.overlap).astype(np.float32)
+        return np.exp(logs) @ self.overlap.astype(np.float32)
 
     def _noise_and_steps(
         self, rng: np.random.Generator, noise: Floats, step: Floats, chances: Floats, series: int
     ) -> Floats:
         """Series × draws × months, from variances and chances as draws × regimes."""
-        shape, draw = (series, len(chances), len(self.months_ahead)), np.arange(len(chances))[:, None]
-        regime = (rng.random(shape, np.float32)[..., None] > np.cumsum(chances, axis=1)[:, None, :-1]).sum(axis=-1)
+        shape = (series, len(chances), len(self.months_ahead))
+        noise, step, chances = (values.astype(np.float32)[..., None] for values in (noise, step, chances))
+        uniform = rng.random(shape, np.float32)
+        outlier, jump = uniform < chances[:, OUTLIER], uniform >= 1 - chances[:, JUMP]
 
         def with_mean_one(variances: Floats) -> Floats:
             return np.sqrt(variances) * rng.standard_normal(shape, np.float32) - variances / 2
 
-        steps = with_mean_one(step[draw, regime] * self._step_scale**2)
-        return with_mean_one(noise[draw, regime]) + np.cumsum(steps, axis=-1)
+        steps = with_mean_one(np.where(jump, step[:, JUMP], step[:, ORDINARY]) * self._step_scale**2)
+        return with_mean_one(np.where(outlier, noise[:, OUTLIER], noise[:, ORDINARY])) + steps @ self._lasting

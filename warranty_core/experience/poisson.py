@@ -1,4 +1,4 @@
-"""What one Poisson count says about a Gaussian log rate."""
+"""What one Poisson count says about its rate."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,11 @@ class CountUpdate(NamedTuple):
     """Without the factor 1 / count!, which all hypotheses share."""
     pull: Floats
     precision: Floats
+
+
+def root_residuals(count: Floats, mean: Floats) -> Floats:
+    """2 (√count − √mean), which for a Poisson count is near standard normal."""
+    return 2 * (np.sqrt(count) - np.sqrt(mean))
 
 
 def update_by_count(count: float, expected: float, mean: Floats, variance: Floats) -> CountUpdate:

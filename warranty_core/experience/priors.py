@@ -55,6 +55,10 @@ class CalendarPriors:
     mode_shock: float = 1.2
     """The size of a shock to one mode. A judgement: a new cause can multiply a mode's rate tenfold."""
 
+    hopeless: float = 1e-4
+    """A process whose weight falls to this share of the best's is dropped, for speed. If the fleet then changes, shocks
+    follow it."""
+
 
 @dataclass(frozen=True)
 class AgePriors:

@@ -1,5 +1,7 @@
 """Fits a fleet whose returns may move with the calendar."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from warranty_core.experience.history import History, Months
@@ -26,7 +28,7 @@ def fit_drifting_fleet(
     Age and date rise together, so a flexible distribution can pass off a bad year as wear-out and seem far the best.
     """
     estimated = Estimated.of(fleet, warranty, options, background)
-    first = estimated.resampled(0)
+    first = replace(estimated.resampled(0), rough=True)
     if any(candidate.status == "unused" or 0 < candidate.weight < 1 for candidate in first.candidates):
         dispersion = History.of(first, months).dispersion()
         if dispersion > _BY_CHANCE:

@@ -13,7 +13,7 @@ from warranty_core.fitting.life_table import LifeLikelihood
 from warranty_core.fitting.newton import Newton
 from warranty_core.fitting.observations import BY_EFFECT, Likelihood, Sample
 from warranty_core.fitting.priors import Prior
-from warranty_core.numerics.optimizer import Objective, climb, information, maximize, safe_inverse
+from warranty_core.numerics.optimizer import TOLERANCE, Maxima, Objective, climb, information, maximize, safe_inverse
 
 _CACHE_ELEMENTS = 32_000
 """Draws × rows evaluated at once: 256 kB an array, so that a likelihood's temporaries stay in the processor's cache."""
@@ -26,6 +26,10 @@ _SEARCH_TOLERANCE = 1e-6
 """Of the log-likelihood on binned rows. It only has to pick the best start for the exact ones."""
 _LARGE_FLEET_TOLERANCE, _LARGE_FLEET_STEPS = 1e-7, 40
 """Steps on many exact rows are dear and start next to the maximum, so they are few. 1e-7 is 0.0005 standard errors."""
+_STEPS_ON_BINNED_CURVATURE = 25
+"""Where it is a good guide a handful do, and where it is not the exact one is worth its cost."""
+_SAME_POINT = 1e-5
+"""In the working parameters, mostly logarithms. The curvature changes by about this share over such a step."""
 
 Weighting = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """(row terms, which problems) → log-likelihoods, and the row weights for their gradients."""
@@ -126,23 +130,39 @@ def _is_flat(curvature: Floats) -> bool:
     return bool(np.linalg.eigvalsh(curvature)[0] < _LARGEST_STD_ERROR**-2)
 
 
+def _finish(problem: Problem, start: Floats, covariance: Floats) -> tuple[Maxima, Floats]:
+    """On the exact rows: the maximum near `start`, and the curvature there."""
+    observations, exact = problem.sample.observations, problem.exact_objective()
+    if observations.mixture is None and len(observations.rows) > _EXACT_CURVATURE_ROWS:
+        maximum = maximize(exact, start, covariance, _LARGE_FLEET_TOLERANCE, limit=_LARGE_FLEET_STEPS)
+        return maximum, information(problem.binned_objective(problem.sample.binned.count), maximum.theta)[0]
+    # A second run with fresh curvature catches one that stopped early.
+    first = maximize(exact, start, covariance, TOLERANCE, limit=_STEPS_ON_BINNED_CURVATURE)
+    curvature = information(exact, first.theta)
+    maximum = maximize(exact, first.theta, safe_inverse(curvature), TOLERANCE)
+    if np.abs(maximum.theta - first.theta).max() > _SAME_POINT:
+        curvature = information(exact, maximum.theta)
+    return maximum, curvature[0]
+
+
 def estimate(problem: Problem, starts: Floats) -> Estimate:
-    """By Newton's method where that applies and converges, and else by a search from each of `starts`."""
+    """By Newton's method where that applies and converges, and else by a search.
+
+    Under priors, that starts where Newton's method ends without them. Failing that, it tries each of `starts`.
+    """
     observations = problem.sample.observations
     newton = problem.newton(problem.exact)
     if newton and observations.mixture is None and (by_newton := newton_estimate(newton)):
         return by_newton
 
-    binned, exact = problem.binned_objective(problem.sample.binned.count), problem.exact_objective()
-    binned_maxima = climb(binned, starts, _SEARCH_TOLERANCE)
-    best_start = binned_maxima.theta[[np.argmax(binned_maxima.value)]]
-    if observations.mixture is None and len(observations.rows) > _EXACT_CURVATURE_ROWS:
-        binned_covariance = safe_inverse(information(binned, best_start))
-        maximum = maximize(exact, best_start, binned_covariance, _LARGE_FLEET_TOLERANCE, limit=_LARGE_FLEET_STEPS)
-        curvature = information(binned, maximum.theta)[0]
-    else:
-        maximum = climb(exact, best_start)
-        curvature = information(exact, maximum.theta)[0]
+    binned, maximum = problem.binned_objective(problem.sample.binned.count), None
+    plain = problem.binned.newton() if problem.priors and isinstance(problem.binned, LifeLikelihood) else None
+    if plain and (without_priors := newton_estimate(plain)):
+        maximum, curvature = _finish(problem, without_priors.theta[None, :], without_priors.covariance)
+    if maximum is None or not maximum.converged[0] or _is_flat(curvature):
+        binned_maxima = climb(binned, starts, _SEARCH_TOLERANCE)
+        best_start = binned_maxima.theta[[np.argmax(binned_maxima.value)]]
+        maximum, curvature = _finish(problem, best_start, safe_inverse(information(binned, best_start)))
 
     if _is_flat(curvature) or (newton and newton.at_edge(maximum.theta[0])):
         raise NoFiniteMaximumError("the data do not pin down every parameter")

@@ -98,7 +98,7 @@ def summing_matrix(labels: Ints, weights: Floats | None = None, size: int | None
     rows = len(labels)
     size = int(labels.max(initial=-1)) + 1 if size is None else size
     values = np.ones(rows) if weights is None else weights
-    return sparse.csr_array((values, (labels, np.arange(rows))), shape=(size, rows))
+    return sparse.csc_array((values, labels, np.arange(rows + 1)), shape=(size, rows)).tocsr()
 
 
 def averaging_matrix(labels: Ints, weights: Floats) -> sparse.csr_array:

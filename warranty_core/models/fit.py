@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -33,9 +32,6 @@ from warranty_core.models.tiers import fleet_of_tier, joined
 from warranty_core.models.unit_variation import estimate_unit_effects
 from warranty_core.waits import Waits
 
-SIDE_REPLICATES = 2000
-"""The most that comparisons, scenarios and curves use. It saves time, and still leaves 100 beyond a 5% bound."""
-
 
 @dataclass(frozen=True)
 class Fit:
@@ -61,6 +57,8 @@ class Fit:
     unit_effects: UnitEffects = field(default_factory=UnitEffects)
     segments: Segments | None = None
     """The fleet's units and claims by their attributes, in terms of this fit's cells, modes and clock."""
+    rough: bool = False
+    """Whether nothing is booked from it, as from a comparison, so that coarser sums will do."""
 
     @property
     def cover(self) -> Cover:
@@ -119,16 +117,17 @@ class Fit:
         fitted = replace(self.fitted, members=tuple(map(bundles.member, self.members)), variants={})
         return replace(self, fleet=fleet, fitted=fitted, segments=None)
 
-    def thinned(self, replicates: int = SIDE_REPLICATES) -> Fit:
-        """The same fit with about this many replicates at most."""
-        step = math.ceil(len(self.wait_draws) / replicates)
+    def thinned(self, replicates: int | None = None) -> Fit:
+        """The same fit with at most this many replicates; by default, `FitOptions.side_replicates`."""
+        replicates = replicates or self.options.side_replicates
+        # They are kept at even steps, counted over all members, so that draws stay with their wait draws.
+        kept = np.diff(-(-np.arange(len(self.wait_draws) + 1) * replicates // max(len(self.wait_draws), 1))) > 0
         member_rows = end_to_end(len(member.draws) for member in self.members)
-        # Every step-th replicate is kept, counted over all members, so that draws stay with their wait draws.
         members = tuple(
-            replace(member, draws=member.draws[-rows.start % step :: step])
+            replace(member, draws=member.draws[kept[rows]])
             for member, rows in zip(self.members, member_rows, strict=True)
         )
-        return replace(self, fitted=replace(self.fitted, members=members), wait_draws=self.wait_draws[::step])
+        return replace(self, fitted=replace(self.fitted, members=members), wait_draws=self.wait_draws[kept])
 
 
 @dataclass(frozen=True)
@@ -241,7 +240,7 @@ class Estimated:
 
     def tempered(self, dispersion: float) -> Estimated:
         """The same model, with its distributions weighed under this `FitTask.dispersion`."""
-        tasks = [replace(tier.task, dispersion=dispersion) for tier in self.tiers]
+        tasks = [tier.task.tempered(dispersion) for tier in self.tiers]
         tiers = (
             replace(tier, task=task, resampler=tier.kind.fit(task))
             for tier, task in zip(self.tiers, tasks, strict=True)
@@ -282,7 +281,7 @@ class Estimated:
         ]
         for name in main.kind.comparisons if comparisons else ():
             try:
-                comparison_fits[name] = fit_of(name, SIDE_REPLICATES, name)
+                comparison_fits[name] = replace(fit_of(name, whole.options.side_replicates, name), rough=True)
             except FitError as error:
                 notes.append(f"The {name} comparison could not be fitted. {error}")
         return replace(fit, fitted=replace(fit.fitted, notes=tuple(notes)), comparisons=comparison_fits)

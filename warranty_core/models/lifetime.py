@@ -68,8 +68,9 @@ def mode_samples(observations: Observations) -> list[Sample]:
 
 def compare_modes(task: FitTask, observations: Observations) -> list[list[Trial]]:
     """For each mode, every distribution tried on it."""
+    scale = hash(observations.rows.age.tobytes())  # a model may compare on several, such as age and cycles
     return [
-        compare(sample, mode, task.options, task.beliefs_about(mode), task.dispersion)
+        compare(sample, mode, task.options, task.beliefs_about(mode), task.dispersion, task.estimates(scale, mode))
         for mode, sample in enumerate(mode_samples(observations))
     ]
 

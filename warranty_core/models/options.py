@@ -67,6 +67,8 @@ class FitOptions:
     """By scenario name. They bear on which model is chosen, and on the variants that it makes."""
     settings: tuple[ModelSettings, ...] = ()
     """For any of the models; one that finds none of its class here takes its defaults."""
+    side_replicates: int = 2000
+    """The most that comparisons and scenarios use. It saves time, and still leaves 100 beyond a 5% bound."""
 
     def __post_init__(self) -> None:
         if unknown := sorted(named_distributions(self.distribution) - set(DISTRIBUTIONS)):

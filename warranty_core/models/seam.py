@@ -7,7 +7,7 @@ Lag, delay, drift, counts, intervals, cost and backtests are built on that answe
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -116,6 +116,7 @@ class FitTask:
     """How much more than by chance the returns vary over the calendar. It weakens the evidence for any one shape."""
     unit_effects: UnitEffects = field(default_factory=UnitEffects)
     """Where claims recur. The observations' time at risk is already weighted by them."""
+    _estimates: dict[Hashable, dict[Any, Any]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -142,6 +143,16 @@ class FitTask:
     def observe(self, fleet: Fleet, resolution: int = 1) -> Observations:
         """The same cells with other columns, as observations made like the task's own."""
         return Observations.of(fleet, self.warranty, self.waits, resolution, self.unit_effects)
+
+    def estimates(self, *label: Hashable) -> dict[Any, Any]:
+        """A place to keep maxima of the likelihood. A `tempered` task finds them there; any other starts afresh."""
+        return self._estimates.setdefault(label, {})
+
+    def tempered(self, dispersion: float) -> FitTask:
+        """A dispersion changes how candidates are weighed, and none of their maxima."""
+        task = replace(self, dispersion=dispersion)
+        task._estimates.update(self._estimates)
+        return task
 
     def with_options(self, **changes: Any) -> FitTask:
         return replace(self, options=replace(self.options, **changes))

@@ -115,25 +115,32 @@ class Trial:
 
 
 def compare(
-    sample: Sample, mode: int, options: FitOptions, beliefs: Sequence[Belief] = (), dispersion: float = 1.0
+    sample: Sample,
+    mode: int,
+    options: FitOptions,
+    beliefs: Sequence[Belief] = (),
+    dispersion: float = 1.0,
+    earlier: dict[tuple[str, int], Trial] | None = None,
 ) -> list[Trial]:
     """Every distribution tried on a mode, each under the same beliefs. Those in use have weights that sum to 1.
 
     That is every family (`auto`) or the named one. Where nothing fits, the last resort is a plain family with a prior
-    on its shape, unless the options are strict.
+    on its shape, unless the options are strict. `earlier` keeps the fits, for a call that differs only in dispersion.
     """
     rows = sample.observations.rows
     mode_name, failures = rows.modes[mode], float(np.round(rows.failures()[mode], _FAILURE_DECIMALS))
-    wanted = options.distribution_for(mode_name)
+    wanted, attempts = options.distribution_for(mode_name), {} if earlier is None else earlier
 
     def attempt(family_name: str, beliefs: Sequence[Belief] = beliefs) -> Trial:
-        trial = Trial(Candidate(mode_name, family_name, "used", failures=failures), dispersion=dispersion)
-        try:
-            return _fit(trial, sample, mode, beliefs)
-        except FitError as error:
-            if options.strict and wanted != "auto":
-                raise
-            return trial.dropped(error)
+        if (key := (family_name, len(beliefs))) not in attempts:
+            trial = Trial(Candidate(mode_name, family_name, "used", failures=failures))
+            try:
+                attempts[key] = _fit(trial, sample, mode, beliefs)
+            except FitError as error:
+                if options.strict and wanted != "auto":
+                    raise
+                attempts[key] = trial.dropped(error)
+        return replace(attempts[key], dispersion=dispersion)
 
     trials: list[Trial] = []
     if wanted == "auto":

@@ -12,7 +12,8 @@ from warranty_core.models.fit import Fit
 from warranty_core.prediction.costs import PricedClaims
 from warranty_core.prediction.forecast import ForecastOptions, project
 from warranty_core.prediction.per_unit import Mean
-from warranty_core.prediction.simulation import central_chances, drawn_chances
+from warranty_core.prediction.simulation import DrawnClaims, central_chances
+from warranty_core.projection.pools import Pools
 from warranty_core.projection.windows import ExposureWindows
 
 _LATEST_MONTHS = 3
@@ -21,8 +22,8 @@ _GROUPS = 8
 """Of use rates, for each kind of unit in that mix."""
 _PERIODS = 24
 """Of the warranty. Prices and seasons are taken as level within one."""
-_DRAWS = 1000
-"""Leaves 50 beyond a 5% bound."""
+_REPLICATES, _FUTURES_PER_REPLICATE = 1000, 2
+"""They leave 100 beyond a 5% bound."""
 
 
 @dataclass(frozen=True)
@@ -37,19 +38,20 @@ class Accrual:
 
 def accrual_rate(fit: Fit, options: ForecastOptions, ships_at: float, cohort: int) -> Accrual:
     """Forecasts a planned unit of that ship month: to the end of its cover, or of the horizon if it has none."""
-    fit = replace(fit.thinned(_DRAWS), fleet=_new_unit(fit, ships_at, cohort), segments=None)
+    fit = replace(fit.thinned(_REPLICATES), fleet=_new_unit(fit, ships_at, cohort), segments=None)
     end = options.edges[-1]
     if fit.cover_ends:
         windows = ExposureWindows.at_risk(fit)
         end = (windows.end - windows.units.elapsed).max() + future_claims(fit).runs_over(fit.leading, windows.units)
     edges = np.linspace(0, end, _PERIODS + 1)
     future = project(fit, replace(options, edges=edges), horizon_only=True)
-    expected = PricedClaims.of(future, central_chances(fit, [future], options.dynamics)[0], options.costs)
-
-    units, claims, costs = future.typical.count[:, None], [], []
-    for (chances,) in drawn_chances(fit, [future], options.dynamics):
-        claims.append(np.einsum("mdsp,sp->d", chances, np.broadcast_to(units, expected.claims.shape[1:])))
-        costs.append(np.einsum("mdsp,msp->mpd", chances, units * expected.prices))
+    (central,) = central_chances(fit, [future], options.dynamics)
+    expected, pools = PricedClaims.of(future, central, options.costs), Pools.of(future, central)
+    prices, claims, costs = pools.averaged(expected.prices, expected.claims), [], []
+    drawn = DrawnClaims.of(fit, [future], [central], pools, options.dynamics)
+    for (of_pools,) in drawn.chunks(fit.options.rng("drift"), _FUTURES_PER_REPLICATE):
+        claims.append(of_pools.sum(axis=(0, 2, 3), dtype=float))
+        costs.append(np.einsum("mdsp,msp->mpd", of_pools, prices))
     drawn_cost = np.concatenate(costs, axis=-1)
     drawn_cost *= expected.draw_errors(fit.options.rng("accrual"), np.arange(_PERIODS), drawn_cost.shape[-1])
 

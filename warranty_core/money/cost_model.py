@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.days import DAYS_IN_YEAR
 from warranty_core.money.averaging import AveragedRegression
 from warranty_core.money.claim_costs import ClaimCosts
 from warranty_core.money.cost_attributes import CostAttributes
@@ -16,7 +17,7 @@ from warranty_core.money.price_design import PRIORS, PriceDesign
 from warranty_core.money.price_fit import fit_prices
 from warranty_core.money.severity import Severity, severity_today
 from warranty_core.prediction.costs import AttributeFactors, UnitCosts
-from warranty_core.prediction.prices import DAYS_IN_YEAR, PriceCalendar, PriceIndex, PriceTerms
+from warranty_core.prediction.prices import PriceCalendar, PriceIndex, PriceTerms
 
 _DRAWS = 1000
 """Of the prices' posterior. Futures share them, and 50 lie beyond a 5% bound."""

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from warranty_core.arrays import Floats, Ints, end_to_end
+from warranty_core.days import DAYS_IN_YEAR
 from warranty_core.money.averaging import OptionalEffects, Regime
 from warranty_core.money.claim_costs import ClaimCosts
 from warranty_core.money.cost_attributes import CostAttributes
-from warranty_core.prediction.prices import DAYS_IN_YEAR, STEP_DEVIATION, STEPS_PER_YEAR, age_terms
+from warranty_core.prediction.prices import STEP_DEVIATION, STEPS_PER_YEAR, age_terms
 
 
 @dataclass(frozen=True)

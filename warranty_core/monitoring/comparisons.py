@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Flags, Floats
+from warranty_core.experience.poisson import root_residuals
 
 SMALLEST_RATIO = 1.2
 """On a large fleet, a smaller excess or shortfall can be certain and still not worth anybody's time."""
@@ -69,7 +70,7 @@ def robust_dispersion(actual: Floats, expected: Floats) -> float | None:
     large = expected >= SIZEABLE_COUNT
     if large.sum() < _COUNTS_FOR_DISPERSION:
         return None
-    residuals = 2 * (np.sqrt(actual) - np.sqrt(expected))[large]
+    residuals = root_residuals(actual, expected)[large]
     return float(np.median(residuals**2) / special.chdtri(1, 0.5))
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
+from warranty_core.experience.poisson import root_residuals
 from warranty_core.monitoring.build_windows import LevelRecords
 from warranty_core.monitoring.comparisons import SIZEABLE_COUNT, SMALLEST_RATIO, robust_dispersion
 from warranty_core.monitoring.traced_claims import ALL_MODES, Suspects, TracedClaims
@@ -211,7 +212,7 @@ class _Scan:
                 expected = traced.by_level(index, slice(None), modelled * elsewhere)
                 due = expected @ divide(totals, expected.sum(axis=0))
                 actual = np.bincount(attribute.level[group], count, len(due))
-                evident = 2 * np.abs(np.sqrt(actual) - np.sqrt(due)) > _STANDING_EFFECT
+                evident = np.abs(root_residuals(actual, due)) > _STANDING_EFFECT
                 modelled = modelled * np.where(evident, (actual + 1) / (due + 1), 1)[attribute.level]
         return modelled
 

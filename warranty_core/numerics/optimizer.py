@@ -15,6 +15,9 @@ from warranty_core.numerics.differences import central_differences
 Objective = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """(parameters, which problems they belong to) → values and gradients."""
 
+TOLERANCE = 1e-9
+"""Of an estimate's log-likelihood. A gain of g is a distance of √(2g) standard errors: here under 0.0001."""
+
 _LONGEST_STEP = 2.0
 """In any one parameter. Most are logarithms, so this is a factor of 7: far enough, and short of overflow."""
 _SUFFICIENT_GAIN = 1e-4
@@ -126,10 +129,7 @@ def safe_inverse(matrices: Floats) -> Floats:
     return (eigenvectors / positive[..., None, :]) @ np.swapaxes(eigenvectors, -1, -2)
 
 
-def climb(objective: Objective, starts: Floats, tolerance: float = 1e-9) -> Maxima:
-    """`maximize` from rough starts. A second run with fresh curvature catches one that stopped early.
-
-    A gain of g is a distance of √(2g) standard errors, so the default tolerance is under 0.0001 of one.
-    """
+def climb(objective: Objective, starts: Floats, tolerance: float = TOLERANCE) -> Maxima:
+    """`maximize` from rough starts. A second run with fresh curvature catches one that stopped early."""
     rough = maximize(objective, starts, safe_inverse(information(objective, starts)), _ROUGH_TOLERANCE)
     return maximize(objective, rough.theta, safe_inverse(information(objective, rough.theta)), tolerance)

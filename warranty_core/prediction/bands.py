@@ -14,8 +14,8 @@ from warranty_core.arrays import Flags, Floats, divide, slices
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.counts import count_quantile, whole_units
 from warranty_core.prediction.intervals import Calibrated, Predictive
-from warranty_core.prediction.margins import Margins, totals
-from warranty_core.prediction.simulation import Tally
+from warranty_core.prediction.margins import Margins, headline, totals
+from warranty_core.prediction.tally import Tally
 
 _CALIBRATED_DRAWS = 2000
 """The most that `margins` calibrates. Each takes a search."""
@@ -120,6 +120,13 @@ class Futures:
         assert isinstance(distribution, Calibrated)
         return Margins.of(select(self.expected), distribution.draws() * price[:, None])
 
+    def headline(self, shipped: Flags) -> Floats:
+        """Draws of the quantities of `margins.headline`, from the distribution that their bounds come from."""
+        distribution, price = self._distribution(partial(headline, shipped=shipped), self.trials.sum())
+        if isinstance(distribution, Calibrated):
+            return distribution.draws() * price[:, None]
+        return headline(self.simulated, shipped)
+
     def remaining(self, populations: Flags, modes: slice = slice(None)) -> Remaining:
         def select(cells: Floats) -> Floats:
             return cells[:, modes].sum(axis=(1, 2), dtype=float)[populations].sum(axis=0)
@@ -142,9 +149,10 @@ def _selected(cells: Floats, populations: slice, periods: slice, total: bool, cu
 
 def with_exact_bounds(bands: Bands, tally: Tally, chances: Floats, level: float) -> Bands:
     """Plug-in bounds of first returns need no simulation: their count is Poisson-binomial."""
-    units, population = whole_units(tally.sizes), tally.population[tally.pool]
+    pools = tally.pools
+    units, population = whole_units(pools.stratum_units), pools.population[pools.of_stratum]
     chances = np.concatenate([chances, chances.sum(axis=0, keepdims=True)])[..., : tally.horizon]
-    chances = np.moveaxis(chances * divide(tally.sizes, units)[:, None], 1, -1)
+    chances = np.moveaxis(chances * divide(pools.stratum_units, units)[:, None], 1, -1)
     strata = [*(population == index for index in range(population.max() + 1)), np.ones(len(units), dtype=bool)]
     exact = []
     for band, by_stratum in zip(bands, (chances, np.cumsum(chances, axis=1)), strict=True):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import repeat
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,12 @@ from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with
 from warranty_core.prediction.costs import PricedClaims, UnitCosts
 from warranty_core.prediction.intervals import METHODS, require_level
 from warranty_core.prediction.margins import ForecastMargins, totals
-from warranty_core.prediction.simulation import Tally, central_chances, drawn_chances, repeated_chances
-from warranty_core.prediction.small_modes import bundles_to_simulate, drawn_shares, split_counts, split_means
+from warranty_core.prediction.monte_carlo import MonteCarloError, first_repeats
+from warranty_core.prediction.rounds import Rounds
+from warranty_core.prediction.simulation import central_chances
+from warranty_core.prediction.tally import Tally
 from warranty_core.projection.expected import Projection
+from warranty_core.projection.pools import Pools
 from warranty_core.projection.windows import ExposureWindows
 
 _TAIL_PERIODS = 24
@@ -42,6 +45,9 @@ class ForecastOptions:
     """Whether to make bounds per population and mode, beside those of the total."""
     margins: bool = False
     """Whether to keep the totals' distributions, which a portfolio needs."""
+    precision: float | None = None
+    """The Monte Carlo error wanted of the totals' bounds, as a share of the width. Each replicate then gets as many
+    futures as that takes; without it, one."""
 
     def __post_init__(self) -> None:
         edges = as_numbers("edges", self.edges)
@@ -74,6 +80,8 @@ class Forecast:
     """Empty without costs."""
     margins: ForecastMargins | None = field(default=None, kw_only=True)
     """Of `margins.totals`, if the options ask for them."""
+    monte_carlo: MonteCarloError = field(kw_only=True)
+    """Of the bounds on the returns and cost by the horizon, and on those that remain."""
 
     @property
     def total(self) -> Band:
@@ -108,70 +116,71 @@ def forecast_each(fit: Fit, options: ForecastOptions, futures: Sequence[Projecti
         raise ValueError("a fit made with pivotal=True is for gpq intervals, and they need one")
     centrals = central_chances(fit, futures, options.dynamics)
     staying = options.dynamics.staying(futures[0], fit.options.rng("staying")) if options.dynamics else None
-    horizon = len(options.edges) - 1
-    tallies = [Tally.of(future, central, horizon, staying) for future, central in zip(futures, centrals, strict=True)]
-    bundles = bundles_to_simulate(fit, futures, options.dynamics)
-    drawn = drawn_chances(fit, futures, options.dynamics, bundles)
-    drawn_means: list[list[Floats]] = [[] for _ in futures]
-    if options.margins:
-        drawn = _noting_means(drawn, tallies, drawn_means)
-    at_estimate = options.method in ("plug_in", "calibrated")
-    repeated = repeated_chances(list(map(bundles.summed, centrals)), futures[0].bundled(bundles), len(fit.wait_draws))
-    rngs = [fit.options.rng("futures") for _ in futures]
-    simulating = [partial(tally.simulate, rng=rng) for tally, rng in zip(tallies, rngs, strict=True)]
-    simulated = _gathered(simulating, repeated if at_estimate else drawn)
-    means = _gathered([tally.means for tally in tallies], drawn) if options.method == "calibrated" else repeat(None)
-    shares = drawn_shares(fit, bundles, at_estimate)
-    counts = (split_counts(of_future, bundles, shares, rng) for of_future, rng in zip(simulated, rngs, strict=True))
-    means_by_mode = (None if of_future is None else split_means(of_future, bundles, fit) for of_future in means)
-    bounded = partial(_bounded, fit, options, staying)
-    return list(map(bounded, futures, centrals, tallies, counts, means_by_mode, rngs, drawn_means))
+    pools, horizon = Pools.of(futures[0], np.mean(centrals, axis=0)), len(options.edges) - 1
+    tallies = [Tally.of(*pair, pools, horizon, staying) for pair in zip(futures, centrals, strict=True)]
+    rounds = Rounds(fit, futures, centrals, tallies, options.dynamics, options.method)
+    repeats = first_repeats(bool(options.dynamics and options.dynamics.experience)) if options.precision else 1
+    while repeats:
+        rounds.add(repeats)
+        drawn = [_Drawn.of(fit, options, rounds, *parts) for parts in zip(count(), futures, centrals, tallies)]
+        least_sure = max((of_future.monte_carlo for of_future in drawn), key=lambda found: found.error)
+        repeats = least_sure.more_repeats(options.precision) if options.precision else 0
+    return [_bounded(fit, options, staying, of_future) for of_future in drawn]
 
 
-def _noting_means(
-    chunks: Iterator[list[Floats]], tallies: Sequence[Tally], noted: Sequence[list[Floats]]
-) -> Iterator[list[Floats]]:
-    """Passes the chunks on, and adds the expected returns of each to its future's list."""
-    for chunk in chunks:
-        for tally, chances, of_future in zip(tallies, chunk, noted, strict=True):
-            of_future.append(tally.means(chances.sum(axis=0, keepdims=True)))
-        yield chunk
+class _Drawn(NamedTuple):
+    """One projection's futures, in returns and in money."""
+
+    central: Floats
+    tally: Tally
+    priced: PricedClaims
+    returns: Futures
+    cost: Futures | None
+    means: Floats | None
+    shipped: Flags
+    """By population."""
+    monte_carlo: MonteCarloError
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        options: ForecastOptions,
+        rounds: Rounds,
+        index: int,
+        future: Projection,
+        central: Floats,
+        tally: Tally,
+    ) -> _Drawn:
+        rng = fit.options.rng("modes and costs")
+        counts, means = rounds.simulated(index, rng)
+        trials = np.bincount(tally.pools.population, tally.pools.units)
+        if tally.recurs:
+            trials = _TRIALS_PER_CLAIM * (1.0 + counts.sum(axis=(1, 2)).max(axis=-1))
+        calibrating = means if options.method == "calibrated" else None
+        returns = Futures(tally.expected(central), counts, calibrating, np.ones(1), trials)
+        priced = PricedClaims.of(future, central, options.costs)
+        cost = _in_money(returns, priced, tally, rng, certain=options.method == "plug_in")
+        shipped = np.array([name != PLANNED for name in _populations(future)])
+        monte_carlo = _least_sure(returns, cost, rounds.replicate, shipped, options.level)
+        return cls(central, tally, priced, returns, cost, means, shipped, monte_carlo)
 
 
-def _gathered(tallied: Sequence[Callable[[Floats], Floats]], chunks: Iterator[Sequence[Floats]]) -> list[Floats]:
-    """Each future's tallies of all the chunks, with the draws last."""
-    by_chunk = [[tally(chances) for tally, chances in zip(tallied, chunk, strict=True)] for chunk in chunks]
-    return [np.concatenate(of_future, axis=-1) for of_future in zip(*by_chunk, strict=True)]
+def _populations(future: Projection) -> tuple[str, ...]:
+    return tuple(POPULATIONS[index] for index in np.unique(future.typical.population))
 
 
-def _bounded(
-    fit: Fit,
-    options: ForecastOptions,
-    staying: Floats | None,
-    future: Projection,
-    central: Floats,
-    tally: Tally,
-    simulated: Floats,
-    means: Floats | None,
-    rng: np.random.Generator,
-    drawn_means: list[Floats],
-) -> Forecast:
-    populations, horizon = tuple(POPULATIONS[index] for index in np.unique(future.typical.population)), tally.horizon
-    trials = np.bincount(tally.population[tally.pool], tally.sizes)
-    if tally.recurs:
-        trials = _TRIALS_PER_CLAIM * (1.0 + simulated.sum(axis=(1, 2)).max(axis=-1))
-    returns = Futures(tally.expected(central), simulated, means, np.ones(1), trials)
-    priced = PricedClaims.of(future, central, options.costs)
-    cost = _in_money(returns, priced, tally, rng, certain=options.method == "plug_in")
+def _bounded(fit: Fit, options: ForecastOptions, staying: Floats | None, drawn: _Drawn) -> Forecast:
+    central, tally, priced, returns, cost, means, shipped, monte_carlo = drawn
+    future, horizon = priced.future, tally.horizon
     counts = returns.bands(options.level, options.detail, whole=True)
     if options.method == "plug_in" and not tally.recurs:
         counts = with_exact_bounds(counts, tally, central, options.level)
 
-    shipped = np.array([name != PLANNED for name in populations])
-    scale = divide(central.sum(axis=0) * tally.sizes[:, None], future.by_cohort.sum(axis=1))
+    scale = divide(priced.claims.sum(axis=0), future.by_cohort.sum(axis=1))
     by_cohort = future.by_cohort * scale[:, None]
     return Forecast(
-        populations,
+        _populations(future),
         counts,
         cost.bands(options.level, options.detail, whole=False) if cost else None,
         returns.remaining(shipped),
@@ -183,7 +192,8 @@ def _bounded(
         (future.covered * (1 if staying is None else staying))[:, :horizon],
         priced,
         tuple(cost.remaining(shipped, slice(mode, mode + 1)) for mode in range(len(central))) if cost else (),
-        margins=_margins(returns, cost, drawn_means, shipped) if options.margins else None,
+        margins=_margins(returns, cost, means, shipped) if options.margins else None,
+        monte_carlo=monte_carlo,
     )
 
 
@@ -193,7 +203,7 @@ def _in_money(
     """Each cell's price is the mean over its expected claims, whose dates and ages differ."""
     if priced.unit_costs is None:
         return None
-    cost = tally.expected(divide(priced.claims, tally.sizes[:, None]) * priced.prices)
+    cost = tally.expected(divide(priced.claims, priced.future.typical.count[:, None]) * priced.prices)
     prices = np.where(returns.expected > 0, divide(cost, returns.expected), priced.unit_costs.mean[:, None])
     errors: Floats = np.ones(1)
     if not certain:
@@ -204,10 +214,18 @@ def _in_money(
     return returns.priced(priced.unit_costs, prices, errors, rng)
 
 
-def _margins(returns: Futures, cost: Futures | None, drawn_means: list[Floats], shipped: Flags) -> ForecastMargins:
+def _least_sure(
+    returns: Futures, cost: Futures | None, replicate: Ints, shipped: Flags, level: float
+) -> MonteCarloError:
+    errors = [MonteCarloError.of(returns.headline(shipped), replicate, level)]
+    if cost and (price := float(divide(cost.expected.sum(), returns.expected.sum()))) > 0:
+        errors.append(MonteCarloError.of(cost.headline(shipped), replicate, level, price))
+    return max(errors, key=lambda of_bounds: of_bounds.error)
+
+
+def _margins(returns: Futures, cost: Futures | None, means: Floats | None, shipped: Flags) -> ForecastMargins:
     """Plug-in intervals draw no means, and so have no doubt."""
-    means = np.concatenate(drawn_means or [returns.expected[..., None]], axis=-1)
-    doubt = totals(means, shipped).var(axis=-1)
+    doubt = totals(returns.expected[..., None] if means is None else means, shipped).var(axis=-1)
     if cost is None or cost.at_drawn_prices is None:
         return ForecastMargins(returns.margins(shipped), None, doubt)
     of_prices = totals(cost.at_drawn_prices, shipped).var(axis=-1)

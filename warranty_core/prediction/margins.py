@@ -24,6 +24,13 @@ def totals(cells: Floats, shipped: Flags) -> Floats:
     return np.concatenate([by_period, np.cumsum(by_period, axis=0), reserve[None]])
 
 
+def headline(cells: Floats, shipped: Flags) -> Floats:
+    """The last two of `totals`: all by the horizon, and the reserve."""
+    return np.array(
+        [cells[:, :, :-1].sum(axis=(0, 1, 2), dtype=float), cells[shipped].sum(axis=(0, 1, 2), dtype=float)]
+    )
+
+
 @dataclass(frozen=True)
 class Margins:
     """Several quantities, such as a count per period, each on its own: nothing is kept of how they go together."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Flags, Floats
+from warranty_core.days import DAYS_IN_YEAR
 
-DAYS_IN_YEAR = 365.25
 STEPS_PER_YEAR, STEP_DEVIATION = 0.1, 0.2
 """A new supplier or labour rate moves all prices about once a decade, by some 20%."""
 _YEARS_OF_TREND = 5.0

@@ -1,4 +1,4 @@
-"""Simulates whole futures, so that periods, modes, populations and costs agree with each other.
+"""The claims that are expected: on the whole, and under each bootstrap replicate and drawn future.
 
 A "chance" here is a unit's expected claims in a period. Where a claim ends its cover, that is a probability.
 """
@@ -6,173 +6,121 @@ A "chance" here is a unit's expected claims in a period. Where a claim ends its 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.arrays import Floats, Ints, divide, slices
 from warranty_core.experience import Dynamics
-from warranty_core.fleet.binning import combine, summing_matrix
+from warranty_core.experience.dynamics import FutureDynamics
 from warranty_core.models.bundles import Bundles, first_modes
 from warranty_core.models.fit import Fit
 from warranty_core.models.seam import with_rows
-from warranty_core.prediction.counts import whole_units
 from warranty_core.projection.expected import Projection
+from warranty_core.projection.pools import Pools
 
-_POOLS = 8
-"""Per population. Each costs a multinomial draw per future, and within one the periods' variances are approximate."""
-_SMALL_CHANCE = 0.1
-"""Below this, counts are within a tenth of Poisson in variance, so one pool serves."""
 _DRAWS_FOR_THE_MEAN, _FEWEST_PER_MEMBER = 4000, 200
 """Of removals, over which the expected returns are averaged."""
-_TINY = 1e-300
-"""Keeps a pool with no returns from dividing by zero."""
-_AS_POISSON = 1e-6
-"""A variance within this share of the mean is Poisson's; a binomial would need more trials than an integer holds."""
+_ELEMENTS = 400_000
+"""Of one chunk of drawn claims: a few megabytes, which stay in the processor's cache."""
+_FEWEST_AT_ONCE = 48
+"""With fewer draws in a chunk, Python's own overhead outweighs the cache."""
 
 
 def central_chances(fit: Fit, futures: Sequence[Projection], dynamics: Dynamics | None) -> list[Floats]:
     """Per future, as modes × strata × periods: a unit's chance of a return, averaged over members and removals."""
-    shared, chances = futures[0], np.zeros((len(futures), *futures[0].expected.shape[1:]))
-    multiplier = dynamics.over(shared).expected if dynamics else 1.0
+    strata = Pools.of_strata(futures[0])
+    return _mean_chances(fit, futures, dynamics.over(futures[0], strata) if dynamics else None, strata)
+
+
+def _together(futures: Sequence[Projection]) -> Projection:
+    """For weights: with the claims of every mode, though each future may lack one."""
+    return replace(futures[0], expected=np.sum([future.expected for future in futures], axis=0))
+
+
+def _mean_chances(fit: Fit, futures: Sequence[Projection], moving: FutureDynamics | None, pools: Pools) -> list[Floats]:
+    shared, multiplier = futures[0], moving.expected if moving else 1.0
+    chances = np.zeros((len(futures), *pools.summed(shared.expected[0]).shape))
     for index, member in enumerate(fit.members):
-        hazards = np.array([future.hazards(index) * multiplier for future in futures])
-        if not (dynamics and dynamics.removals):
+        hazards = np.array([pools.hazards(future, index) * multiplier for future in futures])
+        if not (moving and moving.dynamics.removals):
             chances += member.weight * np.array([shared.process.chances(of_future) for of_future in hazards])
             continue
         count = max(round(member.weight * _DRAWS_FOR_THE_MEAN), _FEWEST_PER_MEMBER)
         rng, totals = fit.options.rng("expected", str(index)), hazards.sum(axis=1)
         for draws in shared.chunks(count):
-            removal = dynamics.draw_removal(shared, rng, draws.stop - draws.start)
+            removal = moving.draw_removal(rng, draws.stop - draws.start)
             for summed, by_mode, total in zip(chances, hazards, totals, strict=True):
                 mean = shared.process.chances(total[None, None], removal).sum(axis=(0, 1)) / count
                 summed += member.weight * mean * divide(by_mode, total)
     return list(chances)
 
 
-def drawn_chances(
-    fit: Fit, futures: Sequence[Projection], dynamics: Dynamics | None, bundles: Bundles | None = None
-) -> Iterator[list[Floats]]:
-    """In chunks, as modes × draws × strata × periods: the same under each bootstrap replicate and a drawn future.
-
-    With `bundles`, they take the place of the modes.
-    """
-    moving, modes = dynamics.over(futures[0]) if dynamics else None, np.arange(len(fit.fleet.modes))
-    if bundles:
-        fit, futures, modes = (
-            fit.bundled(bundles),
-            [future.bundled(bundles) for future in futures],
-            first_modes(bundles.bundle),
-        )
-    shared, rng = futures[0], fit.options.rng("drift")
-    for index, (member, waits) in enumerate(with_rows(fit.members, fit.wait_draws)):
-        hazards = [future.hazards(index).astype(np.float32)[:, None] for future in futures]
-        for draws in shared.chunks(len(waits)):
-            ratios, removal = shared.ratios(member, member.draws[draws], waits[draws]), None
-            if moving:
-                multiplier, removal = moving.draw(rng, draws.stop - draws.start, modes)
-                ratios *= multiplier
-            yield [shared.process.chances(ratios * of_future, removal) for of_future in hazards]
-
-
-def repeated_chances(centrals: Sequence[Floats], future: Projection, count: int) -> Iterator[list[Floats]]:
-    """In the form of `drawn_chances`, but every draw is the estimate."""
-    for draws in future.chunks(count):
-        size = draws.stop - draws.start
-        yield [np.broadcast_to(central[:, None], (len(central), size, *central.shape[1:])) for central in centrals]
-
-
 @dataclass(frozen=True)
-class Tally:
-    """Turns chances per stratum into returns per population.
+class DrawnClaims:
+    """For futures that differ only in their expected claims, and so share each draw. Bundles stand for the modes."""
 
-    Strata are pooled. A pool's total has the mean m = Σ μ and the variance m + Σ c μ² of the sum of its units (see
-    `Projection.clustering`): it is binomial where that is below m, and negative binomial where it is above. It is then
-    shared among modes and periods by a multinomial draw. Pools stay narrow wherever chances are high enough for their
-    differences to matter.
-    """
-
-    sizes: Floats
-    """The units in each stratum."""
-    clustering: Floats
-    recurs: bool
-    pool: Ints
-    population: Ints
-    """Of each pool, numbered among the populations present; rising."""
-    horizon: int
-    """Later periods are kept as one."""
+    fit: Fit
+    futures: list[Projection]
+    pools: Pools
+    moving: FutureDynamics | None
+    modes: Ints
+    """One of each bundle."""
+    scales: list[Floats]
+    """Per future: the strata's expected claims over a pooled unit's. It takes out what pooling does to the mean."""
 
     @classmethod
-    def of(cls, future: Projection, chances: Floats, horizon: int, staying: Floats | None = None) -> Tally:
-        """`staying` is the share of units not removed by the start of each period."""
-        population = combine(future.typical.population)
-        pool = population
-        if chances.sum(axis=(0, 2)).max() > _SMALL_CHANCE:
-            earliness = np.cumsum(chances.sum(axis=0), axis=-1).mean(axis=-1)
-            rank = np.argsort(np.lexsort((earliness, population)), kind="stable")
-            first = np.searchsorted(np.sort(population), population)
-            pool = combine(population, (rank - first) * _POOLS // np.bincount(population)[population])
-        clustering, recurs = future.clustering, future.process.recurs
-        if recurs and staying is not None:
-            clustering = (1 + clustering) * _pairs_under_removal(chances.sum(axis=0), staying) - 1
-        pool_population = population[np.unique(pool, return_index=True)[1]]
-        return cls(future.typical.count, clustering, recurs, pool, pool_population, horizon)
+    def of(
+        cls,
+        fit: Fit,
+        futures: Sequence[Projection],
+        centrals: Sequence[Floats],
+        pools: Pools,
+        dynamics: Dynamics | None,
+        bundles: Bundles | None = None,
+    ) -> DrawnClaims:
+        moving, modes = dynamics.over(_together(futures), pools) if dynamics else None, np.arange(len(fit.fleet.modes))
+        claims, chances = list(map(pools.claims, centrals)), _mean_chances(fit, futures, moving, pools)
+        if bundles:
+            claims, chances = list(map(bundles.summed, claims)), list(map(bundles.summed, chances))
+            fit, modes = fit.bundled(bundles), first_modes(bundles.bundle)
+            futures = [future.bundled(bundles) for future in futures]
+        scales = [
+            np.where(of_unit > 0, divide(of_pool, of_unit), pools.units[:, None]).astype(np.float32)[:, None]
+            for of_pool, of_unit in zip(claims, chances, strict=True)
+        ]
+        return cls(fit, list(futures), pools, moving, modes, scales)
 
-    @cached_property
-    def _units(self) -> Floats:
-        """Pools × strata."""
-        return summing_matrix(self.pool, self.sizes).toarray()
+    def chunks(self, rng: np.random.Generator, repeats: int = 1) -> Iterator[list[Floats]]:
+        """Per future, as bundles × draws × pools × periods. Each replicate in turn has `repeats` draws."""
+        process = self.futures[0].process
+        for index, (_, waits) in enumerate(with_rows(self.fit.members, self.fit.wait_draws)):
+            hazards = [self.pools.hazards(future, index).astype(np.float32)[:, None] for future in self.futures]
+            for replicates in slices(len(waits), draws_at_once(hazards[0].size) // repeats):
+                ratios, removal = np.repeat(self._ratios(index, replicates, waits), repeats, axis=1), None
+                if self.moving:
+                    multiplier, removal = self.moving.draw(rng, ratios.shape[1], self.modes)
+                    ratios *= multiplier
+                yield [
+                    process.chances(ratios * of_future, removal) * scale
+                    for of_future, scale in zip(hazards, self.scales, strict=True)
+                ]
 
-    def _pooled(self, chances: Floats) -> Floats:
-        """Draws × pools × modes × periods."""
-        return self.folded((self._units.astype(chances.dtype) @ chances).transpose(1, 2, 0, 3))
-
-    def folded(self, by_period: Floats) -> Floats:
-        """With the periods after the horizon summed into one."""
-        folded = np.empty((*by_period.shape[:-1], self.horizon + 1))
-        folded[..., :-1] = by_period[..., : self.horizon]
-        folded[..., -1] = by_period[..., self.horizon :].sum(axis=-1, dtype=float)
-        return folded
-
-    def _by_population(self, pooled: Floats) -> Floats:
-        """Populations × modes × periods × draws."""
-        starts = np.flatnonzero(np.diff(self.population, prepend=-1))
-        sums = [pools.sum(axis=1) for pools in np.split(pooled, starts[1:], axis=1)]
-        return np.moveaxis(np.array(sums), 1, -1)
-
-    def expected(self, chances: Floats) -> Floats:
-        return self._by_population(self._pooled(chances[:, None]))[..., 0]
-
-    def means(self, chances: Floats) -> Floats:
-        return self._by_population(self._pooled(chances)).astype(np.float32, order="C")
-
-    def simulate(self, chances: Floats, rng: np.random.Generator) -> Floats:
-        means = self._pooled(chances)
-        total = means.sum(axis=(2, 3))
-        excess = (chances.sum(axis=0).sum(axis=-1).astype(float) ** 2 * self.clustering) @ self._units.T
-        trials = np.ceil(divide(total**2, -excess) - 1e-3)
-        if self.recurs:
-            clustered = excess > -_AS_POISSON * total
-            shape = np.maximum(total, _TINY) ** 2 / np.maximum(excess, _AS_POISSON * total + _TINY) + _TINY
-            counts = rng.poisson(total * (rng.standard_gamma(shape) / shape))
-            trials = np.where(clustered, counts, np.maximum(trials, np.ceil(total)))
-            shared_among = np.where(clustered, 0, trials)
-        else:
-            trials = shared_among = np.minimum(trials, whole_units(self._units.sum(axis=1)))
-        shares = np.zeros((*total.shape, means[0, 0].size + 1))  # the last is for the trials that bring no return
-        shared_among = np.maximum(shared_among, total * (1 + 1e-9) + _TINY)[..., None]
-        np.divide(means.reshape(*total.shape, -1), shared_among, out=shares[..., :-1])
-        returns = rng.multinomial(trials.astype(np.int64), shares)
-        return self._by_population(returns[..., :-1].reshape(means.shape)).astype(np.int32, order="C")
+    def _ratios(self, index: int, replicates: slice, waits: Floats) -> Floats:
+        """Bundles × replicates × pools × periods: each one's hazard over that of its member's estimate."""
+        shared, member = self.futures[0], self.fit.members[index]
+        draws, waits = member.draws[replicates], waits[replicates]
+        claims = _together(self.futures).expected[index][:, None]
+        by_chunk = (shared.ratios(member, draws[rows], waits[rows]) for rows in shared.chunks(len(draws)))
+        return np.concatenate([self.pools.averaged(ratios, claims) for ratios in by_chunk], axis=1)
 
 
-def _pairs_under_removal(chances: Floats, staying: Floats) -> Floats:
-    """By stratum, the factor by which removals raise E[N (N − 1)] / E[N]².
+def repeated_claims(claims: Sequence[Floats], count: int) -> Iterator[list[Floats]]:
+    """In the form of `DrawnClaims.chunks`, but every draw is the estimate."""
+    for draws in slices(count, draws_at_once(claims[0].size)):
+        size = draws.stop - draws.start
+        yield [np.broadcast_to(cells[:, None], (len(cells), size, *cells.shape[1:])) for cells in claims]
 
-    A unit that makes a claim in period q was in service for all before it, so with h its claims if it stays and S the
-    share staying, the pairs are 2 Σ_q h_q S_q (Σ_{p<q} h_p + h_q / 2), and `chances` are h S.
-    """
-    if_staying = divide(chances, staying)
-    pairs = 2 * (chances * (np.cumsum(if_staying, axis=-1) - if_staying / 2)).sum(axis=-1)
-    return divide(pairs, chances.sum(axis=-1) ** 2, 1.0)
+
+def draws_at_once(cells: int) -> int:
+    return max(_ELEMENTS // cells, _FEWEST_AT_ONCE)

@@ -1,6 +1,6 @@
 """Simulates a fleet's many small modes as one bundle, and splits their claims afterwards.
 
-The work of a simulation is modes × draws × strata × periods, and the split leaves out the strata. It is exact, since
+The work of a simulation is modes × draws × pools × periods, and the split leaves out the pools. It is exact, since
 the modes of a bundle have fixed shares of its hazard, so that its claims fall to them by a multinomial draw.
 """
 
@@ -52,8 +52,6 @@ def split_counts(counts: Floats, bundles: Bundles, shares: Floats, rng: np.rando
     return by_mode
 
 
-def split_means(means: Floats, bundles: Bundles, fit: Fit) -> Floats:
-    """The same for each replicate's expected claims."""
-    if bundles.are_modes:
-        return means
-    return means[:, bundles.bundle] * drawn_shares(fit, bundles, at_estimate=False).astype(np.float32)[:, None]
+def split_means(means: Floats, bundles: Bundles, shares: Floats) -> Floats:
+    """The same for each draw's expected claims."""
+    return means if bundles.are_modes else means[:, bundles.bundle] * shares.astype(np.float32)[:, None]

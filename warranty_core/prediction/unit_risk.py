@@ -21,7 +21,7 @@ from warranty_core.models.seam import Member, Model
 from warranty_core.prediction.forecast import Forecast, ForecastOptions, project
 from warranty_core.waits import Waits
 
-_STRATA, _DRAWS = 64, 500
+_STRATA, _DRAWS = 64, 250
 """The draws are evaluated at one typical cell per stratum. Their spread is a small part of a life's own."""
 _ELEMENTS = 200_000
 """Of one array of hazards: small enough to stay in the processor's cache."""
@@ -31,8 +31,8 @@ _WAIT_CELLS = 200
 """Cells of about the same age share their shifts, which change slowly with it."""
 _REACH = 1e9
 """The longest remaining life over the shortest that is told from zero."""
-_TIMES, _BRACKET_STRIDE = 73, 6
-"""Eight times to a decade over that reach; every sixth brackets a cell's quantile before it is refined."""
+_TIMES, _BRACKET_STRIDE = 37, 3
+"""Four times to a decade over that reach; every third brackets a cell's quantile before it is refined."""
 _REFINEMENTS = 3
 """Of false position in log time, in which a log hazard is nearly straight."""
 _SCALING_STEPS = 20

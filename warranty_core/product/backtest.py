@@ -8,11 +8,10 @@ import pandas as pd
 from warranty_core.arrays import Floats
 from warranty_core.monitoring.scores import run_rate_forecast
 from warranty_core.prediction.forecast import Forecast, forecast
-from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.campaign_rows import campaign_work, with_campaigns
 from warranty_core.product.clock import period_end
 from warranty_core.product.inputs import ProductData, ProductSettings
-from warranty_core.product.pricing import priced
+from warranty_core.product.main_forecast import MainForecast
 
 BOUNDS = ["cumulative_expected", "cumulative_lower", "cumulative_upper"]
 COST_BOUNDS = [f"{name}_cost" for name in BOUNDS]
@@ -32,18 +31,16 @@ def backtest_forecasts(
     data = replace(data, fleet=data.fleet.take(~data.fleet.planned))
     # Over the refresh's own horizon, so that the numbers are the very ones it would have published.
     settings = replace(settings, horizon=max(horizon, settings.horizon))
-    fit = fit_product(data, settings, comparisons=False)
-    fit, costs, _ = priced(data, settings, fit)
-    basis = ForecastBasis.of(fit, settings, data.clock, costs)
-    configured = replace(basis.options, detail=False)
-    textbook = replace(configured, edges=configured.edges[: horizon + 1], method="plug_in", dynamics=None)
+    basis, configured, _ = MainForecast.of(data, settings, totals_only=True)
+    fit, costs, edges = basis.fit, basis.options.costs, basis.options.edges[: horizon + 1]
+    textbook = replace(basis.options, edges=edges, method="plug_in", dynamics=None, detail=False)
     at_estimates = fit.thinned() if fit.fleet.recurrent or costs else fit.thinned(_PLUG_IN_REPLICATES)
 
     run_rate = _run_rate(data, settings, horizon)
     # Campaigns are planned and not forecast, so the simpler forecasters are given the same plan.
     planned = np.repeat(np.cumsum(np.sum(campaign_work(basis), axis=1), axis=1), len(BOUNDS), axis=0)[:, :horizon]
     forecasts = {
-        "configured": _cumulative_bounds(with_campaigns(basis, forecast(fit, configured))[0]),
+        "configured": _cumulative_bounds(with_campaigns(basis, configured)[0]),
         "plug_in": _cumulative_bounds(forecast(at_estimates, textbook)) + planned,
         "run_rate": np.concatenate([run_rate, run_rate * average_cost]) + planned,
     }

@@ -50,7 +50,9 @@ class ForecastBasis:
         history = History.of(fit, clock.months(fit.reach(edges[-1])))
         changes = [fix.design_change(fit.fleet.modes) for fix in settings.fixes if fix.bears_on(fit.fleet.modes)]
         dynamics = Dynamics.estimate(fit, history, settings.drift, settings.removals, changes)
-        options = ForecastOptions(edges, settings.fit.level, settings.method, costs, dynamics)
+        options = ForecastOptions(
+            edges, settings.fit.level, settings.method, costs, dynamics, precision=settings.precision
+        )
         return cls(settings, clock, periods, fit, history, options)
 
     @property

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.days import DAYS_IN_YEAR
 from warranty_core.money.accrual import accrual_rate
 from warranty_core.money.adjustments import Fix
 from warranty_core.money.timing import Timing
@@ -20,7 +21,7 @@ from warranty_core.prediction.forecast import Forecast, project
 from warranty_core.prediction.intervals import quantile
 from warranty_core.prediction.simulation import central_chances
 from warranty_core.product.basis import ForecastBasis
-from warranty_core.product.clock import DAYS_IN_YEAR, month_start, period_end
+from warranty_core.product.clock import month_start, period_end
 from warranty_core.product.pricing import price_calendar
 
 MODE, FIX, CAMPAIGN, AMOUNT, TOTAL = "mode", "fix", "campaign", "amount", "total"

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.arrays import Floats, Ints
+from warranty_core.days import DAYS_IN_MONTH
 from warranty_core.experience import Months
 
-DAYS_IN_YEAR = 365.25
-_DAYS_IN_MONTH = DAYS_IN_YEAR / 12
 _MOST_YEARS = 100
 """How far the calendar's months are laid out either way. No record is longer, and the last month has no end."""
 
@@ -51,7 +50,7 @@ class Clock:
     @property
     def month(self) -> float:
         """The length of a mean month."""
-        return _DAYS_IN_MONTH / self.days_in_unit
+        return DAYS_IN_MONTH / self.days_in_unit
 
     @property
     def unreported(self) -> float:
@@ -72,7 +71,7 @@ class Clock:
             return days.astype(float)
         month = days.astype("datetime64[M]").astype(int)
         start, end = month_start(month), month_start(month + 1)
-        return (month + (days - start) / (end - start)) * _DAYS_IN_MONTH
+        return (month + (days - start) / (end - start)) * DAYS_IN_MONTH
 
     def day_of(self, time: float) -> date:
         """The day that ends at or after this time, and not before the freeze."""
@@ -96,6 +95,6 @@ class Clock:
     def months(self, until: float) -> Months:
         """Calendar months from long before the freeze to this time."""
         now = int(np.datetime64(self.zero, "M").astype(int))
-        ahead = min(int(np.ceil(until * self.days_in_unit / _DAYS_IN_MONTH)), 12 * _MOST_YEARS) + 2
+        ahead = min(int(np.ceil(until * self.days_in_unit / DAYS_IN_MONTH)), 12 * _MOST_YEARS) + 2
         numbers = np.arange(now - 12 * _MOST_YEARS, now + ahead + 1)
         return Months(self.time_of(month_start(numbers)), int(numbers[0]))

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from warranty_core.arrays import Floats
 from warranty_core.experience.fleet_experience import Experience
+from warranty_core.experience.poisson import root_residuals
 from warranty_core.prediction.forecast import project
 from warranty_core.prediction.simulation import central_chances
 from warranty_core.product.basis import ForecastBasis
@@ -63,7 +63,8 @@ def _odd_month(basis: ForecastBasis, experience: Experience) -> Iterator[str]:
     for periods in range(min(1 + experience.months.ends_in_stub, len(claims.spans) - 1), 0, -1):
         actual = claims.actual[:, -periods]
         foreseen = (claims.expected * experience.effects.calendar.foreseen)[:, -periods]
-        by_series, together = _residuals(actual, foreseen), _residuals(actual.sum(), foreseen.sum())
+        by_series = np.abs(root_residuals(actual, foreseen))
+        together = np.abs(root_residuals(actual.sum(), foreseen.sum()))
         if max(by_series.max(), together) < _ODD:
             continue
         reserve, without = (_remaining(basis, seen) for seen in (experience, experience.without_latest(periods)))
@@ -83,18 +84,14 @@ def _odd_month(basis: ForecastBasis, experience: Experience) -> Iterator[str]:
         return
 
 
-def _residuals(actual: Floats, foreseen: Floats) -> Floats:
-    """For a Poisson count, 2 (√actual − √mean) is near standard normal."""
-    return 2 * np.abs(np.sqrt(actual) - np.sqrt(foreseen))
-
-
 def _remaining(basis: ForecastBasis, experience: Experience) -> float:
-    """The expected returns still to come from the units shipped."""
+    """The expected returns still to come from the units shipped, with campaigns' work as in the reserve."""
     assert basis.options.dynamics
     dynamics = replace(basis.options.dynamics, experience=experience)
     future = project(basis.fit, replace(basis.options, dynamics=dynamics))
     (chances,) = central_chances(basis.fit, [future], dynamics)
-    return float(chances.sum(axis=(0, 2)) @ (future.typical.count * ~future.typical.planned))
+    of_campaigns = sum(campaign.to_come for campaign in basis.settings.campaigns)
+    return float(chances.sum(axis=(0, 2)) @ (future.typical.count * ~future.typical.planned)) + of_campaigns
 
 
 def _in_modes(basis: ForecastBasis, experience: Experience, series: int) -> str:

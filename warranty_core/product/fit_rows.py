@@ -48,8 +48,8 @@ def reliability_rows(basis: ForecastBasis) -> pd.DataFrame:
     return rows[mode == 0] if modes == (ALL, ALL) else rows
 
 
-def note_rows(basis: ForecastBasis, on_cost: list[str]) -> pd.DataFrame:
-    return pd.DataFrame([*_notes(basis), *(("cost", note) for note in on_cost)], columns=["topic", "message"])
+def note_rows(basis: ForecastBasis, further: list[tuple[str, str]]) -> pd.DataFrame:
+    return pd.DataFrame([*_notes(basis), *further], columns=["topic", "message"])
 
 
 def _notes_on_claims(fit: Fit) -> Iterator[str]:

@@ -62,6 +62,8 @@ class ProductSettings:
     """In periods."""
     method: str = "predictive"
     """Of the intervals, whose level is `fit.level`."""
+    precision: float | None = None
+    """See `ForecastOptions.precision`. With it, `fit.replicates` is raised if more futures do not suffice."""
     drift: bool = True
     removals: bool = True
     """Whether to forecast units leaving unfailed."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.days import DAYS_IN_YEAR
 from warranty_core.fleet.warranty import REPLACED
 from warranty_core.models.fit import Fit
 from warranty_core.money.claim_costs import NO_CLAIMS, ClaimCosts
@@ -16,7 +17,7 @@ from warranty_core.money.cost_model import CostEvidence, learn_costs
 from warranty_core.monitoring.comparisons import Comparison
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.prices import PriceCalendar
-from warranty_core.product.clock import DAYS_IN_YEAR, Clock
+from warranty_core.product.clock import Clock
 from warranty_core.product.inputs import ProductData, ProductSettings
 
 _WORTH_SAYING = 0.03

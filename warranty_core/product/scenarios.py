@@ -12,7 +12,7 @@ from warranty_core.fleet.warranty import REPLACED
 from warranty_core.models.fit import Fit
 from warranty_core.models.options import WhatIf
 from warranty_core.models.registry import COVARIATES, needing
-from warranty_core.prediction.forecast import Forecast, forecast_each, project
+from warranty_core.prediction.forecast import Forecast, ForecastOptions, forecast_each, project
 from warranty_core.prediction.other_limits import (
     knows_usage,
     limits_of,
@@ -69,9 +69,14 @@ def scenario_tables(basis: ForecastBasis, main: Forecast, standard: list[Alterna
 
 
 def _forecast(name: str, basis: ForecastBasis) -> Alternative:
-    fit, options = basis.fit, basis.options
+    fit, options = basis.fit, _less_precise(basis.options)
     (result,) = forecast_each(fit.thinned(), options, [project(fit, options, horizon_only=True)])
     return Alternative(name, basis, result)
+
+
+def _less_precise(options: ForecastOptions) -> ForecastOptions:
+    """Nothing is booked from a scenario. At twice the Monte Carlo error, it takes a quarter of the futures."""
+    return replace(options, precision=options.precision and 2 * options.precision)
 
 
 def standard_alternatives(basis: ForecastBasis) -> Iterator[Alternative]:
@@ -94,7 +99,9 @@ def standard_alternatives(basis: ForecastBasis) -> Iterator[Alternative]:
         ):  # with fewer replacements the units are older, so all is worked out anew
             yield from (_forecast(f"without_{name}", basis.for_future(without_cover_for(fit, name))) for name in names)
             return
-        results = forecast_each(fit.thinned(), basis.options, [future.without_mode(mode) for mode in largest])
+        results = forecast_each(
+            fit.thinned(), _less_precise(basis.options), [future.without_mode(mode) for mode in largest]
+        )
         yield from (Alternative(f"without_{name}", basis, result) for name, result in zip(names, results, strict=True))
 
 

@@ -1,7 +1,7 @@
 """The one function from a product's data and settings to its tables."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import pandas as pd
@@ -10,11 +10,11 @@ from warranty_core.experience.comovement import MonthlyRecord
 from warranty_core.monitoring.comparisons import Comparison
 from warranty_core.prediction.bands import Remaining
 from warranty_core.prediction.by_age import ClaimsToCome
-from warranty_core.prediction.forecast import Forecast, forecast
+from warranty_core.prediction.forecast import Forecast
 from warranty_core.prediction.portfolio import ProductMargins, Ties
 from warranty_core.prediction.segments import FutureExposure
 from warranty_core.product.age_rows import age_rows
-from warranty_core.product.basis import ForecastBasis, fit_product
+from warranty_core.product.basis import ForecastBasis
 from warranty_core.product.books import Books, accrual_rows, books_of, notes_on_fixes
 from warranty_core.product.campaign_rows import notes_on_campaigns, with_campaigns
 from warranty_core.product.clock import month_start
@@ -24,8 +24,9 @@ from warranty_core.product.fit_rows import candidate_rows, note_rows, parameter_
 from warranty_core.product.forecast_rows import cohort_rows, detail_rows, history_rows, total_rows
 from warranty_core.product.inputs import ProductData, ProductSettings
 from warranty_core.product.leaning import Leaning
+from warranty_core.product.main_forecast import MainForecast
 from warranty_core.product.mean_claim_rows import mean_claim_rows
-from warranty_core.product.pricing import claim_cost_rows, cost_alerts, notes_on_prices, priced
+from warranty_core.product.pricing import claim_cost_rows, cost_alerts, notes_on_prices
 from warranty_core.product.scenarios import scenario_tables, standard_alternatives, unanswered
 from warranty_core.product.segment_rows import segment_tables
 from warranty_core.product.unit_rows import cell_risk_rows, use_rate_rows
@@ -70,14 +71,13 @@ def product_tables(
 
     Raises FitError if the data cannot support a fit, and SettingsError if the settings contradict each other.
     """
-    fit = fit_product(data, settings, comparisons=True)
-    fit, costs, notes_on_cost = priced(data, settings, fit)
-    basis = ForecastBasis.of(fit, settings, data.clock, costs)
+    made = MainForecast.of(data, settings)
+    basis, main, notes_on_cost = made
+    fit, costs = basis.fit, basis.options.costs
     with ThreadPoolExecutor(1) as beside:
-        # Half of the work, mostly outside the GIL. It runs beside the rest only where a core would otherwise be idle.
+        # Mostly outside the GIL. It runs beside the rest only where a core would otherwise be idle.
         # Otherwise it stays on this thread, where Ctrl-C stops it.
         early = beside.submit(lambda: list(standard_alternatives(basis))) if spare_core else None
-        main = forecast(fit, replace(basis.options, margins=True))
         by_segment = FutureExposure.of(fit, basis.options, main)
         risk = cell_risk_rows(basis, main, by_segment).assign(product=data.name) if cell_risk else None
     alternatives = early.result() if early else list(standard_alternatives(basis))
@@ -99,7 +99,7 @@ def product_tables(
         "reliability": reliability,
         "mean_claims": mean_claim_rows(basis, data.claim_histories, reliability),
         "use_rates": use_rate_rows(fit.fleet),
-        "notes": note_rows(basis, notes_on_cost),
+        "notes": note_rows(basis, [*(("cost", note) for note in notes_on_cost), made.note_on_simulation]),
     }
     leaning = Leaning.of(data, fit)
     tables["notes"] = pd.concat([tables["notes"], leaning.note_rows()], ignore_index=True)

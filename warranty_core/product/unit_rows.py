@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from warranty_core.days import DAYS_IN_YEAR
 from warranty_core.fleet import Fleet
 from warranty_core.prediction.forecast import Forecast
 from warranty_core.prediction.segments import FutureExposure
 from warranty_core.prediction.unit_risk import unit_risk
 from warranty_core.product.basis import ForecastBasis
-from warranty_core.product.clock import DAYS_IN_YEAR
 
 _LONGEST_LIFE_YEARS = 10_000
 """A longer remaining life is published as infinite."""

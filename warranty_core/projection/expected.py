@@ -24,8 +24,8 @@ from warranty_core.projection.windows import ExposureWindows
 
 STRATA = 16
 """Per population. A ratio changes slowly with age, and the work on the draws grows with this number."""
-_KNOTS = 28
-"""The most periods at which draws are evaluated: each month of the default horizon, and a few after it."""
+_KNOTS = 16
+"""The most spans over which draws are evaluated. A ratio changes slowly, except for young units near the freeze."""
 _ELEMENTS = 400_000
 """Of one array in the inner loops: a few megabytes, which stay in the processor's cache."""
 _FEWEST_DRAWS_AT_ONCE = 48

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from warranty_core.arrays import Flags, Floats, Ints, divide, slices
-from warranty_core.fleet import Fleet, Units, Warranty
+from warranty_core.fleet import Fleet, Units
 from warranty_core.fleet.binning import (
     averaging_matrix,
     binned_coordinates,
@@ -25,6 +25,8 @@ from warranty_core.waits import Spread
 
 _MOST_WINDOWS = 6000
 """Enough for a window per day of a ten-year-old fleet, and few enough to evaluate every model on in a moment."""
+_ROUGH_WINDOWS = 1500
+"""For a `Fit.rough`. Where units differ in both age and use, so few take about 0.2% off the expected claims."""
 _MOST_LAGGED_CELLS = 1000
 """Fewer, because each of these is then spread over some thirty sales lags."""
 _ELAPSED_BINS, _WINDOW_BINS, _UNIT_BINS = 600, 200, 64
@@ -82,7 +84,7 @@ class ExposureWindows:
         used_up = rows.elapsed * rows.use_rate >= fit.warranty.longest_usage_limits(rows)
         # A unit may have been removed before it was sold, and then its cover ends before age 0.
         covered = (np.maximum(rows.elapsed, 0) < spread.until) & ~used_up
-        return cls._condensed(entries, covered, np.zeros(len(rows)), spread.until, fit.warranty)
+        return cls._condensed(entries, covered, np.zeros(len(rows)), spread.until, fit)
 
     @classmethod
     def exposed(cls, fit: Fit) -> ExposureWindows:
@@ -92,7 +94,7 @@ class ExposureWindows:
         entries = _spread_over_waits(fit, shipped & ~(fleet.failed & fleet.recurrent))
         rows = entries.spread.rows
         watched = (rows.exit_age > rows.entry) | rows.planned  # before launch, a history of zeros
-        return cls._condensed(entries, watched, rows.entry, rows.exit_age, fit.warranty)
+        return cls._condensed(entries, watched, rows.entry, rows.exit_age, fit)
 
     @classmethod
     def of_nobody(cls, fit: Fit) -> ExposureWindows:
@@ -103,20 +105,23 @@ class ExposureWindows:
         return cls(nobody, np.zeros(1), np.zeros(1), sensitivity, np.full(1, np.inf), origins)
 
     @classmethod
-    def _condensed(
-        cls, entries: _Entries, keep: Flags, start: Floats, end: Floats, warranty: Warranty
-    ) -> ExposureWindows:
+    def _condensed(cls, entries: _Entries, keep: Flags, start: Floats, end: Floats, fit: Fit) -> ExposureWindows:
         spread, log_likelihood, merged_cell = entries
         kept, counts = np.flatnonzero(keep), spread.units(log_likelihood)
         units = replace(spread.rows.units(), count=counts).take(kept)
         start, end, removed = start[kept], end[kept], (spread.rows.removed | spread.rows.replaced)[kept]
-        merged, labels = merge(units, _bins(units, [removed], start, end, removed, _MOST_WINDOWS))
+        merged, labels = merge(
+            units, _bins(units, [removed], start, end, removed, _ROUGH_WINDOWS if fit.rough else _MOST_WINDOWS)
+        )
         averaging = averaging_matrix(labels, units.count)
         summing = summing_matrix(labels) @ sparse.eye_array(len(keep), format="csr")[kept]
         sensitivity = spread.sensitivity(log_likelihood, summing)
         window = np.full(len(keep), -1)
         window[kept] = labels
-        origins, limits = WindowOrigins(merged_cell, spread.cell, counts, window), warranty.longest_usage_limits(merged)
+        origins, limits = (
+            WindowOrigins(merged_cell, spread.cell, counts, window),
+            fit.warranty.longest_usage_limits(merged),
+        )
         return cls(merged, averaging @ start, averaging @ end, sensitivity, limits, origins)
 
     @property

@@ -12,6 +12,7 @@ from warranty_core.fleet import Warranty
 from warranty_core.models import lifetime
 from warranty_core.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, project
+from warranty_core.projection.pools import Pools
 
 MONTHS = Months.regular(1, 36, 24)
 
@@ -71,7 +72,10 @@ def test_widening_does_not_raise_the_expected_value():
     fit = fitted(simulated(0, 20_000, (-6, 0), {"all": weibull(1.2, 250)}).fleet())
     history, future = History.of(fit, MONTHS), project(fit, ForecastOptions(np.arange(25.0)))
     wider = replace(PRIORS, age=replace(PRIORS.age, beyond=1.5))
-    usual, wide = (Dynamics.estimate(fit, history, priors=priors).over(future) for priors in (PRIORS, wider))
+    usual, wide = (
+        Dynamics.estimate(fit, history, priors=priors).over(future, Pools.of_strata(future))
+        for priors in (PRIORS, wider)
+    )
     np.testing.assert_allclose(wide.expected, usual.expected)
 
     weights = future.expected[0] / future.expected[0].sum()

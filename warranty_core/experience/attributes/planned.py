@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from warranty_core.arrays import Flags, Floats, Ints
+from warranty_core.arrays import Flags, Floats, Ints, evenly_scattered
 from warranty_core.fleet import Fleet
 from warranty_core.fleet.binning import combine
 from warranty_core.fleet.segments import Segments
@@ -13,8 +13,6 @@ _LATEST_MONTHS = 3
 """Of those in which units shipped: a quarter, so that one odd or partial month is not the whole plan."""
 _MOST_GROUPS, _FEWEST_PER_ROW = 200_000, 20
 """That a plan is split into. Past this, each of its rows gets an even sample of the mix."""
-_GOLDEN = (5**0.5 - 1) / 2
-"""Its multiples start each row's sample at another, evenly spread place."""
 
 
 def with_latest_mix(segments: Segments, fleet: Fleet) -> Segments:
@@ -43,7 +41,7 @@ def with_latest_mix(segments: Segments, fleet: Fleet) -> Segments:
         for attribute, levels in zip(categories, levels_of_mix, strict=True):
             agrees &= attribute.blank[row] or levels == attribute.level[row]
         like = np.flatnonzero(agrees | ~agrees.any())
-        chosen, shares = _sample(units[like], most, start=row * _GOLDEN % 1)
+        chosen, shares = _sample(units[like], most, start=float(evenly_scattered(row)))
         rows.append(np.full(len(chosen), row))
         donors.append(mix[like[chosen]])
         counts.append(groups.count[row] * shares)

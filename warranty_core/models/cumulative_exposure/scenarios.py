@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.days import DAYS_IN_YEAR
 from warranty_core.errors import FitError
 from warranty_core.fleet.histories import USE_RATE
 from warranty_core.models.cumulative_exposure.process import CovariateProcess
 from warranty_core.models.cumulative_exposure.scale import CovariateScale
 
-_DAYS_IN_YEAR = 365.25
-"""The covariate `use_rate` is per day, whatever the fleet's unit of time."""
 _MONTHS_IN_YEAR = 12
 
 
@@ -64,6 +63,7 @@ class CovariateChange:
         future_rate, age = rate, np.maximum(elapsed, 0)
         if USE_RATE in self.scale.transforms:
             covariate = list(self.scale.transforms).index(USE_RATE)
-            future_rate = rate * self.multiply[covariate] + self.add[covariate] * _DAYS_IN_YEAR / self.year
+            # The covariate is per day, whatever the fleet's unit of time.
+            future_rate = rate * self.multiply[covariate] + self.add[covariate] * DAYS_IN_YEAR / self.year
         usage_left = usage - rate * age
         return np.where(usage_left < 0, divide(np.array(usage), rate), age + divide(usage_left, future_rate, np.inf))

@@ -97,7 +97,7 @@ class _PopulationsFit:
         self._unconnected = self._sample.binned.take(~self._sample.binned.connected)
         self._tau_is_vague = self._unconnected.failures().sum() < FEWEST_FAILURES
         self._notes = [_VAGUE_TAU] * bool(self._tau_is_vague) + notes_on_unknown_wear(task, "use rate")
-        self._estimates: dict[tuple[str, ...], _PopulationsEstimate] = {}
+        self._estimates: dict[tuple[str, ...], _PopulationsEstimate] = task.estimates("jointly", self._rough.step)
 
     def resampler(self) -> Resampler:
         return partial(average_jointly, weigh_jointly(self._by_mode, self._judged), self._refit)

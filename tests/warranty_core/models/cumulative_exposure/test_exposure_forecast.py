@@ -12,8 +12,9 @@ from warranty_core.models.cumulative_exposure.scale import CovariateScale
 from warranty_core.models.fit import fit_fleet
 from warranty_core.models.options import FitOptions, WhatIf
 from warranty_core.prediction.forecast import ForecastOptions, forecast, project
-from warranty_core.prediction.simulation import drawn_chances
+from warranty_core.prediction.simulation import DrawnClaims, central_chances
 from warranty_core.prediction.unit_risk import unit_risk
+from warranty_core.projection.pools import Pools
 
 QUARTERS = ForecastOptions(YEAR / 4 * np.arange(5), detail=False)
 BOTH = {"all": Mode(stats.weibull_min(2, scale=2000), power=1.0)}
@@ -70,9 +71,9 @@ def test_grouping_keeps_the_expected_returns_of_each_mode_and_their_spread():
     assert result.total.expected == pytest.approx(chances(member, working, QUARTERS.edges[1:])[0].sum(axis=0), rel=0.01)
 
     future = project(fit, QUARTERS)
-    grouped = np.concatenate(
-        [own.sum(axis=(0, 3)) @ future.typical.count for (own,) in drawn_chances(fit, [future], None)]
-    )
+    centrals = central_chances(fit, [future], None)
+    drawn = DrawnClaims.of(fit, [future], centrals, Pools.of(future, centrals[0]), None)
+    grouped = np.concatenate([claims.sum(axis=(0, 2, 3)) for (claims,) in drawn.chunks(np.random.default_rng(0))])
     exact = chances(member, working, [YEAR], member.draws[:40]).sum(axis=(1, 2))
     assert np.std(grouped[:40] - exact) < 0.2 * exact.std()
 
