@@ -41,7 +41,7 @@ def with_latest_mix(segments: Segments, fleet: Fleet) -> Segments:
         for attribute, levels in zip(categories, levels_of_mix, strict=True):
             agrees &= attribute.blank[row] or levels == attribute.level[row]
         like = np.flatnonzero(agrees | ~agrees.any())
-        chosen, shares = _sample(units[like], most, start=float(evenly_scattered(row)))
+        chosen, shares = _sample(units[like], most, start=float(evenly_scattered(int(row))))
         rows.append(np.full(len(chosen), row))
         donors.append(mix[like[chosen]])
         counts.append(groups.count[row] * shares)
