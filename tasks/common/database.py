@@ -15,7 +15,6 @@ import pyarrow as pa
 from tasks.common.faults import is_out_of_memory
 from tasks.common.shares import current_share
 
-_SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
 
 PLAIN = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 1000"
 """For scratch files with a row per unit, whose ids take longer to encode than to write."""
@@ -57,7 +56,10 @@ def another_connection(db: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnecti
 def _begin_session(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     with _connections_lock:
         _connections.add(connection)
-    return connection.execute(_SESSION)
+    # Asked first, since in a notebook without ipywidgets the bar is off, and setting it so is an error.
+    if connection.execute("SELECT current_setting('enable_progress_bar')").fetchall() == [(True,)]:
+        connection.execute("SET enable_progress_bar = false")
+    return connection.execute("SET TimeZone = 'UTC'")
 
 
 def interrupt_queries() -> None:

@@ -1,5 +1,8 @@
 """What the SQL stages assume of DuckDB."""
 
+import subprocess
+import sys
+
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -39,3 +42,19 @@ def test_a_path_is_never_a_pattern_or_a_partition(tmp_path):
         write_parquet(db, "SELECT 2 AS n", folder.with_name("it's a") / "x.parquet")
         path = write_parquet(db, "SELECT 1 AS n", folder / "x.parquet")
         assert db.execute(f"FROM {read_parquet(path)}").fetchall() == [(1,)]
+
+
+def test_a_notebook_needs_no_widgets(tmp_path):
+    """DuckDB knows a notebook by these signs, and there refuses even to switch its progress bar off without them."""
+    notebook = """
+import pathlib, sys, types
+kernel = types.SimpleNamespace(config={"IPKernelApp": {}})
+sys.modules |= {"IPython": types.ModuleType("IPython"), "ipywidgets": None}
+sys.modules["IPython"].get_ipython = lambda: kernel
+import duckdb
+from tasks.common.database import connect
+assert duckdb.__jupyter__
+with connect(pathlib.Path()) as db:
+    assert db.sql("SELECT current_setting('enable_progress_bar')").fetchall() == [(False,)]
+"""
+    subprocess.run([sys.executable, "-c", notebook], cwd=tmp_path, check=True)
