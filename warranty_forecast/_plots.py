@@ -1,6 +1,7 @@
 """The report's plots, as Matplotlib figures. What the page says in a caption, they say in a title and a legend."""
 
 import io
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -44,6 +45,7 @@ PlotName = Literal[
 ]
 
 _INCHES = (7.5, 4.2)
+_KEYS_IN_ROW = 3
 _SETTINGS_DRAWN = ("warranty.age_limit", "warranty.usage_limit", "model.time_unit")
 
 
@@ -148,14 +150,14 @@ def _finished(drawing: _Drawing, title: str) -> Figure:
     figure = drawing.figure
     figure.__class__ = _NotebookFigure
     figure.set_size_inches(_INCHES)
-    figure.subplots_adjust(left=0.1, right=0.96, bottom=0.2 if drawing.keys else 0.13, top=0.9)
+    figure.subplots_adjust(left=0.1, right=0.96, bottom=0.13, top=0.9)
     axes = figure.axes[0]
     axes.set_title(title, loc="left", parse_math=False)
     handles = [Patch(color=colour) for colour in drawing.keys.values()] or axes.get_legend_handles_labels()[0]
     if handles:
-        figure.subplots_adjust(bottom=0.2)
+        figure.subplots_adjust(bottom=0.14 + 0.06 * math.ceil(len(handles) / _KEYS_IN_ROW))
         labels = list(drawing.keys) or [str(handle.get_label()) for handle in handles]
-        for text in figure.legend(handles, labels, loc="lower center", ncols=3, frameon=False).get_texts():
+        for text in figure.legend(handles, labels, loc="lower center", ncols=_KEYS_IN_ROW, frameon=False).get_texts():
             text.set_parse_math(False)
     return figure
 
@@ -173,7 +175,7 @@ def _forecast(product: Product) -> _Drawing:
 
 
 def _running_total(product: Product) -> _Drawing:
-    title = f"{'Cost' if product.has_cost else 'Returns'} from now on, {product.forecast.level.iloc[0]:.0%} range"
+    title = f"{'Cost' if product.has_cost else 'Returns'} from now on, {100 * product.forecast.level.iloc[0]:g}% range"
     return _Drawing(title, running_total_figure(product.forecast, product.has_cost))
 
 

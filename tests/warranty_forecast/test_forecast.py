@@ -138,6 +138,7 @@ def test_a_config_file_brings_its_other_inputs_and_its_earlier_freezes(config, g
 def test_a_backtest_is_that_of_the_files_and_warns_of_its_gaps(config, given, tmp_path):
     (elsewhere := config.with_name("other.toml")).write_text(f"output = '{tmp_path / 'output'}'\n{SETTINGS}")
     run_flow(backtest, elsewhere, JUNE, 2, 10, 2)
+    given["config"]["output"] = "never written"
     with pytest.warns(wf.ForecastWarning, match=r"Not scored: Every product, at 2022-10-31. Nothing had shipped"):
         tables = wf.backtest(**given, origins=2, step=10, horizon=2)
     assert len(tables["backtest"]) == 6
