@@ -1,1 +1,1 @@
-"""The schedules. A package, so that `warranty serve` finds prefect.yaml wherever the program is installed."""
+"""The schedules. A package, so that prefect.yaml can be found wherever the program is installed."""

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _NEEDED = ("flows", "tasks", "schemas")
-_ONLY_TO_SERVE = "deployments"
+_NEVER_IMPORTED = "deployments"
 _OUR_ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -28,12 +28,12 @@ def warn_of_namesakes() -> None:
     """Of those that do not stop us."""
     found = [
         f"warranty-forecast's package `{name}` hides {place}, so `import {name}` will not find that."
-        for name in (*_NEEDED, _ONLY_TO_SERVE)
+        for name in (*_NEEDED, _NEVER_IMPORTED)
         if not _foreign_place(name)
         for place in _namesakes_on_path(name)
     ]
-    if place := _foreign_place(_ONLY_TO_SERVE):
-        found.append(f"{_ours_is_hidden(_ONLY_TO_SERVE, place)} Only `warranty serve` needs it.")
+    if place := _foreign_place(_NEVER_IMPORTED):
+        found.append(f"{_ours_is_hidden(_NEVER_IMPORTED, place)} Only copying our prefect.yaml needs it.")
     if found:
         warnings.warn("\n".join([*found, _remedy()]), stacklevel=3)
 

@@ -6,7 +6,6 @@ import subprocess
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from importlib import resources
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -118,7 +117,8 @@ def _pool_exists(name: str) -> bool:
 
 def deployments_file(fiscal: bool) -> str:
     """No cron follows a fiscal calendar, and a monthly one skips periods. So the refresh looks every day."""
-    written = (resources.files("deployments") / "prefect.yaml").read_text(encoding="utf-8")
+    # By its place, since `import deployments` may lead to a team's own, with a prefect.yaml of theirs.
+    written = (Path(__file__).parents[2] / "deployments/prefect.yaml").read_text(encoding="utf-8")
     return written.replace(_MONTHLY, _AFTER_EACH_PERIOD) if fiscal else written
 
 

@@ -15,7 +15,6 @@ import pyarrow as pa
 from tasks.common.faults import is_out_of_memory
 from tasks.common.shares import current_share
 
-
 PLAIN = "COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 1000"
 """For scratch files with a row per unit, whose ids take longer to encode than to write."""
 

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import signal
+import subprocess
 import sys
 import threading
 from contextlib import ExitStack
@@ -20,6 +21,7 @@ import pytest
 from flows.orchestration.processes import free_port
 from flows.orchestration.serve import _resume_cut_off_runs
 from tests.support.browser import chromium
+from tests.support.pages import DOCS, code
 from tests.support.pipeline import (
     FREEZE,
     HOSTILE_MODE,
@@ -129,6 +131,15 @@ def test_a_late_run_keeps_its_freeze_and_leaves_artifacts(served, late_run):
     assert keys == {"summary", "forecast", "data-quality", "alerts"}
     assert [artifact["data"] for artifact in artifacts if artifact["type"] == "progress"] == [100]
     assert "3 of 3 products done" in [log["message"] for log in served.of_run("logs", late_run["id"])]
+
+
+def test_a_project_with_its_own_flows_starts_a_refresh_as_the_docs_say(served, deployments, late_run, tmp_path):
+    (block,) = (block for block in code(DOCS / "python.md", "python") if "run_deployment" in block)
+    block = block.replace("pumps", deployments["refresh"]["name"]).replace("2024-12-31", FREEZE)
+    (tmp_path / "flows.py").write_text(f"{block}\nclose_the_books()")
+    subprocess.run([sys.executable, "flows.py"], cwd=tmp_path, env=served.env | {"DO_NOT_TRACK": "1"}, check=True)
+    subflows = served.post("flow_runs/filter", flow_runs={"parent_task_run_id": {"is_null_": False}})
+    assert [(run["deployment_id"], run["state_type"]) for run in subflows] == [(late_run["deployment_id"], "COMPLETED")]
 
 
 def test_a_retried_run_keeps_its_freeze(served, late_run):

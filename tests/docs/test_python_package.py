@@ -13,7 +13,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_example_finds_the_true_reserve(tmp_path, monkeypatch):
-    """It defines two flows. tests/warranty_forecast/test_host.py calls the one, and tests/deployments the other."""
+    """It defines two flows. Like ones are run by test_host.py and test_served.py."""
     shutil.copytree(ROOT / "tests/tasks/publish/format_1", tmp_path / "output")
     monkeypatch.chdir(tmp_path)
     names = {}
