@@ -45,7 +45,8 @@ def backtest(
     scores = Edition(runner, request, BACKTEST, ingested, origins=plan.origins, step=plan.step, horizon=plan.horizon)
     if scores.is_due:
         _prepare(runner, ingested, scores.run, plan)
-        runner.run(write_backtest_page, scores.run, scores.output)
+        if not scores.run.is_draft:
+            runner.run(write_backtest_page, scores.run, scores.output)
     return scores.publish()
 
 

@@ -66,7 +66,7 @@ class Edition:
                 shutil.rmtree(self.run.work, ignore_errors=True)
             warn_of_replaced_inputs(self._ingested)
         changed = self.is_due and not self.refusal
-        if self._owner.reports:
+        if self._owner.reports and not self.run.is_draft:
             self._runner.run(update_index, self.output, self._runner.work, changed)
         if not self.refusal:
             self._runner.announce(published, changed)

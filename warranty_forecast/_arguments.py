@@ -15,13 +15,12 @@ import pandas as pd
 from flows.config_places import config_place, read_config
 from schemas.config import Config
 from schemas.config.base import Section
+from schemas.config.inputs import PLACE_KEYS
 from schemas.config.loading import config_from
 from schemas.errors import UserError
 from schemas.inputs import PERIOD_ENDS
 
 Place = str | os.PathLike[str]
-
-_WHERE_ROWS_LIE = ("path", "database", "query")
 
 
 def config_of(config: Mapping[str, Any] | Place | None, passed: Collection[str]) -> Config:
@@ -47,7 +46,7 @@ def _with_inputs(passed: Collection[str], document: dict[str, Any]) -> dict[str,
         section = document.setdefault("forecast" if name == PERIOD_ENDS.name else "inputs", {})
         if isinstance(section, dict):  # or the config's own check says what it should be
             settings = section[name] if isinstance(section.get(name), dict) else {}
-            section[name] = {key: value for key, value in settings.items() if key not in _WHERE_ROWS_LIE}
+            section[name] = {key: value for key, value in settings.items() if key not in PLACE_KEYS}
             section[name]["path"] = name
     if isinstance(inputs := document.get("inputs", {}), dict) and "returns" not in inputs:
         raise UserError("there are no returns. Pass `returns=`, or a config that names them under [inputs].")

@@ -135,6 +135,7 @@ def test_a_config_file_brings_its_other_inputs_and_its_earlier_freezes(config, g
     assert {path: path.stat().st_mtime_ns for path in output.rglob("*")} == files
 
 
+@pytest.mark.slow
 def test_a_backtest_is_that_of_the_files_and_warns_of_its_gaps(config, given, tmp_path):
     (elsewhere := config.with_name("other.toml")).write_text(f"output = '{tmp_path / 'output'}'\n{SETTINGS}")
     run_flow(backtest, elsewhere, JUNE, 2, 10, 2)
@@ -202,6 +203,7 @@ def test_a_shut_gate_leaves_no_data_docs_behind(given, tmp_path):
     assert "expect_table_row_count_to_equal" in set(caught.value.tables["data_quality"].check)
 
 
+@pytest.mark.slow
 def test_one_frame_may_be_both_shipments_and_returns(given):
     failures = given["returns"].drop_duplicates("unit_id")[["unit_id", "failure_date"]]
     units = given["shipments"].rename(columns={"Serial": "unit_id"}).merge(failures, how="left")

@@ -5,6 +5,7 @@ as mathematics or lack the glyphs for: names go in the captions around them.
 """
 
 import io
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -31,6 +32,8 @@ DATA_POINTS: dict[str, Any] = {
 """Hollow, and under the line that they are held against."""
 
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "warranty", "font.sans-serif": ["Arial", "DejaVu Sans"]}
+_SETTINGS_LOCK = threading.Lock()
+"""Matplotlib's settings are the whole process's. Two threads that overlapped would put back each other's."""
 
 
 def new_plot() -> tuple[Figure, Axes]:
@@ -42,7 +45,7 @@ def new_plot() -> tuple[Figure, Axes]:
 
 def as_svg(figure: Figure) -> bytes:
     image = io.BytesIO()
-    with mpl.rc_context(_SVG):  # type: ignore[arg-type]
+    with _SETTINGS_LOCK, mpl.rc_context(_SVG):  # type: ignore[arg-type]
         figure.savefig(image, format="svg", dpi=160, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return image.getvalue()
 
