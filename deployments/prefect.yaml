@@ -1,7 +1,7 @@
 # `warranty serve` applies this file. For a server of your own, see docs/operations.md.
 #
 #   WARRANTY_NAME      names the deployments and their process work pool; one name per output
-#   WARRANTY_CONFIG    absolute path of the config, as the worker sees it
+#   WARRANTY_CONFIG    the config: an absolute path as the worker sees it, a URL, or env:NAME
 #   WARRANTY_OUTPUT    absolute path or URL to publish to
 #   WARRANTY_TIMEZONE  zone of the schedules, such as Europe/Berlin
 name: warranty-forecast
@@ -32,6 +32,8 @@ definitions:
 deployments:
   - <<: *common
     entrypoint: flows.orchestration.entrypoints.refresh
+    description: "The scheduled forecast and reserve. Publishes the tables and the report to `{{ $WARRANTY_OUTPUT }}`."
+    tags: [refresh, "{{ $WARRANTY_NAME }}"]
     schedules:
       - slug: monthly
         cron: "0 6 2 * *"
@@ -39,6 +41,8 @@ deployments:
 
   - <<: *common
     entrypoint: flows.orchestration.entrypoints.backtest
+    description: "Scores earlier forecasts against what happened. Publishes to `{{ $WARRANTY_OUTPUT }}`."
+    tags: [backtest, "{{ $WARRANTY_NAME }}"]
     parameters:
       <<: *places
       months: 12
@@ -49,7 +53,11 @@ deployments:
 
   - <<: *common
     entrypoint: flows.orchestration.entrypoints.backfill
+    description: "Refreshes each freeze from `first` on. Start it with a custom run. Publishes to `{{ $WARRANTY_OUTPUT }}`."
+    tags: [backfill, "{{ $WARRANTY_NAME }}"]
 
   # Each refresh also makes the test plan; this one is for planning again in between.
   - <<: *common
     entrypoint: flows.orchestration.entrypoints.alt_plan
+    description: "Plans the next accelerated life test, between refreshes. Publishes to `{{ $WARRANTY_OUTPUT }}`."
+    tags: [alt-plan, "{{ $WARRANTY_NAME }}"]

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
+from flows.host import shared_by_threads
 from schemas.errors import UserError
 
 Caller = Literal["command line", "form", "python"]
@@ -43,19 +44,28 @@ def current_caller() -> Caller | None:
 @contextmanager
 def worded_for(caller: Caller) -> Iterator[None]:
     """Rewords what the block logs, and its error if that is the user's to fix."""
-    token, handler = _caller.set(caller), _Rewording()
-    loggers = [logging.getLogger(name) for name in ("tasks", "flows")]
-    for logger in loggers:
-        logger.handlers = [handler, *logger.handlers]
+    token = _caller.set(caller)
     try:
-        yield
+        with _reworded_logs():
+            yield
     except UserError as error:
         error.args = (reworded(str(error)),)
         raise
     finally:
-        for logger in loggers:
-            logger.handlers = [other for other in logger.handlers if other is not handler]
         _caller.reset(token)
+
+
+@shared_by_threads
+@contextmanager
+def _reworded_logs() -> Iterator[None]:
+    handler, loggers = _Rewording(), [logging.getLogger(name) for name in ("tasks", "flows")]
+    for logger in loggers:
+        logger.handlers = [handler, *logger.handlers]
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
 
 
 def reworded(message: str) -> str:
@@ -96,4 +106,4 @@ class _Rewording(logging.Handler):
         while logger:
             handlers += logger.handlers
             logger = logger.parent if logger.propagate else None
-        return handlers[0] is self and all(isinstance(handler, _Rewording) for handler in handlers)
+        return handlers == [self]

@@ -1,5 +1,6 @@
 """A run may be a guest in someone's notebook or flow. What it sets for the whole process, it puts back."""
 
+import functools
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,6 +17,7 @@ def shared_by_threads(setting: Setting) -> Setting:
     """Of runs that overlap, the first makes the setting and the last undoes it, in whatever order they end."""
     lock, undo, holders = threading.Lock(), ExitStack(), 0
 
+    @functools.wraps(setting)  # so that it goes to a Dask worker by name, without its lock
     @contextmanager
     def hold() -> Iterator[None]:
         nonlocal holders

@@ -22,7 +22,8 @@ def interruptible() -> Iterator[Callable[[], None]]:
     for signals, it swallows the handler's exception and raises a RuntimeError. A thread hears of the signal at once
     through the wakeup socket.
 
-    Gives a function to call between stages, which stops the run even if a stage has caught that RuntimeError.
+    Gives a function for any thread to call between stages, which stops it even if a stage has caught that
+    RuntimeError.
     """
     if threading.current_thread() is not threading.main_thread():  # signals are then the host program's affair
         yield lambda: None
@@ -44,8 +45,9 @@ def interruptible() -> Iterator[Callable[[], None]]:
                     interrupt_queries()
 
     def stop_if_asked() -> None:
-        if received and threading.current_thread() is threading.main_thread():
-            signal.raise_signal(received[0])  # Prefect's handler has an exception of its own
+        if received:
+            if threading.current_thread() is threading.main_thread():
+                signal.raise_signal(received[0])  # Prefect's handler has an exception of its own
             raise KeyboardInterrupt
 
     watcher = threading.Thread(target=watch, daemon=True)

@@ -2,14 +2,20 @@
 
 import base64
 import string
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
+from flows.callers import reworded
+from flows.orchestration.endings import closing_lines
 from flows.redaction import redact
-from tasks.common.run import digest
+from flows.request import Outcome, Request
+from flows.validate import Verdict
+from schemas.outputs.quality import DATA_QUALITY
+from tasks.common.run import Run, digest
+from tasks.common.staging import staged_rows
 from tasks.portfolio.alerts import ALERT_TABLES, ranked_alerts
 from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Published, read_tables
 from tasks.report import summary
@@ -17,6 +23,7 @@ from tasks.report.backtest_summary import score_tables, summarize_backtest, titl
 from tasks.report.plan_summary import summarize_plans
 from tasks.report.sources import Tables, rows_of, with_campaign_work
 from tasks.report.wording import number
+from tasks.validate import Finding
 from tasks.validate.notices import notices_in
 
 ALERTS_EVENT, NOTICES_EVENT = "warranty.alerts", "warranty.notices"
@@ -33,20 +40,47 @@ def announce(published: Published, name: str, changed: bool) -> None:
         kinds = list(dict.fromkeys(notice.kind for notice in notices))
         _emit(NOTICES_EVENT, published, name, list(map(str, notices)), kinds=kinds)
         _emit(ALERTS_EVENT, published, name, [f"{row.product}: {row.message}" for row in alerts.itertuples()])
-    for key, markdown in _PAGES[published.owner.flow](published).items():
-        # One key per output, so that the UI keeps each as a series of versions, a freeze each.
-        create_markdown_artifact(
-            markdown, key=f"{key}-{digest(published.output)[:6]}", description=f"Freeze {published.freeze}"
-        )
+    pages = _PAGES[published.owner.flow](published)
+    first = next(iter(pages))
+    pages[first] = "\n\n".join([*map(as_text, closing_lines([Outcome(published, changed)])), pages[first]])
+    for key, markdown in pages.items():
+        _show(key, markdown, name, published.output, f"freeze {published.freeze}{'' if changed else ', unchanged'}")
+
+
+def announce_stop(error: BaseException, run: Run | None, request: Request) -> None:
+    """For a run that its data stopped: why, and what the checks had caught by then."""
+    findings = getattr(error, "findings", ()) or (summary.findings_in(staged_rows(run, DATA_QUALITY)) if run else ())
+    reasons = _list([("", line) for line in str(error).splitlines()])
+    caught = _findings([finding for finding in findings if finding.outcome != "failed"])
+    page = f"## The run stopped here\n\n{reasons}" + (caught and f"\n\n## The checks also caught\n\n{caught}")
+    _show(
+        "data-quality", page, request.name, request.output, f"freeze {run.freeze if run else request.freeze}, stopped"
+    )
+
+
+def announce_verdict(verdict: Verdict, request: Request) -> None:
+    page = f"The inputs are good enough to refresh.\n\n{_findings(verdict.findings)}"
+    _show("data-quality", page, request.name, request.output, f"freeze {verdict.freeze}, not published")
+
+
+def _show(key: str, markdown: str, name: str, output: str, about: str) -> None:
+    """One key per output, so that the UI keeps each as a series of versions, a freeze each."""
+    create_markdown_artifact(markdown, key=f"{key}-{digest(output)[:6]}", description=f"{as_text(name)}, {about}")
+
+
+def _findings(findings: Sequence[Finding], source: str = "") -> str:
+    return _list([(finding.outcome, str(finding)) for finding in findings], source)
 
 
 def _refresh_pages(published: Published) -> dict[str, str]:
     tables = read_tables(published, (*summary.TABLES, "history", "claims_history"))
     tables["history"] = with_campaign_work(tables)
-    sections = summary.summarize(tables, published.failed_products)
+    sections = summary.summarize(tables, published.failed_products[: summary.MOST_PRODUCTS])
+    if more := len(published.failed_products[summary.MOST_PRODUCTS :]):
+        sections.append(summary.SummaryBlock("Not fitted", [("", f"{more:,} more are in the model_fits table.")]))
     forecasts = [_forecast(section.product, tables) for section in sections if section.product is not None]
     findings = summary.findings_in(tables["data_quality"])
-    caught = _list([(finding.outcome, str(finding)) for finding in findings], "data_quality")
+    caught = _findings(findings, "data_quality")
     alerts = ranked_alerts(tables)
     return {
         "summary": _sections(sections),
@@ -92,13 +126,15 @@ _PAGES = {REFRESH.flow: _refresh_pages, BACKTEST.flow: _backtest_pages, TEST_PLA
 def _emit(event: str, published: Published, name: str, messages: list[str], **more: object) -> None:
     if messages:
         resource = {"prefect.resource.id": f"warranty.{digest(published.output)}", "prefect.resource.name": name}
-        payload = {"freeze_date": str(published.freeze), "count": len(messages), "messages": messages[:_MOST_MESSAGES]}
+        first = [reworded(message) for message in messages[:_MOST_MESSAGES]]
+        payload = {"freeze_date": str(published.freeze), "count": len(messages), "messages": first}
+        payload["report"] = next(iter(published.pages().values()), "")
         emit_event(event, resource=resource, payload=payload | more)
 
 
 def as_text(value: object) -> str:
     """Markdown that shows `value` as it is: as character references, no punctuation can be markup."""
-    text = "" if pd.isna(value) else " ".join(redact(str(value)).split())
+    text = "" if pd.isna(value) else " ".join(reworded(redact(str(value))).split())
     return "".join(f"&#{ord(c)};" if c in string.punctuation and c not in ",.-%()" else c for c in text)
 
 
@@ -107,7 +143,14 @@ def _sections(sections: list[summary.SummaryBlock]) -> str:
 
 
 def _list(facts: list[summary.Fact], source: str = "") -> str:
-    lines = [f"- **{as_text(label)}**: {as_text(text)}" for label, text in facts[:_MOST_ROWS]]
+    """A fact with no label goes on from the labelled one above it. The terminal's "!" is no label either."""
+    lines, indent = [], ""
+    for label, text in facts[:_MOST_ROWS]:
+        if label.strip("! "):
+            lines.append(f"- **{as_text(label)}**: {as_text(text)}")
+            indent = "  "
+        else:
+            lines.append(f"{indent}- {as_text(text)}")
     return "\n".join(lines) + _rest(len(facts), source)
 
 
@@ -120,4 +163,5 @@ def _table(rows: pd.DataFrame, source: str) -> str:
 
 
 def _rest(rows: int, source: str) -> str:
-    return f"\n\n{rows - _MOST_ROWS:,} more are in the `{source}` table." if rows > _MOST_ROWS else ""
+    where = f"in the `{source}` table" if source else "not shown"
+    return f"\n\n{rows - _MOST_ROWS:,} more are {where}." if rows > _MOST_ROWS else ""

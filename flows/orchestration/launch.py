@@ -7,9 +7,16 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_URL,
+    PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED,
+    get_current_settings,
+    temporary_settings,
+)
 
+from flows.callers import worded_for
 from flows.orchestration.processes import api_url, free_port, server
+from flows.orchestration.version import require_recent_server, server_version
 from flows.request import Request
 
 logger = logging.getLogger("flows.progress")
@@ -20,7 +27,7 @@ _RECORDING_SECONDS = 60
 
 def run_on_prefect(flow_name: str, request: Request, arguments: dict[str, Any]) -> Any:
     """What the flow's plain function returns."""
-    with _connected():
+    with worded_for("command line"), _connected():
         entrypoints = importlib.import_module(_ENTRYPOINTS)
         try:
             return getattr(entrypoints, flow_name)(
@@ -34,7 +41,12 @@ def run_on_prefect(flow_name: str, request: Request, arguments: dict[str, Any]) 
 def _connected() -> Iterator[None]:
     if url := get_current_settings().api.url:
         _check_reachable(url)
-        yield
+        version = server_version()
+        if get_current_settings().client.server_version_check_enabled:  # before a run is left there; else it warns
+            require_recent_server(version, otherwise=", or unset PREFECT_API_URL, or add --direct")
+        # Prefect's own check would refuse a server that does not give its version.
+        with temporary_settings({} if version else {PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False}):
+            yield
         return
     logger.info("Starting a Prefect server for this run (--direct runs without one)")
     port = free_port() or 0

@@ -26,10 +26,12 @@ class _ToRun(logging.Handler):
 
 
 def _make_readable(record: logging.LogRecord) -> bool:
-    """No credentials, and no traceback where the message says it all."""
+    """No credentials, no traceback where the message says it all, and no error where a task was only cut off."""
     if getattr(record, "flow_run_id", None) not in _OUR_FLOW_RUNS:  # such as the flow that called ours
         return True
     message = record.getMessage()
+    if message.startswith("Finished in state Cancelled"):
+        record.levelno, record.levelname = logging.INFO, "INFO"
     error = record.exc_info[1] if record.exc_info else None
     if isinstance(error, UserError | FitError):
         message = str(error)

@@ -58,7 +58,7 @@ def test_a_mounts_fault_inside_duckdb_is_retried_by_the_task(words, retried, tmp
 
     monkeypatch.setattr(runner, "STARTED_TASK_RUNS", set())
     monkeypatch.setattr(runner, "task_run", SimpleNamespace(id="0" * 32))
-    task = runner._as_task(stage, "", tmp_path, stage)
+    task = runner.as_task(stage, "", tmp_path, stage)
     with pytest.raises(OSError, match=r"/mnt/a\.parquet") as caught:
         task.fn()
     assert task.retry_condition_fn(None, None, SimpleNamespace(data=caught.value)) == retried

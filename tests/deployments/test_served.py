@@ -10,7 +10,6 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
@@ -20,8 +19,9 @@ import pytest
 
 from flows.orchestration.processes import free_port
 from flows.orchestration.serve import _resume_cut_off_runs
+from schemas.config import load_config
 from tests.support.browser import chromium
-from tests.support.pages import DOCS, code
+from tests.support.pages import DOCS, ROOT, code
 from tests.support.pipeline import (
     FREEZE,
     HOSTILE_MODE,
@@ -36,40 +36,12 @@ from tests.support.pipeline import (
     write_config,
     write_fleet,
 )
+from tests.support.served import Served
+from tests.support.web import PASSWORD, TOKEN, web_server
 
 pytestmark = pytest.mark.slow
 
-ENDED = ("COMPLETED", "FAILED", "CRASHED")
-
-
-@dataclass
-class Served:
-    folder: Path
-    address: str
-    env: dict
-
-    def post(self, path, **body):
-        def answered():
-            response = httpx.post(f"{self.address}/api/{path}", json=body, timeout=60)
-            return response.status_code != 503 and response  # SQLite was busy; Prefect's own client asks again too
-
-        return eventually(answered).raise_for_status().json()
-
-    def ended_run(self, run_id):
-        (run,) = self.post("flow_runs/filter", flow_runs={"id": {"any_": [run_id]}})
-        return run if run["state_type"] in ENDED else None
-
-    def of_run(self, kind, run_id):
-        return self.post(f"{kind}/filter", **{kind: {"flow_run_id": {"any_": [run_id]}}})
-
-    def tasks(self, run_id):
-        """Once the last of them is recorded."""
-
-        def recorded():
-            tasks = {task["name"]: task for task in self.of_run("task_runs", run_id)}
-            return any(name.startswith("announce") and tasks[name]["state_type"] in ENDED for name in tasks) and tasks
-
-        return eventually(recorded)
+OPERATIONS = DOCS / "operations.md"
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +63,7 @@ def served(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def deployments(served):
-    return {found["entrypoint"].rpartition(".")[2]: found for found in served.post("deployments/filter")}
+    return served.deployments("pumps-fans-")
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +84,7 @@ def test_the_schedules_are_in_the_configs_zone_and_run_one_at_a_time(served, dep
     assert deployments["backtest"]["parameters"] == deployments["refresh"]["parameters"] | {"months": 12}
     assert schedules["backfill"] == schedules["alt_plan"] == []
     assert {found["global_concurrency_limit"]["limit"] for found in deployments.values()} == {1}
-    assert [pool["type"] for pool in served.post("work_pools/filter")] == ["process"]
+    assert {pool["type"] for pool in served.post("work_pools/filter")} == {"process"}
 
 
 def test_the_server_offers_notification_blocks_and_no_other_site_may_call_it(served):
@@ -145,7 +117,8 @@ def test_a_project_with_its_own_flows_starts_a_refresh_as_the_docs_say(served, d
 def test_a_retried_run_keeps_its_freeze(served, late_run):
     served.post(f"flow_runs/{late_run['id']}/set_state", state={"type": "SCHEDULED", "name": "AwaitingRetry"})
     retried = eventually(lambda: served.ended_run(late_run["id"]))
-    assert (retried["state_type"], retried["run_count"], retried["name"]) == ("COMPLETED", 2, late_run["name"])
+    assert (retried["state_type"], retried["run_count"]) == ("COMPLETED", 2)
+    assert retried["name"] == f"{late_run['name']} (nothing changed)"
     assert len(pd.read_parquet(served.folder / "output/runs")) == 1
 
 
@@ -167,7 +140,7 @@ def test_a_run_cut_off_thrice_or_while_being_cancelled_is_not_started_again(serv
 
 
 def test_the_ui_shows_the_run_with_names_as_text(served, late_run):
-    forecast = next(a for a in served.of_run("artifacts", late_run["id"]) if (a["key"] or "").startswith("forecast"))
+    forecast = served.artifact(late_run["id"], "forecast")
     requests, dialogs = [], []
     with chromium() as browser:
         page = browser.new_page()
@@ -223,31 +196,164 @@ def test_io_is_retried_a_failed_product_is_not_and_no_credential_is_kept(served,
     assert set(tasks.values()) == {("COMPLETED", 1)}
     run = served.ended_run(run_id)
     assert run["state_type"] == "FAILED"
-    assert run["state"]["message"].endswith("Published, but could not fit: B")
+    assert run["state"]["message"].endswith(
+        f"Published, but could not fit: B. Report: {tmp_path}/output/reports/{FREEZE}/report.html"
+    )
 
     kept = json.dumps([run, *(served.of_run(kind, run_id) for kind in ("logs", "artifacts", "task_runs"))])
     assert "Traceback" not in kept
     assert "hunter2" not in kept + done.stdout + done.stderr + runs.to_csv()
 
 
-def test_the_documented_trigger_fires_on_alerts(served, tmp_path):
-    docs = (Path(__file__).parents[2] / "docs/operations.md").read_text()
-    trigger = json.loads(re.search(r"```json\n(.*?)```", docs, re.DOTALL)[1])
-    automation = served.post("automations/", name="tell me", trigger=trigger, actions=[{"type": "do-nothing"}])
+@pytest.fixture(scope="module")
+def web(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("web")
+    with web_server(folder) as server:
+        server.folder = folder
+        yield server
 
-    config = write_fleet(tmp_path, products=["A"], settings="cluster.workers = 1")
-    units, returns = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("shipments", "returns"))
+
+@pytest.fixture(scope="module")
+def fans(served, web):
+    """A second config on the same server, by the docs' recipe. It is at a URL with credentials, and has a bad batch."""
+    write_fleet(web.folder, products=["A"], settings="cluster.workers = 1")
+    units, returns = (pd.read_csv(web.folder / f"{name}.csv") for name in ("shipments", "returns"))
     bad_batch = units[units.ship_date.str.startswith("2024-01") & ~units.unit_id.isin(returns.unit_id)][["unit_id"]]
     days = pd.date_range("2024-02-01", FREEZE, periods=len(bad_batch)).date
-    pd.concat([returns, bad_batch.assign(failure_date=days, failure_mode="Wear")]).to_csv(tmp_path / "returns.csv")
-    assert warranty("refresh", config, "--freeze-date", FREEZE, env=served.env).returncode == 0
+    pd.concat([returns, bad_batch.assign(failure_date=days, failure_mode="Wear")]).to_csv(web.folder / "returns.csv")
 
-    wanted = {"event": {"name": ["prefect.automation.triggered"]}}
-    wanted["resource"] = {"id": [f"prefect.automation.{automation['id']}"]}
-    (fired,) = eventually(lambda: served.post("events/filter", filter=wanted)["events"])
-    event = fired["payload"]["triggering_event"]
-    assert (event["event"], event["payload"]["freeze_date"]) == ("warranty.alerts", FREEZE)
-    assert any("2024-01" in message for message in event["payload"]["messages"])
+    (recipe,) = (block for block in code(OPERATIONS, "sh") if "WARRANTY_NAME" in block)
+    for theirs, ours in {
+        "http://127.0.0.1:4200": served.address,
+        "/srv/pumps/warranty.toml": "env:FANS",
+        "/srv/pumps": str(web.folder),
+        "NAME=pumps": "NAME=fans",
+    }.items():
+        assert theirs in recipe
+        recipe = recipe.replace(theirs, ours)
+    recipe = "\nexec ".join(recipe.strip().rsplit("\n", 1))  # so that ending the shell ends the worker
+    path = f"{Path(PROGRAM).parent}{os.pathsep}{os.environ['PATH']}"
+    env = served.env | {"PATH": path, "FANS": web.url("warranty.toml")}
+    (log := web.folder / "empty/recipe.log").parent.mkdir()
+    with running(["bash", "-ec", recipe], log, env) as worker:
+        said(worker, log, r"(?s)(warranty-alt-plan/fans).*started!")
+        yield served.deployments("fans")
+
+
+@pytest.fixture(scope="module")
+def notified(served, web):
+    """What the documented trigger has sent to a webhook so far. Somebody else's flow has failed, and crashed."""
+    (kind,) = served.post("block_types/filter", block_types={"slug": {"any_": ["custom-webhook"]}})
+    schema, *_ = served.post("block_schemas/filter", block_schemas={"block_type_id": {"any_": [kind["id"]]}})
+    hook = {"name": "ours", "url": f"http://{web.host}/hook", "json_data": {"text": "{{body}}"}}
+    block = served.post(
+        "block_documents/", name="hook", data=hook, block_schema_id=schema["id"], block_type_id=kind["id"]
+    )
+    body = "{{ event.event }} {{ flow_run.name }}: {{ flow_run.state.message }} {{ event.payload.freeze_date }} "
+    body += "{{ event.payload.messages }} {{ event.payload.report }}"
+    action = {"type": "send-notification", "block_document_id": block["id"], "subject": "Warranty", "body": body}
+    (trigger,) = code(OPERATIONS, "json")
+    served.post("automations/", name="tell me", trigger=json.loads(trigger), actions=[action])
+
+    theirs = served.post("flows/", name="warranty-claims-export")
+    for state in ("FAILED", "CRASHED"):
+        run = served.post("flow_runs/", flow_id=theirs["id"], name="somebody else's", state={"type": "RUNNING"})
+        served.post(f"flow_runs/{run['id']}/set_state", state={"type": state})
+    return lambda event: [json.loads(posted)["text"] for posted in web.posted if event in posted]
+
+
+@pytest.fixture(scope="module")
+def alerting_run(served, fans, notified):
+    return served.custom_run(fans["refresh"], freeze_date=FREEZE)
+
+
+def test_the_recipes_deployments_can_be_told_apart_and_their_forms_have_help(served, deployments, fans):
+    both = [*deployments.values(), *fans.values()]
+    assert len({found["description"] for found in both}) == len({frozenset(found["tags"]) for found in both}) == 8
+    fields = [field for found in both for field in found["parameter_openapi_schema"]["properties"].values()]
+    assert all(field["description"] for field in fields)
+    assert {found["name"] for found in fans.values()} == {"fans"}
+
+
+def test_the_documented_trigger_tells_a_webhook_of_our_alerts_and_failures_only(
+    served, web, fans, notified, alerting_run
+):
+    report = f"{web.folder}/output/reports/{FREEZE}/report.html"
+    assert alerting_run["state"]["message"].endswith(f"Report: {report}")
+    (alert,) = eventually(lambda: notified("warranty.alerts"))
+    assert re.search(rf"{FREEZE} .*2024-01.* {re.escape(report)}$", alert)
+
+    (web.folder / "other.toml").write_text("seed = 1\n" + (web.folder / "warranty.toml").read_text())
+    refused = served.custom_run(fans["refresh"], freeze_date=FREEZE, config=str(web.folder / "other.toml"))
+    (failure,) = eventually(lambda: notified("prefect.flow-run.Failed"))
+    assert "Add the switch `replace` to publish over it, or choose another `freeze_date`" in failure
+    assert "--" not in json.dumps([log["message"] for log in served.of_run("logs", refused["id"])])
+    assert not notified("somebody")
+
+
+def test_a_run_from_python_keeps_no_credentials_and_says_what_happened(served, web, alerting_run, tmp_path):
+    bad = write_fleet(tmp_path, ["A"], settings="cluster.workers = 1")
+    with (tmp_path / "returns.csv").open("a") as returns:
+        returns.writelines(f"X{number},2024-01-05,Wear\n" for number in range(50))
+    arguments = [web.url("warranty.toml"), web.folder / "output", bad]
+    done = subprocess.run(
+        [sys.executable, "-m", "tests.support.prefect_caller", *arguments],
+        env=served.env,
+        capture_output=True,
+        cwd=ROOT,
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    unchanged, stopped, refused, too_old, many = map(served.ended_run, done.stdout.decode().split())
+
+    assert unchanged["name"].endswith(f"{FREEZE} (nothing changed)")
+    assert re.match(r"Nothing changed.*Report: .*report\.html$", unchanged["state"]["message"])
+    assert unchanged["parameters"]["config"] == f"http://{web.host}/warranty.toml"
+    runs = (alerting_run, unchanged, refused)
+    kept = [served.of_run(kind, run["id"]) for kind in ("logs", "artifacts", "task_runs") for run in runs]
+    assert not re.search(f"{PASSWORD}|{TOKEN}", json.dumps([runs, kept]) + done.stderr.decode())
+
+    assert re.match(r"(?s)## The run stopped.*50 of.*X0", served.artifact(stopped["id"], "data-quality")["data"])
+    assert "Add `replace=True` to publish over it" in refused["state"]["message"]
+    assert "Upgrade the server" in too_old["state"]["message"]
+
+    def ended_tasks():
+        tasks = {
+            task["name"]: (task["state_type"], task["run_count"]) for task in served.of_run("task_runs", many["id"])
+        }
+        return len(tasks) >= 6 and all(state not in ("PENDING", "RUNNING") for state, _ in tasks.values()) and tasks
+
+    assert eventually(ended_tasks) == {
+        "fit: 0": ("COMPLETED", 1),
+        "fit: 1": ("COMPLETED", 1),
+        "fit: flaky": ("COMPLETED", 2),
+        "fit: unfit": ("FAILED", 1),
+        "never end": ("CANCELLED", 1),
+        "shut gate": ("FAILED", 1),
+    }
+
+
+def test_a_schedule_fires_by_itself(served, web, fans, alerting_run):
+    """The deployment's own schedule, with its cron changed so as not to wait for the 2nd."""
+    deployment = fans["refresh"]
+    (monthly,) = deployment["schedules"]
+    address = f"{served.address}/api/deployments/{deployment['id']}/schedules/{monthly['id']}"
+
+    def change(**settings):
+        eventually(lambda: httpx.patch(address, json=settings, timeout=60).is_success)
+
+    def started():
+        runs = served.post("flow_runs/filter", deployments={"id": {"any_": [deployment["id"]]}})
+        return [run for run in runs if run["auto_scheduled"] and run["state_type"] != "SCHEDULED"]
+
+    change(schedule=monthly["schedule"] | {"cron": "* * * * * */20"})
+    (first, *_) = eventually(started)
+    change(active=False)
+    run = eventually(lambda: served.ended_run(first["id"]))
+    due = pd.Timestamp(run["expected_start_time"]).tz_convert("Europe/Berlin")
+    freeze = due.date() - pd.Timedelta(days=due.day)
+    assert run["state_type"] == "COMPLETED", run["state"]["message"]
+    published = pd.read_parquet(web.folder / f"output/runs/freeze_date={freeze}/refresh.parquet")
+    assert published.prefect_flow_run_id.item() == run["id"]
 
 
 STALL_ONCE = """
@@ -270,6 +376,7 @@ def dask_setup(worker):
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(served, late_run, tmp_path):
+    """Of a refresh and a backtest of three products, with drift, that learn from each other."""
     pytest.importorskip("prefect_dask")
     dask, quiet = [sys.executable, "-m", "distributed.cli.dask_{}"], ["--host", "127.0.0.1", "--no-dashboard"]
     (tmp_path / "stall.py").write_text(STALL_ONCE)
@@ -307,5 +414,8 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(served, late
     assert warranty(*backtest, "--output", tmp_path / "local", "--direct").returncode == 0
     assert_same_numbers(tmp_path / "spread", tmp_path / "local")
     assert_same_numbers(tmp_path / "output", served.folder / "output")
+    pooled = pd.read_parquet(tmp_path / "output/notes").query("topic == 'family'")["product"]
+    assert (set(pooled), load_config(config).forecast.drift) == (set(HOSTILE_PRODUCTS), True)
+    assert set(pd.read_parquet(tmp_path / "spread/backtest")["product"]) >= set(HOSTILE_PRODUCTS)
     tasks = served.tasks(pd.read_parquet(tmp_path / "output/runs").prefect_flow_run_id.item())
     assert {task["state_type"] for task in tasks.values()} == {"COMPLETED"}

@@ -44,10 +44,11 @@ ELSEWHERE = {
     "warranty serve": "tests/deployments/test_served.py",
     "export PREFECT_API_URL=": "tests/deployments/test_served.py",
     "export WARRANTY_": "tests/deployments/test_served.py",
+    'cp "$(python -c': "tests/deployments/test_served.py::fans",
     "prefect ": "tests/deployments/test_served.py",
     "dask ": "tests/deployments/test_served.py::test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers",
     "python -m benchmarks.": "benchmarks",  # minutes each; run by hand when their figures are renewed
-    '{\n  "type": "event"': "tests/deployments/test_served.py::test_the_documented_trigger_fires_on_alerts",
+    '{\n  "type": "event"': "tests/deployments/test_served.py::notified",
     '{"expectations"': "tests/docs/test_blocks.py::test_the_example_suite_stops_a_dear_claim",
     "OUTPUT/<table>/": "tests/tasks/publish/test_publishing.py",
 }
@@ -152,7 +153,7 @@ def assert_exists(line):
     match words:
         case ["make", *targets]:
             subprocess.run(["make", "--dry-run", *targets], cwd=ROOT, check=True, capture_output=True)
-        case ["warranty", "--help"] | ["source", ".venv/bin/activate"] | ["pytest", *_]:
+        case ["warranty", "--help"] | ["source", ".venv/bin/activate"] | ["pytest" | "cp", *_]:
             pass
         case ["warranty", command, *_]:
             assert options <= set(options_of(command)), line

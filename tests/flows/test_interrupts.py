@@ -1,7 +1,9 @@
 """Ctrl-C and SIGTERM with `workers = 1`. The work never ends by itself, so a test that returns has stopped it."""
 
 import signal
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -44,3 +46,7 @@ def test_a_signal_stops_the_product_in_hand_and_leaves_nothing(tmp_path, where, 
     assert "Traceback" not in log.read_text()
     assert not list((tmp_path / "scratch").iterdir())
     assert not (tmp_path / "output").exists()
+    if not options:
+        with closing(sqlite3.connect(tmp_path / "prefect/prefect.db")) as database:
+            cut_off = database.execute("SELECT name, state_type FROM task_run WHERE state_type != 'COMPLETED'")
+            assert cut_off.fetchall() == [(f"forecast product: A at {FREEZE}", "CANCELLED")]

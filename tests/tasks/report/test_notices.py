@@ -54,7 +54,11 @@ def test_so_does_the_prefect_run_and_a_new_freeze_emits_them_once(outcome, monke
     (payload,) = (payload for event, payload in events if event == "warranty.notices")
     assert payload["kinds"] == ["reserve_moved", "incomplete_claims"]
     assert "complete_through" in payload["messages"][1]
-    assert re.match(rf"## Read this first.*{HEADLINES}", pages["summary"], re.DOTALL)
+    assert payload["report"].endswith("reports/2025-12-31/report.html")
+    where, _, sections = pages["summary"].partition("## ")
+    assert re.match("Nothing changed.*Report.*report.html", where, re.DOTALL)
+    assert re.match(rf"Read this first.*{HEADLINES}", sections, re.DOTALL)
+    assert not re.search(r"\*\*(&#33;)?\*\*", sections)
 
 
 def test_many_notices_of_one_kind_do_not_push_another_off_the_screen():
