@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RELEASE_1_0 := 8162d8d
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: install install-dev install-peers demo test test-slow test-install bench lint docs constraints
+.PHONY: install install-dev install-peers install-release demo test test-slow test-install bench lint docs constraints
 
 install: .venv/installed
 
 install-dev: .venv/installed-dev
 
 install-peers: .venv-peers/installed
+
+install-release: .venv-release/installed
 
 demo: install
 	$(BIN)/warranty demo demo
@@ -22,7 +25,7 @@ test-slow: install-dev
 test-install: $(BIN)/uv
 	.ci/check-install
 
-bench: install-dev install-peers
+bench: install-dev install-peers install-release
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.scale
 
@@ -60,4 +63,14 @@ $(BIN)/uv:
 .venv-peers/installed: benchmarks/peers/requirements.txt | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-peers
 	$(BIN)/uv pip install --quiet --python .venv-peers/bin/python --requirement $<
+	@touch $@
+
+# Release 1.0 with its own pins, from this repository's history. Benchmarks and stored samples run it.
+.venv-release/installed: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-release
+	git archive --prefix source/ --output .venv-release/source.tar $(RELEASE_1_0)
+	tar -xf .venv-release/source.tar -C .venv-release
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv-release/bin/python \
+		--constraint .venv-release/source/constraints.txt .venv-release/source
+	rm -r .venv-release/source .venv-release/source.tar
 	@touch $@

@@ -1,1 +1,1 @@
-"""One fit and 10,000 bootstrap refits, beside SurPyval, lifelines, reliability and R's survreg."""
+"""Fits, bootstrap refits and reserves, beside SurPyval, lifelines, reliability, chainladder and survreg."""

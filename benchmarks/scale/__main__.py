@@ -1,19 +1,19 @@
-"""Times whole runs: large fleets beside DuckDB, repeat claims, attributes, many products, each model, and start-up."""
+"""Times whole runs: large fleets beside DuckDB, many products beside release 1.0, backtests, each model, and more."""
 
 import argparse
-import multiprocessing
 import os
-import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+from benchmarks import release
 from benchmarks.scale import models
 from benchmarks.scale.attributes import with_attributes
-from benchmarks.scale.exports import FREEZE, Exports
-from benchmarks.scale.measure import COST_COLUMNS, direct, measure, warranty
+from benchmarks.scale.backtests import backtests
+from benchmarks.scale.exports import FREEZE
+from benchmarks.scale.fleets import FLEETS, fleets
+from benchmarks.scale.measure import COST_COLUMNS, direct, warranty, written
+from benchmarks.scale.products import products, thousand
 from benchmarks.scale.repeats import with_repairs
 from benchmarks.tables import print_table
 
@@ -24,36 +24,6 @@ _CASES = {
     "appliance_b": ("refresh", "2024-06-30"),
     "drives": ("backtest", "2016-03-31"),
 }
-
-
-@contextmanager
-def written(write: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
-    """By another process, which then gives its memory back."""
-    with tempfile.TemporaryDirectory() as folder:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            result = pool.apply(write, (Path(folder), *arguments))
-        os.sync()
-        yield result
-
-
-def fleets(scale: float) -> None:
-    """One product, with default settings"""
-    large, profiles = round(10**7 * scale), []
-    sizes = [Exports(large // 10), Exports(large), Exports(large, order="unit"), Exports(large, suffix="csv")]
-
-    def rows() -> Iterator[list[str]]:
-        for exports in sizes:
-            label = [f"{exports.units:,}", f"{exports.suffix}, by {exports.order}"]
-            with written(exports.write) as config:
-                bare = (sys.executable, "-m", "benchmarks.scale.baseline", config.parent, exports.suffix)
-                before, (cost, stages), after = measure(*bare), direct("refresh", config, FREEZE), measure(*bare)
-            least, timed = min(before, after).seconds, [stages[stage] for stage in _STAGES]
-            profiles.append([*label, *(f"{seconds:.1f}" for seconds in (*timed, cost.seconds - sum(timed)))])
-            yield [*label, *cost.cells(), f"{cost.scratch / 1e9:.1f}", f"{least:.1f}", f"{cost.seconds / least:.1f}"]
-
-    print_table(["units", "readings", *COST_COLUMNS, "scratch GB", "DuckDB alone, seconds", "ratio"], rows())
-    print()
-    print_table(["units", "readings", *_STAGES, "start-up and publishing"], profiles)
 
 
 def repeat_claims(scale: float) -> None:
@@ -80,18 +50,6 @@ def attributes(scale: float) -> None:
                 yield [f"{units:,}", used, *cost.cells(), *(f"{stages[stage]:.1f}" for stage in _STAGES)]
 
     print_table(["units", "attributes", *COST_COLUMNS, *_STAGES], rows())
-
-
-def products(scale: float) -> None:
-    """Products of 5,000 units each"""
-
-    def rows() -> Iterator[list[object]]:
-        for count in (max(round(most * scale), 1) for most in (20, 200)):
-            with written(Exports(5000 * count, count).write) as config:
-                cost, _ = direct("refresh", config, FREEZE)
-            yield [count, *cost.cells(), f"{cost.seconds / count:.2f}"]
-
-    print_table(["products", *COST_COLUMNS, "seconds a product"], rows())
 
 
 def other_models(scale: float) -> None:
@@ -131,13 +89,22 @@ def commands(_: float) -> None:
 
 def main() -> None:
     parts = {part.__name__: part for part in (fleets, repeat_claims, attributes, products, other_models, commands)}
+    parts |= {part.__name__: part for part in (thousand, backtests)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of units and products")
+    parser.add_argument("--rows", nargs="+", choices=FLEETS, default=list(FLEETS), help="of `fleets`")
+    parser.add_argument("--count", type=int, help="the number of products in `products` and `thousand`")
+    release.add_option(parser)
     asked = parser.parse_args()
+    options = {
+        fleets: {"names": asked.rows},
+        products: {"count": asked.count, "release_command": asked.release},
+        thousand: {"count": asked.count},
+    }
     for part in [parts[asked.only]] if asked.only else parts.values():
         print(f"\n### {part.__doc__}\n", flush=True)
-        part(asked.scale)
+        part(asked.scale, **options.get(part, {}))
 
 
 if __name__ == "__main__":

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.scale.exports import FREEZE
+from benchmarks.scale.exports import ATTRIBUTES, FREEZE, drawn_attributes
 
 _SHIPPING_DAYS, _MEAN_DELAY_DAYS = 1095, 15
-_MODES, _DEALERS = 200, 500
+_MODES = 200
 _FAILING_IN_TWO_YEARS, _SHAPE = 0.08, 1.3
 
 _CONFIG = """
@@ -20,25 +20,15 @@ returns = "returns.parquet"
 [warranty]
 age_limit = "36 months"
 """
-_ATTRIBUTES = """
-[model.attributes]
-plant = "category"
-supplier = "category"
-region = "category"
-dealer = "category"
-size = "log"
-"""
 
 
 def with_attributes(folder: Path, units: int) -> dict[str, Path]:
     """Configs that ignore and use them. The modes' shares follow Zipf's law; a supplier and a dealer are bad."""
     rng = np.random.default_rng(0)
     ids, age = pa.array(10**9 + np.arange(units)).cast(pa.string()), rng.integers(1, _SHIPPING_DAYS, units)
-    supplier, dealer = rng.binomial(5, 0.6 - 0.3 * age / _SHIPPING_DAYS), rng.integers(0, _DEALERS, units)
-    plant, size = rng.binomial(3, (1 + supplier) / 7), np.round(rng.lognormal(3, 0.5, units), 1)
-    levels = {"plant": plant, "supplier": supplier, "region": dealer % 12, "dealer": dealer}
-    shipments = {name: pa.array(level).cast(pa.string()) for name, level in levels.items()}
-    shipments |= {"unit_id": ids, "ship_date": FREEZE - age, "size": size}
+    described = drawn_attributes(age, rng)
+    supplier, dealer, size = described.supplier, described.dealer, described.size
+    shipments = {"unit_id": ids, "ship_date": FREEZE - age, **described.columns()}
     pq.write_table(pa.table(shipments), folder / "shipments.parquet")
 
     shares = 1 / np.arange(1, _MODES + 1) / (1 / np.arange(1, _MODES + 1)).sum()
@@ -58,5 +48,5 @@ def with_attributes(folder: Path, units: int) -> dict[str, Path]:
     pq.write_table(pa.table(returns), folder / "returns.parquet")
     configs = {"none": folder / "plain.toml", "five": folder / "warranty.toml"}
     configs["none"].write_text(_CONFIG)
-    configs["five"].write_text(_CONFIG + _ATTRIBUTES)
+    configs["five"].write_text(_CONFIG + ATTRIBUTES)
     return configs

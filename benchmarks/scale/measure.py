@@ -2,19 +2,25 @@
 
 import io
 import json
+import multiprocessing
 import os
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from subprocess import STDOUT, TimeoutExpired
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 import psutil
 
+from benchmarks.tables import print_table
+
+THIS_CHECKOUT = Path(sys.executable).with_name("warranty")
 _INTERVAL = 0.1
+_AROUND_THE_STAGES = "start-up, commit and exit"
 
 
 class Cost(NamedTuple):
@@ -33,10 +39,21 @@ class Cost(NamedTuple):
 COST_COLUMNS = ["seconds", "cores busy", "peak GB"]
 
 
-def measure(*command: object, exit_code: int = 0) -> Cost:
+@contextmanager
+def written(write: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
+    """By another process, which then gives its memory back."""
+    with tempfile.TemporaryDirectory() as folder:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            result = pool.apply(write, (Path(folder), *arguments))
+        os.sync()
+        yield result
+
+
+def measure(*command: object, exit_code: int = 0, folder: str | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as said:
         start, memory, disk, cpu = time.monotonic(), 0, 0, {}
-        parent = psutil.Popen(list(map(str, command)), stdout=said, stderr=STDOUT, env=os.environ | {"TMPDIR": scratch})
+        environment = os.environ | {"TMPDIR": scratch}
+        parent = psutil.Popen(list(map(str, command)), stdout=said, stderr=STDOUT, env=environment, cwd=folder)
         while _runs_on(parent):
             with suppress(psutil.Error, FileNotFoundError):
                 family = [parent, *parent.children(recursive=True)]
@@ -51,15 +68,32 @@ def measure(*command: object, exit_code: int = 0) -> Cost:
 
 
 def warranty(*arguments: object, exit_code: int = 0) -> Cost:
-    return measure(Path(sys.executable).with_name("warranty"), *arguments, exit_code=exit_code)
+    return measure(THIS_CHECKOUT, *arguments, exit_code=exit_code)
 
 
-def direct(flow: str, config: Path, freeze: object) -> tuple[Cost, dict[str, float]]:
+def direct(
+    flow: str, config: Path, freeze: object, *options: object, program: Path = THIS_CHECKOUT
+) -> tuple[Cost, dict[str, float]]:
     """With the seconds of each stage, as the run recorded them."""
-    with tempfile.TemporaryDirectory() as output:
-        cost = warranty(flow, config, "--freeze-date", freeze, "--output", output, "--direct")
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "output")
+        # Away from this checkout, so that another release's workers cannot import its modules.
+        arguments = flow, config.absolute(), "--freeze-date", freeze, "--output", output, "--direct", *options
+        cost = measure(program, *arguments, folder=folder)
+        run = pd.read_parquet(output / "runs").set_index("flow").loc[flow]
+    around = cost.seconds - (run.finished_at - run.started_at).total_seconds()
+    return cost, json.loads(run.stage_seconds) | {_AROUND_THE_STAGES: around}
 
-        return cost, json.loads(pd.read_parquet(Path(output) / "runs").set_index("flow").stage_seconds[flow])
+
+def print_stages(runs: Mapping[str, Mapping[str, float]]) -> None:
+    """A column per run, and a row for each stage that took a tenth of a second in any."""
+    print(
+        "\nSeconds in each stage. One that runs per product or origin is summed over the workers, and `run_gate` runs"
+        " beside the forecasts. The others run one after another.\n"
+    )
+    seconds = pd.DataFrame(runs)
+    shown = seconds[seconds.max(axis=1) >= 0.1].map(lambda time: "–" if pd.isna(time) else f"{time:.1f}")
+    print_table(["stage", *runs], shown.itertuples())
 
 
 def _runs_on(process: psutil.Popen) -> bool:
