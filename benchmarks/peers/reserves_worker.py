@@ -38,6 +38,7 @@ def reserves(triangles: Any, exposure: Any, unseen_months: int) -> Any:
         model = chainladder.Chainladder().fit(developed)
     else:
         model = chainladder.CapeCod().fit(developed, sample_weight=exposure)
+    assert len(triangles) == 1 or model.process_variance_ is not None, "the interval would be unfairly narrow"
     return np.nansum(model.ibnr_.set_backend("numpy").values, axis=(1, 2, 3))
 
 
