@@ -182,6 +182,16 @@ def serve(
 
 
 @app.command()
+def views(
+    output: Annotated[str, typer.Argument(metavar="[OUTPUT]", help="The folder or URL published to.")] = "output",
+) -> None:
+    """Print the SQL that gives a DuckDB dashboard the complete freezes of an output."""
+    from tasks.publish.views import views_of
+
+    typer.echo(views_of(output), nl=False)
+
+
+@app.command()
 def fit(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A life table, with columns `time` and `failed`.")],
     distribution: Annotated[str, typer.Option(help="Such as weibull; auto averages the plausible ones.")] = "auto",

@@ -47,7 +47,7 @@ def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
     ranked = worst_first(findings)
     if failed := [finding for finding in ranked if finding.outcome == "failed"]:
         remedy = 'Correct the data or the suite; an expectation with "severity": "warning" does not stop the run.'
-        kept = [] if run.is_draft else [f"Data Docs: {_keep(run, site)}"]
+        kept = [] if run.is_draft else [f"Data Docs, which load outside scripts when opened: {_keep(run, site)}"]
         raise UserError("\n".join([*map(str, failed), remedy, *kept]))
     return ranked
 

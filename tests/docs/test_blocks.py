@@ -77,6 +77,9 @@ class Reader:
                 assert_exists(line)
             elif program == "cd":
                 os.chdir(*arguments)
+            elif program == "warranty" and ">" in arguments:
+                self.warranty(arguments[:-2], exit_code=0)
+                Path(arguments[-1]).write_text(self.printed, encoding="utf-8")
             elif program == "cp":
                 subprocess.run([program, *arguments], check=True)
             else:

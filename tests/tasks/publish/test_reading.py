@@ -1,4 +1,4 @@
-"""Readers beside a run that replaces a freeze: the documented SQL, and `read_runs`."""
+"""Readers beside a run that replaces a freeze: the dashboards' views, and `read_runs`."""
 
 import itertools
 import json
@@ -12,7 +12,7 @@ import pytest
 
 from schemas.errors import UserError
 from tasks.publish import DamagedOutputError, find_published, read_runs, reading
-from tests.support.pages import DOCS, blocks
+from tasks.publish.views import VIEWS
 from tests.support.publishing import (
     JUNE,
     MAY,
@@ -25,7 +25,7 @@ from tests.support.publishing import (
     start_process,
 )
 
-SETUP = next(text for language, text in blocks(DOCS / "dashboards.md") if language == "sql")
+SETUP = VIEWS.read_text(encoding="utf-8")
 BOTH_TABLES = "SELECT expected FROM latest('forecast') UNION ALL SELECT expected FROM latest('alerts')"
 
 

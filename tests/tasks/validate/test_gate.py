@@ -49,7 +49,7 @@ def test_an_unmet_or_broken_expectation_stops_the_run(tmp_path, capfd):
     assert all(part in unmet for part in ("3 of 10 rows", "Expectation 2", "suite.json", "70.0"))
     assert all(part in broken for part in ("Expectation 1", "Dealer", "The columns are failure_date"))
     shutil.rmtree(given.run.work)
-    assert "returns_own" in Path(data_docs.removeprefix("Data Docs: ")).read_text()
+    assert "returns_own" in Path(data_docs.partition("load outside scripts when opened: ")[2]).read_text()
     assert capfd.readouterr() == ("", "")
 
 
