@@ -10,6 +10,7 @@ from schemas.config.base import Section
 
 PLACE_KEYS = frozenset({"path", "database", "query"})
 """They say where an input's rows are, and not how to read them."""
+_DATABASE_URL = re.compile(r"(postgres(ql)?|mysql|mariadb|mssql|oracle|snowflake|sqlite|duckdb)(\+\w+)?://")
 
 
 class Source(Section):
@@ -55,6 +56,8 @@ class Source(Section):
     def _files_or_a_query(self) -> Self:
         if self.path and (self.database or self.query):
             raise ValueError("give `path`, or `database` and `query`, but not both")
+        if _DATABASE_URL.match(self.path):
+            raise ValueError("`path` is a database's URL; write it as `database`, and add a `query`")
         if self.database and not self.query:
             raise ValueError('`database` needs a `query`, such as "SELECT * FROM sales"; add it')
         if self.query and not self.database:

@@ -44,6 +44,8 @@ _AFTER_CLAIM = {
 _READING_HINTS = """\
 # date_format = "%d/%m/%Y"     # under any input, if 01/02/2024 could be either month
 # decimal = ","                # under any input, if 1.234 could be either number
+# database = "env:WAREHOUSE_URL"   # in place of an input's path: a SQLAlchemy URL, or a DuckDB or SQLite file
+# query = "SELECT * FROM sales"    # with it; or a .sql file
 """
 
 

@@ -22,6 +22,7 @@ from tasks.ingest.request import ReadRequest
 from tasks.init.attributes import likely_attributes
 from tasks.init.matching import TableMatch, table_matches
 
+_DATABASE_ENDINGS = (".duckdb", ".ddb", ".db", ".sqlite", ".sqlite3")
 _PERIOD = re.compile(r"(?i)(\d+|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)([-_ ]?\d+)*")
 
 
@@ -89,6 +90,9 @@ def _survey(folder: Path, links: Collection[str]) -> tuple[list[FoundInput], dic
             findings += found
             if not found:
                 unread[name] = "its headers match no input." if path.stat().st_size else "the file is empty."
+    for path in sorted(folder.glob("*")):
+        if path.suffix.lower() in _DATABASE_ENDINGS and path.is_file():
+            unread[path.name] = "if it is a database, give it as `database` in place of `path`, with a `query`."
     return findings, unread
 
 

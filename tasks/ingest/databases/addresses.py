@@ -15,8 +15,12 @@ from tasks.ingest.files import database_format
 if TYPE_CHECKING:
     from sqlalchemy import URL
 
-_EXAMPLE = "postgresql://user:password@host:5432/name"
-_SECRET_KEY = re.compile(r"(?i)pass|pwd|secret|token|key|credential|auth|odbc_connect|dsn|^uid$|^user")
+_EXAMPLE = "postgresql://host:5432/name (with user:password@ before the host)"
+"""Not as one URL, since whatever is shown loses a URL's user and password."""
+_SECRET_KEY = re.compile(r"(?i)pass|pwd|secret|token|key|credential|auth|odbc_connect|dsn")
+_USER_KEY = re.compile(r"(?i)user(name)?|uid")
+_LONGER_THAN_A_WORD = 8
+"""A shorter secret is blanked only as a whole word, so that the message can still be read."""
 _IN_CONNECTION_STRING = re.compile(r"(\w+)\s*=\s*(?:\{((?:[^}]|\}\})*)\}|([^;]*))")
 """A setting of ODBC's, such as PWD={a;b}."""
 
@@ -31,21 +35,31 @@ class DatabaseAddress:
 
     def without_secrets(self, text: str) -> str:
         """A driver's message, which may quote what it was given."""
-        for secret in sorted(self._secrets(), key=len, reverse=True):
-            text = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", "***", text)
+        settings = self._settings()
+        secrets = {spelt for key, value in settings if _SECRET_KEY.search(key) for spelt in _spellings(value)}
+        for secret in sorted(secrets, key=len, reverse=True):
+            whole_word = rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])"
+            text = re.sub(whole_word if len(secret) < _LONGER_THAN_A_WORD else re.escape(secret), "***", text)
+        # A schema often has its user's name, so that is blanked only where it stands for the user.
+        for user in (re.escape(value) for key, value in settings if _USER_KEY.fullmatch(key)):
+            text = re.sub(rf"(?i)(\b(?:user|role|login|uid)\W+|://){user}(?!\w)", r"\1***", text)
         return text
 
-    def _secrets(self) -> set[str]:
+    def _settings(self) -> list[tuple[str, str]]:
+        """The URL's user, password and query, and what a connection string in that holds."""
         if not self.url:
-            return set()
-        found = [self.url.password or ""]
+            return []
+        found = [("user", self.url.username or ""), ("password", self.url.password or "")]
         for key, values in self.url.normalized_query.items():
-            for value in values if _SECRET_KEY.search(key) else ():
-                settings = _IN_CONNECTION_STRING.findall(value)
-                found += [value, *(braced or bare for name, braced, bare in settings if _SECRET_KEY.search(name))]
-        found += [self.url.username or "", *(secret.replace("}}", "}") for secret in found)]
-        spellings = (str, quote_plus, lambda secret: quote(secret, safe=""), lambda secret: repr(secret)[1:-1])
-        return {spell(secret) for secret in found if secret for spell in spellings}
+            for value in values:
+                inner = _IN_CONNECTION_STRING.findall(value)
+                found += [(key, value), *((name, braced or bare) for name, braced, bare in inner)]
+        return [(key, value) for key, value in found if value]
+
+
+def _spellings(secret: str) -> set[str]:
+    """As it is, without ODBC's escapes, as in a URL, and as Python quotes it."""
+    return {secret, secret.replace("}}", "}"), quote(secret, safe=""), quote_plus(secret), repr(secret)[1:-1]}
 
 
 def find_database(written: str, section: str, config: Config) -> DatabaseAddress:

@@ -25,8 +25,9 @@ class DuckDBSession:
             self._cleanup = cleanup.pop_all()
 
     def fetch(self, query: Query, freeze: date | None, spool: Spool) -> None:
-        result = self._db.sql(query.text(f"${PARAMETER}"), params={PARAMETER: freeze} if query.uses_freeze else None)
-        batches = result.to_arrow_reader(ROWS_PER_BATCH)
+        # Bound to a variable, so that the query itself stays one that DuckDB streams.
+        self._db.execute(f"SET VARIABLE {PARAMETER} = ?::DATE", [freeze])
+        batches = self._db.sql(query.text(f"getvariable('{PARAMETER}')")).to_arrow_reader(ROWS_PER_BATCH)
         spool.begin(batches.schema.names)
         for batch in batches:
             spool.add_batch(batch)

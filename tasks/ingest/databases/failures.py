@@ -35,7 +35,10 @@ def connection_failures(address: DatabaseAddress) -> Iterator[None]:
         said = f"{address.shown}: cannot connect: {address.without_secrets(message)[:_LONGEST_MESSAGE]}"
         if _DENIED.search(message):
             raise UserError(f"{said}\nCheck the user and the password.") from None
-        if _OUT_OF_REACH.search(message) or isinstance(error, ConnectionError | TimeoutError):
+        if "Unique file handle conflict" in message:
+            raise UserError(f"{address.shown}: this program has the file open. Close that connection first.") from None
+        out_of_reach = _OUT_OF_REACH.search(message) or isinstance(error, ConnectionError | TimeoutError)
+        if out_of_reach and "does not exist" not in message:  # of a host's addresses, one may refuse and one answer
             raise ConnectionError(said) from None
         raise UserError(f"{said}\nCheck `database`.") from None
 

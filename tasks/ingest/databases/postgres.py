@@ -1,5 +1,7 @@
 """PostgreSQL through ADBC, which streams a binary COPY into Arrow with no Python object per value."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from datetime import date
 from urllib.parse import quote, urlencode
 
@@ -13,6 +15,8 @@ from tasks.ingest.databases.spooling import Spool
 _SETTING = "warranty.freeze_date"
 """COPY takes no parameter, and without COPY the driver holds the whole result. So the date is bound to a setting of
 the transaction, which the query reads."""
+
+_SECONDS_BETWEEN_CANCELS = 0.1
 
 _AS_THEY_ARE = ("smallint", "integer", "bigint", "real", "double precision", "numeric", "boolean", "bytea", "interval")
 _WITHIN_YEARS = "CASE WHEN {0} > '9999-12-31' THEN '9999-12-31' WHEN {0} < '0001-01-01' THEN '0001-01-01' ELSE {0} END"
@@ -37,25 +41,33 @@ class PostgresSession:
         self._has_begun = False
 
     def fetch(self, query: Query, freeze: date | None, spool: Spool) -> None:
-        with self._connection.cursor() as cursor:
-            if not self._has_begun:
-                cursor.execute(ONE_STATE_READ_ONLY)
-                cursor.execute(f"SELECT set_config('{_SETTING}', $1, true)", [str(freeze)])
-                self._has_begun = True
-            text = query.text(f"(current_setting('{_SETTING}')::date)")
-            spool.begin(cursor.adbc_execute_schema(text).names)
-            cells = [f"c{position}" for position in range(len(spool.names))]
-            rows = f"({text}) AS result({', '.join(cells)})"
-            # COALESCE with NULL gives a domain's base type. LIMIT 0 spares the server the query itself.
-            types = ", ".join(f"pg_typeof(coalesce({cell}, NULL))::text" for cell in cells)
-            cursor.execute(
-                f"SELECT {types} FROM (SELECT) AS one LEFT JOIN (SELECT * FROM {rows} LIMIT 0) AS no ON true"
-            )
-            [found] = cursor.fetchall()
-            casts = (_CASTS.get(name, "{0}::text").format(cell) for cell, name in zip(cells, found, strict=True))
-            cursor.execute(f"SELECT {', '.join(casts)} FROM {rows}")
-            for batch in cursor.fetch_record_batch():
-                spool.add_batch(batch)
+        """On a thread of its own: while the driver waits for the server, Python would not see a SIGTERM."""
+        with self._connection.cursor() as cursor, ThreadPoolExecutor(1) as thread:
+            reading = thread.submit(self._read, cursor, query, freeze, spool)
+            try:
+                reading.result()
+            finally:
+                while not wait([reading], _SECONDS_BETWEEN_CANCELS).done:
+                    with suppress(dbapi.Error):
+                        self._connection.adbc_cancel()
+
+    def _read(self, cursor: dbapi.Cursor, query: Query, freeze: date | None, spool: Spool) -> None:
+        if not self._has_begun:
+            cursor.execute(ONE_STATE_READ_ONLY)
+            cursor.execute(f"SELECT set_config('{_SETTING}', $1, true)", [str(freeze)])
+            self._has_begun = True
+        text = query.text(f"(current_setting('{_SETTING}')::date)")
+        spool.begin(cursor.adbc_execute_schema(text).names)
+        cells = [f"c{position}" for position in range(len(spool.names))]
+        rows = f"({text}) AS result({', '.join(cells)})"
+        # COALESCE with NULL gives a domain's base type. LIMIT 0 spares the server the query itself.
+        types = ", ".join(f"pg_typeof(coalesce({cell}, NULL))::text" for cell in cells)
+        cursor.execute(f"SELECT {types} FROM (SELECT) AS one LEFT JOIN (SELECT * FROM {rows} LIMIT 0) AS no ON true")
+        [found] = cursor.fetchall()
+        casts = (_CASTS.get(name, "{0}::text").format(cell) for cell, name in zip(cells, found, strict=True))
+        cursor.execute(f"SELECT {', '.join(casts)} FROM {rows}")
+        for batch in cursor.fetch_record_batch():
+            spool.add_batch(batch)
 
     def is_lost(self) -> bool:
         try:

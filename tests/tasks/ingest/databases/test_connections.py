@@ -1,6 +1,8 @@
 """One state of the database, lost connections, and credentials."""
 
 import secrets
+import signal
+import threading
 import traceback
 from urllib.parse import quote, quote_plus
 
@@ -13,6 +15,7 @@ from schemas.errors import UserError
 from tasks.ingest.databases.addresses import find_database
 from tasks.ingest.databases.spooling import Spool
 from tests.support.databases import POSTGRES_KINDS, cutting_relay
+from tests.support.pipeline import eventually
 
 MANY_ROWS = "SELECT n, repeat('x', 400) AS text FROM generate_series(1, 60000) AS n"
 """25 MB: more than one batch of either driver."""
@@ -55,6 +58,32 @@ def test_a_server_that_keeps_ending_the_session_is_a_fault_of_the_machine(wareho
     with pytest.raises(ConnectionError, match=r"(?s)terminating connection.*Tried 4 times"):
         columns(warehouse.source("SELECT pg_terminate_backend(pg_backend_pid()), pg_sleep(1)"))
     assert len(caplog.messages) == 3
+
+
+@on(*POSTGRES_KINDS)
+def test_a_stop_signal_ends_the_query_on_the_server(warehouse, columns):
+    name = secrets.token_hex(4)
+    sleeping = f"SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND application_name = '{name}'"
+
+    def stop():
+        eventually(lambda: warehouse.rows(sleeping))
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGTERM)
+
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        threading.Thread(target=stop, daemon=True).start()
+        with pytest.raises(KeyboardInterrupt):
+            columns({"database": f"{warehouse.database}&application_name={name}", "query": "SELECT pg_sleep(600)"})
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    eventually(lambda: not warehouse.rows(sleeping))
+
+
+@on("duckdb")
+def test_a_duckdb_file_that_the_caller_has_open_says_so(warehouse, columns):
+    with warehouse.connect(), pytest.raises(UserError, match="Close that connection first"):
+        columns(warehouse.source("SELECT 1 AS one"))
+    assert columns(warehouse.source("SELECT 1 AS one")) == {"one": [1]}
 
 
 def test_a_bad_query_gives_the_database_s_message_at_once(warehouse, columns, caplog):
@@ -114,7 +143,7 @@ def address_of(written):
 )
 def test_an_address_that_cannot_be_read_is_not_quoted(written, monkeypatch):
     monkeypatch.setenv("HOLDS_A_PASSWORD", "s3cr")
-    with pytest.raises(UserError, match=r"postgresql://user:password@host") as refusal:
+    with pytest.raises(UserError, match=r"user:password@ before the host") as refusal:
         address_of(written)
     assert "s3cr" not in as_shown(refusal.value)
 
@@ -132,3 +161,8 @@ def test_a_driver_that_quotes_a_secret_is_censored(written, said):
     address = address_of(written)
     assert "s3cr" not in f"{address.without_secrets(said)} {address.shown} {address!r}"
     assert address.without_secrets("no table sales") == "no table sales"
+
+
+def test_a_user_s_name_is_blanked_only_as_the_user():
+    said = 'role "sales" may not read sales.claims'
+    assert address_of("postgresql://sales:pw@place/db").without_secrets(said) == 'role "***" may not read sales.claims'

@@ -8,6 +8,7 @@ from schemas.config import load_config
 from schemas.errors import UserError
 from tasks.ingest.databases import stage
 from tasks.ingest.databases.queries import parse_query
+from tasks.init import propose_config
 from tests.support.databases import POSTGRES_KINDS
 
 
@@ -122,6 +123,7 @@ def test_what_is_missing_is_named(database, missing, advice, columns, save, monk
         ('query = "SELECT 1"', "`query` needs a `database`"),
         ('path = "a.csv", database = "a.db", query = "SELECT 1"', "but not both"),
         ('database = "a.db", query = "SELECT 1", sheet = 1', "`sheet` is for files"),
+        ('path = "postgresql://bob:hunter2@place/sales"', "write it as `database`"),
         ("claim_lines = true", "`path` is required, or `database` and `query`"),
     ],
 )
@@ -129,3 +131,10 @@ def test_an_input_is_files_or_a_query(keys, advice, save):
     with pytest.raises(UserError, match=rf"\[inputs.returns\]: .*{advice}") as refusal:
         load_config(save("warranty.toml", f'[inputs]\nshipments = "a.csv"\nreturns = {{ {keys} }}'))
     assert "hunter2" not in str(refusal.value)
+
+
+@on("sqlite", "duckdb")
+def test_a_database_given_as_a_file_gets_the_remedy(warehouse, read_path, tmp_path):
+    with pytest.raises(UserError, match=r"it is a database.*`database` in place of `path`"):
+        read_path(warehouse.database)
+    assert ".db: if it is a database, give it as `database`" in propose_config(tmp_path).summary
