@@ -10,6 +10,7 @@ from benchmarks import release
 from benchmarks.scale import models
 from benchmarks.scale.attributes import with_attributes
 from benchmarks.scale.backtests import backtests
+from benchmarks.scale.databases import databases
 from benchmarks.scale.exports import FREEZE
 from benchmarks.scale.fleets import FLEETS, fleets
 from benchmarks.scale.measure import COST_COLUMNS, direct, warranty, written
@@ -89,7 +90,7 @@ def commands(_: float) -> None:
 
 def main() -> None:
     parts = {part.__name__: part for part in (fleets, repeat_claims, attributes, products, other_models, commands)}
-    parts |= {part.__name__: part for part in (thousand, backtests)}
+    parts |= {part.__name__: part for part in (thousand, backtests, databases)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of units and products")
