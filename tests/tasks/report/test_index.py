@@ -70,6 +70,7 @@ def test_freezes_out_of_order_and_replaced_are_listed_newest_first_with_what_is_
 
     axes = reserves_figure(charted[-1], True).axes[0]
     assert list(axes.lines[0].get_ydata()) == [1000, 1500, 1200]
+    assert {tick.get_text() for tick in axes.get_xticklabels()} == {"30 Apr ’24", "31 May ’24", "30 Jun ’24"}
     assert [list(bar[:, 1]) for bar in axes.collections[0].get_segments()] == [[1000, 2000], [750, 3000], [600, 2400]]
 
 
