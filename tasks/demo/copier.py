@@ -14,7 +14,7 @@ BAD_SUPPLIER, BAD_PART = "Cedar", "Feeder"
 _UNITS, _SHIPPING_MONTHS = 15_000, 42
 _SUPPLIERS = {"Alder": 0.45, "Birch": 0.35, BAD_SUPPLIER: 0.2}
 _PLANTS = ("North", "South")
-"""They do not differ, so that the report also shows what no effect looks like."""
+"""They do not differ: any effect that the report gives them is chance."""
 _BAD_MONTHS, _BAD_FACTOR = 14, 4.0
 """In the units of the latest so many ship months, the bad supplier's part fails so many times as often."""
 _UNIT_VARIANCE = 0.5

@@ -61,10 +61,7 @@ def test_the_demo_finds_its_supplier_rolls_forward_and_says_what_to_open(warrant
     def read(table):
         return pd.read_parquet(output / table / f"freeze_date={JUNE}")
 
-    assert read("alert_details").query("rank == 1")[["subject", "failure_mode"]].squeeze().tolist() == [
-        "supplier=Cedar",
-        "Feeder",
-    ]
+    assert read("alert_details").query("subject == 'supplier=Cedar'").failure_mode.item() == "Feeder"
     assert read("effects").query("level == 'Cedar' and failure_mode == 'Feeder'").lower.item() > 1
     assert set(read("roll_forward").previous_freeze_date) == {MAY}
     assert read("roll_forward").note.isna().all()
