@@ -25,7 +25,7 @@ with Path("starts").open("a") as starts:
     starts.write("started\n")
 
 if "flows" in sys.argv:
-    from prefect import flow, task
+    from prefect import flow
 
 gx.get_context(mode="ephemeral")
 logging.basicConfig(level=logging.ERROR)
@@ -99,8 +99,8 @@ if "flows" in sys.argv:
     @flow(name="month-end")
     def month_end():
         drawn = random.getstate()
-        task(lambda: None, name="nothing")()
-        assert random.getstate() != drawn  # Prefect draws from it for any task, ours or not
+        flow(lambda: None, name="nothing")()
+        assert random.getstate() != drawn  # Prefect draws a name for any flow run, ours or not
         in_flow = state()
         refresh_flow("warranty.toml", freeze_date="2024-06-30")
         require_unchanged(in_flow, allowed=["random"])

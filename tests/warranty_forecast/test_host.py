@@ -45,5 +45,6 @@ def test_the_refresh_as_a_subflow_of_a_teams_own(tmp_path, monkeypatch):
         runs = httpx.post(f"{api_url(port)}/flow_runs/filter", json={}).raise_for_status().json()
     assert sorted((run["state_type"], run["parent_task_run_id"] is None) for run in runs) == [
         ("COMPLETED", False),
+        ("COMPLETED", False),
         ("COMPLETED", True),
     ]
