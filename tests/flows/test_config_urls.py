@@ -7,6 +7,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
+from flows.config_places import config_place
 from flows.refresh import refresh
 from flows.request import Request
 from flows.runner import Runner
@@ -110,3 +111,13 @@ def test_it_is_the_same_run_from_the_web_a_folder_and_s3(web, tmp_path, caplog):
             store.pipe(f"{bucket}/{file.relative_to(tmp_path)}", file.read_bytes())
         second = refreshed(f"{bucket}/pumps/warranty.toml").published
     assert (second.output, second.identity) == (f"{bucket}/pumps/output", first.identity)
+
+
+def test_serve_keeps_credentials_out_of_its_deployments(web, monkeypatch):
+    from flows.orchestration.serve import _config_variables
+
+    variables = _config_variables(url := web.url("warranty.toml"))
+    assert PASSWORD not in variables["WARRANTY_CONFIG"]
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert config_place(variables["WARRANTY_CONFIG"]) == url
