@@ -18,6 +18,7 @@ from tasks.init.survey import FoundInput, survey
 _INTRODUCTION = """\
 # Proposed from the files' names and headers: check each path and column.
 # Paths are relative to this file. A line that starts with # is a setting that you can switch on.
+# In place of its path, an input may have a `database` (a URL, or a DuckDB or SQLite file) and a `query`.
 
 output = "output"
 # timezone = "Europe/Berlin"   # of the freeze, and of timestamps that name no zone; default UTC
@@ -44,8 +45,6 @@ _AFTER_CLAIM = {
 _READING_HINTS = """\
 # date_format = "%d/%m/%Y"     # under any input, if 01/02/2024 could be either month
 # decimal = ","                # under any input, if 1.234 could be either number
-# database = "env:WAREHOUSE_URL"   # in place of an input's path: a SQLAlchemy URL, or a DuckDB or SQLite file
-# query = "SELECT * FROM sales"    # with it; or a .sql file
 """
 
 
