@@ -3,34 +3,10 @@
 Those need no trimming and cannot be markers of a missing value. Finding that out in SQL takes five times as long.
 """
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 _LONGER_THAN_A_MARKER = 8
-
-
-def holds_codes(paths: Sequence[Path], column: str) -> bool:
-    groups = [
-        (path, about, group)
-        for path in paths
-        for about in [pq.read_metadata(path)]
-        for group in range(about.num_row_groups)
-    ]
-
-    def check(path: Path, about: pq.FileMetaData, group: int) -> bool:
-        with pq.ParquetFile(path, metadata=about) as file:
-            batches = file.iter_batches(row_groups=[group], columns=[column], use_threads=False)
-            return all(batch.num_columns == 1 and are_codes(batch[0]) for batch in batches)
-
-    with ThreadPoolExecutor(pa.cpu_count()) as threads:
-        found = all(threads.map(lambda place: check(*place), groups))
-        threads.shutdown(cancel_futures=True)
-    return found
 
 
 def are_codes(values: pa.Array) -> bool:

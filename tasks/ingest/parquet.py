@@ -14,7 +14,7 @@ from schemas.errors import UserError
 from schemas.inputs import DURATIONS
 from tasks.common.database import identifier, literal, read_parquet
 from tasks.ingest.cells import Cells
-from tasks.ingest.codes import holds_codes
+from tasks.ingest.codes import are_codes
 from tasks.ingest.files import InputFile
 from tasks.ingest.filters import tested_columns
 from tasks.ingest.ignored import columns_to_read
@@ -29,8 +29,10 @@ def parquet_cells(db: duckdb.DuckDBPyConnection, files: list[InputFile], request
     alike: dict[tuple[pa.Schema, tuple[str, ...]], list[InputFile]] = {}
     for file in files:
         alike.setdefault((_schema(file), tuple(partition_values(file))), []).append(file)
-        _check_pages(file)
-    return [_view(db, schema, group, request) for (schema, _), group in alike.items()]
+    return [
+        _view(db, schema, group, request, set.intersection(*map(_check_pages, group)))
+        for (schema, _), group in alike.items()
+    ]
 
 
 def parquet_page(file: InputFile) -> Page:
@@ -60,22 +62,38 @@ def _damage_explained(name: str) -> Iterator[None]:
         raise UserError(f"{name}: the Parquet file is damaged or cut short ({cause}). Export it again.") from None
 
 
-def _check_pages(file: InputFile) -> None:
-    """Decodes all of it now. A later query would fail without naming the file, and would not test its checksums."""
+def _check_pages(file: InputFile) -> set[int]:
+    """Decodes all of it now. A later query would fail without naming the file, and would not test its checksums.
+
+    Gives the positions of the columns that hold plain codes, since their bytes are at hand.
+    """
 
     def rows_in(group: int) -> int:
         rows = 0
         with pq.ParquetFile(file.path, metadata=about, page_checksum_verification=True) as source:
             for batch in source.iter_batches(row_groups=[group], use_threads=False):
-                for column in batch.columns:  # text must be UTF-8
-                    column.validate(full=pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+                for position, column in enumerate(batch.columns):
+                    if position in of_codes and not are_codes(column):
+                        of_codes.discard(position)
+                    # Text must be UTF-8, as codes are.
+                    column.validate(full=_is_text(column.type) and position not in of_codes)
                 rows += batch.num_rows
         return rows
 
+    of_codes = {position for position, kind in enumerate(_schema(file).types) if _is_text(_of_values(kind))}
     with _damage_explained(file.name), ThreadPoolExecutor(pa.cpu_count()) as threads:
         about = pq.read_metadata(file.path)
         if (found := sum(threads.map(rows_in, range(about.num_row_groups)))) != about.num_rows:
             raise pa.ArrowInvalid(f"it has {found:,} of its {about.num_rows:,} rows")
+    return of_codes
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def _of_values(kind: pa.DataType) -> pa.DataType:
+    return kind.value_type if pa.types.is_dictionary(kind) else kind
 
 
 def _schema(file: InputFile) -> pa.Schema:
@@ -100,7 +118,9 @@ def _python_values(column: pa.Array) -> list[object]:
         return list(column.cast(pa.string()).to_pylist())
 
 
-def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFile], request: ReadRequest) -> Cells:
+def _view(
+    db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFile], request: ReadRequest, of_codes: set[int]
+) -> Cells:
     def per_file(values: list[str]) -> str:
         return literal(values[0]) if len(files) == 1 else f"[{', '.join(map(literal, values))}][file_index::INT + 1]"
 
@@ -126,7 +146,7 @@ def _view(db: duckdb.DuckDBPyConnection, schema: pa.Schema, files: list[InputFil
                 value, kind = f"coalesce(try(decode({value})), {value}::VARCHAR)", "VARCHAR"
             if kind != "VARCHAR":
                 types[name] = kind
-            elif value in cells and holds_codes([file.path for file in files], headers[position]):
+            elif value in cells and position in of_codes:
                 codes.add(name)
             elif any_row(db, f"SELECT {value} AS text FROM {scan}", f"NOT {is_tidy('text')}"):
                 value = trimmed(value)  # one look now spares every later query the trimming of tidy text

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 
@@ -109,20 +110,27 @@ def too_early_before(db: DuckDBPyConnection, shipments: TypedTable, freeze: date
 
 
 def find_placeholders(db: DuckDBPyConnection, table: Table, typed: TypedTable, too_early: date) -> Placeholders:
-    """One scan, so that the columns that have none, which are nearly all, cost nothing afterwards."""
-    present = [column for column in table.columns if column.name in typed.present]
-    dates = {column.name: _is_placeholder_date(column, too_early) for column in present if column.kind == "timestamp"}
-    amounts = [column.name for column in present if column.kind in ("number", "integer")]
-    known = _known(table, dates)
-    looks = [f"bool_or({condition})" for condition in dates.values()]
-    for name in amounts:
-        size = f"abs({identifier(name)}::DOUBLE)"
-        ordinary = f"NOT {_is_filler(size)} AND {size} < {LARGEST_NUMBER} AND {known}"
-        looks.append(f"[max({size}), max({size}) FILTER ({ordinary})]")
-    seen = db.execute(f"SELECT {', '.join([*looks, 'count(*)'])} FROM ({typed.sql})").fetchall()[0]
+    """Looks once, so that the columns that have none, which are nearly all, cost nothing afterwards.
 
-    conditions = {name: condition for (name, condition), found in zip(dates.items(), seen, strict=False) if found}
-    for name, (largest, largest_ordinary) in zip(amounts, seen[len(dates) :], strict=False):
+    A column's extremes mostly clear it, and are far quicker to find than its placeholders.
+    """
+
+    def aggregated(*aggregates: str) -> tuple[Any, ...]:
+        return db.execute(f"SELECT {', '.join(aggregates)} FROM ({typed.sql})").fetchall()[0]
+
+    present, conditions = [column for column in table.columns if column.name in typed.present], {}
+    for column in (column for column in present if column.kind == "timestamp"):
+        moment, condition = identifier(column.name), _is_placeholder_date(column, too_early)
+        reaches_far = f"min({moment}) < {literal(too_early)} OR max({moment}) >= {literal(_CLOCKS_END)}"
+        if aggregated(reaches_far)[0] and aggregated(f"bool_or({condition})")[0]:
+            conditions[column.name] = condition
+    known = _known(table, conditions)
+    for name in (column.name for column in present if column.kind in ("number", "integer")):
+        size = f"abs({identifier(name)}::DOUBLE)"
+        largest, largest_ordinary = aggregated(f"max({size})", f"max({size}) FILTER ({known})")
+        if largest_ordinary is not None and (largest_ordinary in _FILLERS or not largest_ordinary < LARGEST_NUMBER):
+            ordinary = f"NOT {_is_filler(size)} AND {size} < {LARGEST_NUMBER} AND {known}"
+            (largest_ordinary,) = aggregated(f"max({size}) FILTER ({ordinary})")
         if largest is not None and largest != largest_ordinary:
             conditions[name] = _is_placeholder_amount(name, largest_ordinary)
     return Placeholders(table, typed, {name: f"coalesce({test}, false)" for name, test in conditions.items()})
