@@ -191,7 +191,7 @@ def test_a_misspelt_mode_in_the_config_is_a_warning(generations, tmp_path):
     ("step", "fault", "message"),
     [
         ("basis.fit_drifting_fleet", lambda: np.linalg.inv(np.zeros((2, 2))), "Singular matrix"),
-        ("tables.forecast", lambda: np.random.default_rng(0).poisson(np.nan), "ValueError"),
+        ("main_forecast.forecast", lambda: np.random.default_rng(0).poisson(np.nan), "ValueError"),
         ("tables.cohort_rows", lambda: np.empty(0)[0], "IndexError"),
     ],
 )

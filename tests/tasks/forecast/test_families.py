@@ -54,7 +54,8 @@ def test_only_products_of_one_family_learn_from_each_other(tmp_path):
 
 @pytest.mark.parametrize("method", ["predictive", "calibrated"])
 def test_the_total_adds_up_and_has_bounds_of_its_own(tmp_path, method):
-    tables = refreshed(write_exports(tmp_path, small_products(3, 3000), f'{SETTINGS}method = "{method}"'))
+    settings = SETTINGS.replace("replicates = 200", f'method = "{method}"')  # of 200, a 95% point is mostly chance
+    tables = refreshed(write_exports(tmp_path, small_products(3, 3000), settings))
     total, summed = tables["forecast_total"], tables["forecast"].groupby("period").sum(numeric_only=True)
     for column in total.filter(like="expected"):
         np.testing.assert_allclose(total[column], summed[column])
