@@ -8,37 +8,38 @@ from typing import TYPE_CHECKING, Any
 
 # ruff: noqa: F401
 if TYPE_CHECKING:
+    from warranty_core.cover import Warranty
     from warranty_core.errors import FitError, NoFiniteMaximumError
     from warranty_core.experience import estimate_drift
-    from warranty_core.fitting.life_fit import LifeFit, fit_life
-    from warranty_core.fleet import SURVIVED, Fleet, Warranty
-    from warranty_core.models.bivariate_weibull import BivariateWeibull
-    from warranty_core.models.fit import Fit, fit_fleet
-    from warranty_core.models.options import FitOptions
-    from warranty_core.models.use_rate.variance_ratio import variance_ratio
+    from warranty_core.fleet import SURVIVED, Fleet
+    from warranty_core.life.fitting.life_fit import LifeFit, fit_life
+    from warranty_core.life.models.bivariate_weibull import BivariateWeibull
+    from warranty_core.life.models.fit import Fit, fit_fleet
+    from warranty_core.life.models.options import FitOptions
+    from warranty_core.life.models.use_rate.variance_ratio import variance_ratio
     from warranty_core.prediction.forecast import Forecast, ForecastOptions, forecast
     from warranty_core.prediction.reliability import Reliability, reliability
 
 # Each name is imported on first use. Otherwise importing any one module would load every model and most of SciPy.
 _HOMES = {
     "SURVIVED": "fleet",
-    "BivariateWeibull": "models.bivariate_weibull",
-    "Fit": "models.fit",
+    "BivariateWeibull": "life.models.bivariate_weibull",
+    "Fit": "life.models.fit",
     "FitError": "errors",
-    "FitOptions": "models.options",
+    "FitOptions": "life.models.options",
     "Fleet": "fleet",
     "Forecast": "prediction.forecast",
     "ForecastOptions": "prediction.forecast",
-    "LifeFit": "fitting.life_fit",
+    "LifeFit": "life.fitting.life_fit",
     "NoFiniteMaximumError": "errors",
     "Reliability": "prediction.reliability",
-    "Warranty": "fleet",
+    "Warranty": "cover",
     "estimate_drift": "experience",
-    "fit_fleet": "models.fit",
-    "fit_life": "fitting.life_fit",
+    "fit_fleet": "life.models.fit",
+    "fit_life": "life.fitting.life_fit",
     "forecast": "prediction.forecast",
     "reliability": "prediction.reliability",
-    "variance_ratio": "models.use_rate.variance_ratio",
+    "variance_ratio": "life.models.use_rate.variance_ratio",
 }
 __all__ = list(_HOMES)
 

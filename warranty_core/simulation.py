@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from warranty_core.arrays import Flags, Floats, Ints
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.fleet import SURVIVED, Fleet
 
 Law = Any
 """A frozen `scipy.stats` distribution, so that the truth shares no code with the fits."""

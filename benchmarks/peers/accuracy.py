@@ -7,12 +7,12 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.peers.cases import Case
-from warranty_core.distributions import DISTRIBUTIONS
-from warranty_core.fitting.bootstrap import Refitter
-from warranty_core.fitting.estimation import estimate
-from warranty_core.fitting.life_fit import fit_life, life_problem
-from warranty_core.fitting.parameters import published
 from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.life.distributions import DISTRIBUTIONS
+from warranty_core.life.fitting.bootstrap import Refitter
+from warranty_core.life.fitting.estimation import estimate
+from warranty_core.life.fitting.life_fit import fit_life, life_problem
+from warranty_core.life.fitting.parameters import published
 
 LEVEL = 0.95
 HEADER = ("refits", "one refit (rms)", "worst end", "spread", "chance")

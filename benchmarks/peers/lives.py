@@ -13,7 +13,7 @@ from benchmarks.peers import accuracy
 from benchmarks.peers.cases import DISTRIBUTIONS, Case
 from benchmarks.peers.processes import Peer, Timed, running_peers
 from benchmarks.tables import duration, print_table, ratio
-from warranty_core.fitting.life_fit import fit_life
+from warranty_core.life.fitting.life_fit import fit_life
 
 PARTS = ("fits", "bootstrap", "exact_refits")
 REPLICATES = 10_000

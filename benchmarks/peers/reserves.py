@@ -16,7 +16,8 @@ from schemas.config import Config
 from schemas.config.base import DAYS_IN
 from tasks.common.run import Run
 from tasks.forecast.settings import product_settings
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.monitoring.scores import score
 from warranty_core.product import ProductData, product_tables
 from warranty_core.product.clock import Clock

@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
 from tests.support.prices import product_of
-from warranty_core.fleet import Warranty
+from warranty_core.cover import Warranty
 from warranty_core.money.adjustments import Fix
 from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.books import accrual_rows

@@ -6,12 +6,13 @@ import numpy as np
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
+from warranty_core.cover import Warranty
 from warranty_core.errors import FitError
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
-from warranty_core.models.bivariate_weibull import BIVARIATE_WEIBULL, BivariateWeibull, BivariateWeibullSettings
-from warranty_core.models.options import FitOptions
-from warranty_core.models.seam import FitTask
-from warranty_core.models.two_dimensional.comparisons import usage_per_age
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.life.models.bivariate_weibull import BIVARIATE_WEIBULL, BivariateWeibull, BivariateWeibullSettings
+from warranty_core.life.models.options import FitOptions
+from warranty_core.life.models.seam import FitTask
+from warranty_core.life.models.two_dimensional.comparisons import usage_per_age
 
 WARRANTY = Warranty(2, 3)
 PARAMETERS = ("age_scale", "usage_scale", "age_shape", "dependence")

@@ -16,12 +16,12 @@ import numpy as np
 
 from benchmarks.tables import print_table
 from tests.warranty_core.prediction import test_coverage as tests
+from warranty_core.cover.waits.delay import ReportingDelay
+from warranty_core.cover.waits.lag import SalesLag
 from warranty_core.experience import movement, series
 from warranty_core.experience.future import FutureEffects
-from warranty_core.models import lifetime, selection
+from warranty_core.life.models import lifetime, selection
 from warranty_core.prediction.costs import UnitCosts
-from warranty_core.waits.delay import ReportingDelay
-from warranty_core.waits.lag import SalesLag
 
 
 def altered(owner: object, name: str, change: Callable[..., Any]) -> AbstractContextManager[Any]:

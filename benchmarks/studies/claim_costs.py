@@ -9,7 +9,7 @@ from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
 from tests.support import prices as known
 from tests.support.prices import Prices, by_mode, product_of
-from warranty_core.fleet import Warranty
+from warranty_core.cover import Warranty
 from warranty_core.prediction.forecast import forecast
 from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.pricing import priced

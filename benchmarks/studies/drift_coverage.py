@@ -9,10 +9,10 @@ from scipy import signal, stats
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
+from warranty_core.cover import Warranty
 from warranty_core.experience import Dynamics, History
-from warranty_core.fleet import Warranty
-from warranty_core.models.fit import Fit
-from warranty_core.models.options import FitOptions
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.product import ProductData, ProductSettings
 from warranty_core.product.basis import fit_product

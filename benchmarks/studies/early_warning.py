@@ -12,8 +12,10 @@ from benchmarks.studies.planted_faults import BOARD, SUPPLIER, SUSPECT, Describe
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
 from warranty_core.arrays import Floats
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
-from warranty_core.models.options import FitOptions
+from warranty_core.claims.projection.by_segment import PastExposure
+from warranty_core.cover import Warranty
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.life.models.options import FitOptions
 from warranty_core.monitoring.comparisons import discoveries
 from warranty_core.monitoring.scan import Cause, find_causes
 from warranty_core.prediction.by_age import ClaimsToCome
@@ -22,7 +24,6 @@ from warranty_core.product import ProductData, ProductSettings
 from warranty_core.product.basis import ForecastBasis, fit_product
 from warranty_core.product.clock import Clock
 from warranty_core.product.findings import product_tests
-from warranty_core.projection.by_segment import PastExposure
 
 RATE, PER_MONTH, MODES, MONTHS_WATCHED = 0.05, 3000, 50, 15
 RATES = mode_rates(MODES)

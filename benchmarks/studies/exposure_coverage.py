@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
 from tests.support.sensors import YEAR, Mode, Plant, Sensed, simulate_sensors
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.unit_risk import unit_risk
 

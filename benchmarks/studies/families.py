@@ -8,11 +8,12 @@ import numpy as np
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
+from warranty_core.cover import Warranty
 from warranty_core.experience.evidence import ClaimsSummary
 from warranty_core.experience.family import lessons
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
-from warranty_core.models.fit import Fit
-from warranty_core.models.options import FitOptions
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import Forecast, ForecastOptions, forecast
 from warranty_core.prediction.portfolio import ProductMargins, together
 from warranty_core.product import ProductData, ProductSettings

@@ -6,14 +6,15 @@ import numpy as np
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
+from warranty_core.cover import Warranty
 from warranty_core.experience.evidence import ClaimsSummary
 from warranty_core.experience.family import GENERATIONS, lessons
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.lab_tests import LabTest
-from warranty_core.models.background import Background, Predecessor
-from warranty_core.models.beliefs import Belief
-from warranty_core.models.fit import fit_fleet
-from warranty_core.models.options import FitOptions
+from warranty_core.life.models.background import Background, Predecessor
+from warranty_core.life.models.beliefs import Belief
+from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 
 ALPHA, BETA, K, MU = 545.0, 2.28, 0.0341, 0.452  # Appliance B's fit

@@ -7,13 +7,13 @@ from scipy import stats
 
 from benchmarks.studies.study import arguments
 from benchmarks.tables import print_table
-from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.lab_tests import LabTest
-from warranty_core.models.frailty.comparison import Pair
-from warranty_core.models.frailty.families import Gamma
-from warranty_core.models.frailty.shapes import compare_shapes
-from warranty_core.models.lifetime import mode_samples
+from warranty_core.life.fitting.observations import Observations
+from warranty_core.life.models.frailty.comparison import Pair
+from warranty_core.life.models.frailty.families import Gamma
+from warranty_core.life.models.frailty.shapes import compare_shapes
+from warranty_core.life.models.lifetime import mode_samples
 
 ALPHA, BETA, K, MU, UNITS = 534, 1.5, 1, 19, 2000
 LAB_END, FIELD_END = 733, 878

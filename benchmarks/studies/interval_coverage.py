@@ -7,9 +7,9 @@ from scipy import stats
 
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
-from warranty_core.fleet import Warranty
-from warranty_core.models.fit import Fit, fit_fleet
-from warranty_core.models.options import FitOptions
+from warranty_core.cover import Warranty
+from warranty_core.life.models.fit import Fit, fit_fleet
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.simulation import Design, simulate
 

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from benchmarks.studies.study import arguments
 from benchmarks.tables import print_table
-from warranty_core.models.frailty import Frailty
+from warranty_core.life.models.frailty import Frailty
 from warranty_core.planning import Plan, PlanningValues, PlanRequest, make_plans
 from warranty_core.planning.plans import PLANS
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from warranty_core.arrays import Floats, Ints
+from warranty_core.claims.projection.by_segment import PastExposure
 from warranty_core.fleet.segments import CATEGORY, Attribute, SegmentClaims, Segments, UnitGroups
-from warranty_core.projection.by_segment import PastExposure
 
 COVER, DAYS_IN_MONTH = 24, 30
 SUPPLIER, PLANT, BOARD, SUSPECT = 0, 1, 0, 1

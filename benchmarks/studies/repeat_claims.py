@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.studies.repeat_fleets import Maker, play
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
+from warranty_core.cover.terms import ModeTerms, Warranty
 from warranty_core.experience import Dynamics, History, Months
-from warranty_core.fleet.warranty import ModeTerms, Warranty
-from warranty_core.models.fit import fit_fleet
-from warranty_core.models.options import FitOptions
+from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 
 TERMS = {"compressor": ModeTerms(48), "filter": ModeTerms(6)}

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.fleet import SURVIVED, Fleet
 
 _DAYS_IN_MONTH = 30.4375
 _FREEZE_END = pd.Timestamp("2024-07-01")

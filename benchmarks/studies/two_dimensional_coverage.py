@@ -10,11 +10,11 @@ from scipy import stats
 from benchmarks.studies import two_dimensional_fleets as fleets
 from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
+from warranty_core.cover import Warranty
 from warranty_core.experience import Dynamics, History, Months
-from warranty_core.fleet import Warranty
-from warranty_core.models.age_usage import AgeUsageSettings
-from warranty_core.models.fit import fit_fleet
-from warranty_core.models.options import FitOptions, ModelSettings
+from warranty_core.life.models.age_usage import AgeUsageSettings
+from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.options import FitOptions, ModelSettings
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.per_unit import per_unit
 from warranty_core.simulation import SimulatedUnits

@@ -13,9 +13,10 @@ import pandas as pd
 from scipy import stats
 
 from schemas.config import DAYS_IN
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.fleet import Fleet
 from warranty_core.fleet.binning import combine, merge
-from warranty_core.models.bivariate_weibull import BivariateWeibull
+from warranty_core.life.models.bivariate_weibull import BivariateWeibull
 from warranty_core.simulation import Design, SimulatedUnits, simulate
 
 FREEZE = "2024-06-30"

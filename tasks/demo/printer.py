@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from tasks.demo.exporting import days_before, exports
-from warranty_core.fleet import Warranty
+from warranty_core.cover import Warranty
 from warranty_core.simulation import Design, simulate
 
 _PRINTER = Design(

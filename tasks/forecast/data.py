@@ -13,7 +13,7 @@ from tasks.risk_sets import RiskSets, load_product
 from tasks.risk_sets.histories import load_histories
 from tasks.risk_sets.load import load_segments
 from tasks.risk_sets.terms import core_warranty
-from warranty_core.models.registry import COVARIATES, needs
+from warranty_core.life.models.registry import COVARIATES, needs
 from warranty_core.product import ProductData
 
 

@@ -15,7 +15,7 @@ from tasks.risk_sets import RiskSets
 from tasks.validate.session import session
 from warranty_core.fleet.lab_tests import LabTest
 from warranty_core.fleet.stress import ARRHENIUS, RELATIONSHIPS
-from warranty_core.models.registry import needs
+from warranty_core.life.models.registry import needs
 from warranty_core.product import ProductData
 
 log = logging.getLogger(__name__)

@@ -10,10 +10,10 @@ from schemas.names import ALL, by_mode, name_key
 from tasks.common.run import Run
 from tasks.risk_sets.terms import mode_terms
 from warranty_core.errors import FitError
-from warranty_core.models.beliefs import stated_belief
-from warranty_core.models.fit import require_pivotal
-from warranty_core.models.options import FitOptions, ModelSettings, WhatIf
-from warranty_core.models.registry import MODELS
+from warranty_core.life.models.beliefs import stated_belief
+from warranty_core.life.models.fit import require_pivotal
+from warranty_core.life.models.options import FitOptions, ModelSettings, WhatIf
+from warranty_core.life.models.registry import MODELS
 from warranty_core.money.adjustments import Fix
 from warranty_core.prediction.monte_carlo import FIRST_REPLICATES, PROMISED_ERROR, SIDE_REPLICATES
 from warranty_core.product import ProductData, ProductSettings

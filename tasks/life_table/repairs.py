@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from schemas.errors import UserError
-from warranty_core.fitting.mean_claims import WatchedUnits, mean_cumulative_claims
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.claim_histories import ClaimsSeen
+from warranty_core.life.fitting.mean_claims import WatchedUnits, mean_cumulative_claims
 
 _MOST_TIMES = 1000
 """With more distinct times than this, the mean claims are given at so many of them, evenly by rank."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from warranty_core.fitting.parameters import ParameterEstimate
+from warranty_core.life.fitting.parameters import ParameterEstimate
 
 _WEIBULL_KIND = ("weibull", "exponential", "defective_weibull", "early_wearout", "burr12")
 """For the lognormal and the loglogistic, Minitab's location and scale are `mu` and `sigma` themselves."""

@@ -17,15 +17,16 @@ from tasks.ingest import read_table
 from tasks.life_table.repairs import MeanClaimsAt, Repairs
 from tasks.life_table.shape_and_scale import shape_and_scale
 from warranty_core.arrays import Floats
-from warranty_core.distributions import DISTRIBUTIONS
-from warranty_core.fitting.parameters import ParameterEstimate
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.cover.terms import AFTER_CLAIM, ENDS, REPAIRED
+from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.stress import ARRHENIUS, RELATIONSHIPS
-from warranty_core.fleet.warranty import AFTER_CLAIM, ENDS, REPAIRED
-from warranty_core.models.fit import Fit, fit_fleet, require_pivotal
-from warranty_core.models.options import FitOptions
-from warranty_core.models.seam import Candidate
-from warranty_core.models.stress import fit_stress_regression
+from warranty_core.life.distributions import DISTRIBUTIONS
+from warranty_core.life.fitting.parameters import ParameterEstimate
+from warranty_core.life.models.fit import Fit, fit_fleet, require_pivotal
+from warranty_core.life.models.options import FitOptions
+from warranty_core.life.models.seam import Candidate
+from warranty_core.life.models.stress import fit_stress_regression
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 
 _POOLED = "none"

@@ -10,7 +10,7 @@ from schemas.config import DAYS_IN, Config, ProductSections
 from schemas.config.warranty import ModeLimits, WarrantySection
 from schemas.names import by_mode
 from tasks.common.database import create_table
-from warranty_core.fleet.warranty import REMAINING, RENEWED, ModeTerms, Warranty
+from warranty_core.cover.terms import REMAINING, RENEWED, ModeTerms, Warranty
 
 _TICKS_IN_DAY = 86_400_000_000
 _LIMITS = {"age_limit": pa.int64(), "usage_limit": pa.float64()}

@@ -10,7 +10,7 @@ from tasks.ingest.headers import columns_line
 from tasks.ingest.typed import Ingested
 from tasks.validate.findings import Finding
 from warranty_core.fleet.histories import USE_RATE
-from warranty_core.models.registry import COVARIATES, needs
+from warranty_core.life.models.registry import COVARIATES, needs
 
 _EXAMPLE = 'such as covariates = { temp_c = "arrhenius" }'
 

@@ -38,7 +38,7 @@ ELSEWHERE = {
     "make demo": ".ci/check-install",
     "make bench": "benchmarks/scale",
     "make docs": "tests/docs/test_pages.py::test_reference_tables_match_the_declarations",
-    "pytest tests/warranty_core/models/test_contract.py": "tests/docs/test_example_model.py",
+    "pytest tests/warranty_core/life/models/test_contract.py": "tests/docs/test_example_model.py",
     "source .venv/bin/activate": "Makefile",
     "pip install '.[": "Makefile",
     "warranty serve": "tests/deployments/test_served.py",

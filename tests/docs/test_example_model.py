@@ -9,7 +9,7 @@ import sys
 from tests.support.pages import DOCS, ROOT, code
 
 PAGE = DOCS / "contributing.md"
-REGISTER = "from warranty_core.models.registry import MODELS\nMODELS[SPEEDING_UP.name] = SPEEDING_UP\n"
+REGISTER = "from warranty_core.life.models.registry import MODELS\nMODELS[SPEEDING_UP.name] = SPEEDING_UP\n"
 
 
 def test_it_passes_the_contract_test(tmp_path):

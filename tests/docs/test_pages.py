@@ -6,7 +6,7 @@ import typer
 from flows import cli
 from schemas import reference
 from tests.support.pages import DOCS, PAGES, ROOT, name_of, prose, spans
-from warranty_core.models.registry import MODELS
+from warranty_core.life.models.registry import MODELS
 
 
 def links(page):

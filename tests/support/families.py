@@ -5,10 +5,11 @@ from datetime import date
 
 import numpy as np
 
+from warranty_core.cover import Warranty
 from warranty_core.experience.evidence import ClaimsSummary
 from warranty_core.experience.family import GENERATIONS, lessons
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
-from warranty_core.models.options import FitOptions
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.life.models.options import FitOptions
 from warranty_core.product import ProductData, ProductSettings
 from warranty_core.product.basis import fit_product
 from warranty_core.product.clock import Clock

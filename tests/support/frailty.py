@@ -7,7 +7,7 @@ from scipy import stats
 from tests.support.fleets import fitted
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.lab_tests import LabTest
-from warranty_core.models.frailty import FrailtySettings
+from warranty_core.life.models.frailty import FrailtySettings
 
 ALPHA, BETA = 100.0, 2.5
 GAMMA = stats.gamma(0.1, scale=10)

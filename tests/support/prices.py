@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 from scipy import stats
 
-from warranty_core.models.options import FitOptions
+from warranty_core.life.models.options import FitOptions
 from warranty_core.money.claim_costs import ClaimCosts
 from warranty_core.money.cost_model import CostEvidence, learn_costs
 from warranty_core.prediction.prices import PriceCalendar

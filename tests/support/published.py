@@ -15,7 +15,7 @@ from flows.request import Request
 from flows.runner import Runner
 from tests.support.pipeline import HOSTILE_MODE, HOSTILE_PRODUCTS
 from tests.support.stages import simulated_exports, write_exports
-from warranty_core.fleet import Warranty
+from warranty_core.cover import Warranty
 from warranty_core.simulation import Design, simulate
 
 MAY, JUNE = date(2024, 5, 31), date(2024, 6, 30)

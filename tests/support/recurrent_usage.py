@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tests.support.two_dimensional import hougaard_survival
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.fleet import SURVIVED, Fleet
 
 
 @dataclass(frozen=True)

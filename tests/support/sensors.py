@@ -11,11 +11,11 @@ from scipy import stats
 
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.histories import Histories
-from warranty_core.models.background import Background
-from warranty_core.models.cumulative_exposure import CUMULATIVE_EXPOSURE
-from warranty_core.models.fit import fit_fleet
-from warranty_core.models.options import FitOptions
-from warranty_core.models.registry import MODELS
+from warranty_core.life.models.background import Background
+from warranty_core.life.models.cumulative_exposure import CUMULATIVE_EXPOSURE
+from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.options import FitOptions
+from warranty_core.life.models.registry import MODELS
 
 MODELS.setdefault(CUMULATIVE_EXPOSURE.name, CUMULATIVE_EXPOSURE)
 

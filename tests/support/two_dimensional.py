@@ -5,11 +5,11 @@ from scipy import integrate, stats
 
 from benchmarks.studies.two_dimensional_fleets import WARRANTY
 from tests.support.fleets import fitted
-from warranty_core.distributions import DISTRIBUTIONS, Weibull
-from warranty_core.models.age_usage.law import RATE_LAWS
-from warranty_core.models.bivariate_weibull.law import Hougaard
-from warranty_core.models.two_dimensional.law import Modes
-from warranty_core.models.two_dimensional.surface import Surface
+from warranty_core.life.distributions import DISTRIBUTIONS, Weibull
+from warranty_core.life.models.age_usage.law import RATE_LAWS
+from warranty_core.life.models.bivariate_weibull.law import Hougaard
+from warranty_core.life.models.two_dimensional.law import Modes
+from warranty_core.life.models.two_dimensional.surface import Surface
 
 
 def fit_of(fleet, kind, warranty=WARRANTY, replicates=60, **options):

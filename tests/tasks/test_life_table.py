@@ -7,7 +7,7 @@ from scipy import stats
 from flows.console.life_table import show_json
 from schemas.errors import UserError
 from tasks.life_table import fit_life_table
-from warranty_core.fitting.life_fit import fit_life
+from warranty_core.life.fitting.life_fit import fit_life
 
 HEADER = "time,failed,count,entry,time_upper\n"
 

@@ -12,9 +12,9 @@ from tasks.common.staging import staged_rows
 from tasks.forecast import forecast_product
 from tests.support.fleets import simulated, weibull
 from tests.support.stages import FREEZE, prepared, simulated_exports, write_exports
-from warranty_core.fitting.parameters import ParameterEstimate
-from warranty_core.models.registry import MODELS
-from warranty_core.models.seam import Candidate, Fitted, Member, ModelKind
+from warranty_core.life.fitting.parameters import ParameterEstimate
+from warranty_core.life.models.registry import MODELS
+from warranty_core.life.models.seam import Candidate, Fitted, Member, ModelKind
 
 ROOT = Path(__file__).parents[2]
 
@@ -63,7 +63,7 @@ def test_a_model_needs_only_its_registry_line(tmp_path, monkeypatch):
 
 
 def test_no_stage_imports_a_model_or_asks_for_one_by_name():
-    packages = tuple(f"warranty_core.models.{name}" for name in (*MODELS, "two_dimensional"))
+    packages = tuple(f"warranty_core.life.models.{name}" for name in (*MODELS, "two_dimensional"))
 
     def knows_a_model(node):
         if isinstance(node, ast.ImportFrom):

@@ -10,8 +10,8 @@ from tasks.backtest import backtest_product, origin_dates
 from tasks.publish import Earlier
 from tests.support.fleets import simulated, weibull
 from tests.support.stages import FREEZE, prepared, refreshed, simulated_exports, write_exports
+from warranty_core.cover import Warranty
 from warranty_core.errors import FitError
-from warranty_core.fleet import Warranty
 from warranty_core.product.clock import Clock
 
 EARLIER = date(2024, 3, 31)

@@ -13,8 +13,8 @@ from warranty_core.experience import Dynamics, History, Months
 from warranty_core.experience.family import lessons
 from warranty_core.experience.tempering import fit_drifting_fleet
 from warranty_core.fleet.binning import concatenate
-from warranty_core.models.background import Background
-from warranty_core.models.beliefs import Belief
+from warranty_core.life.models.background import Background
+from warranty_core.life.models.beliefs import Belief
 from warranty_core.prediction.costs import UnitCosts
 
 

@@ -1,9 +1,12 @@
-"""How many claims follow from a hazard: one at most, one for each repair, or one for each replacement."""
+"""Claims: how many follow from a hazard. One at most, one for each repair, or one for each replacement.
+
+`projection` adds them up over a fleet, for its past and its future.
+"""
 
 from warranty_core.claims.process import ClaimProcess, FirstClaim, Repair
 from warranty_core.claims.renewal import Replacement
-from warranty_core.fleet.warranty import ENDS, REPAIRED, REPLACED
-from warranty_core.models.fit import Fit
+from warranty_core.cover.terms import ENDS, REPAIRED, REPLACED
+from warranty_core.life.models.fit import Fit
 
 __all__ = ["ClaimProcess", "Repair", "future_claims", "past_claims"]
 

@@ -9,10 +9,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Floats, divide
-from warranty_core.fitting.unit_effects import UnitEffects, claim_record
+from warranty_core.cover.covered import Cover, Model
 from warranty_core.fleet import Units
-from warranty_core.models.cover import Cover
-from warranty_core.models.seam import Member, Model
+from warranty_core.life.fitting.unit_effects import UnitEffects, claim_record
+from warranty_core.life.models.seam import Member
 
 NO_HAZARD = 1e-30
 """A hazard below this is rounding, and is not divided by."""

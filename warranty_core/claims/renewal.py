@@ -18,8 +18,9 @@ from scipy import special
 
 from warranty_core.arrays import Floats, divide, slices
 from warranty_core.claims.process import NO_HAZARD, ClaimProcess, UnitClaims, competing_chances, log_middle_ages
+from warranty_core.cover.covered import Model
 from warranty_core.fleet import Units
-from warranty_core.models.seam import Member, Model
+from warranty_core.life.models.seam import Member
 
 MOST_RENEWED_TERMS = 10
 """Renewed cover has no last day, and is followed for at most this many further terms."""

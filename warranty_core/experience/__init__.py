@@ -1,4 +1,4 @@
-"""How a fleet departs from its life model: by calendar month, ship month and age, and through removals."""
+"""Experience: how a fleet departs from its life model, by calendar month, ship month and age, and through removals."""
 
 from warranty_core.experience.dynamics import Dynamics, estimate_drift
 from warranty_core.experience.history import History, Months

@@ -10,6 +10,8 @@ import numpy as np
 
 from warranty_core.arguments import as_number
 from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.claims.projection.expected import Projection
+from warranty_core.claims.projection.pools import Pools
 from warranty_core.experience.fleet_experience import Experience
 from warranty_core.experience.future import FutureEffects
 from warranty_core.experience.history import History, Months
@@ -17,9 +19,7 @@ from warranty_core.experience.priors import PRIORS, STEADY, ExperiencePriors
 from warranty_core.experience.removals import Removals
 from warranty_core.experience.ship_months import DesignChange
 from warranty_core.fleet import Fleet
-from warranty_core.models.fit import Fit, require_fit
-from warranty_core.projection.expected import Projection
-from warranty_core.projection.pools import Pools
+from warranty_core.life.models.fit import Fit, require_fit
 
 _DRAWS_FOR_STAYING = 500
 """They only set the units at risk and the clustering of repeats, for which a percent is close enough."""

@@ -16,14 +16,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from warranty_core.arrays import TINY, Floats, log_or_floor, slices
+from warranty_core.cover import Warranty
+from warranty_core.cover.covered import Cover, as_covered
+from warranty_core.cover.waits import Waits
 from warranty_core.errors import FitError
-from warranty_core.fitting.life_table import with_early_failures
-from warranty_core.fitting.observations import Observations
-from warranty_core.fleet import Fleet, Warranty
-from warranty_core.models.cover import Cover, as_covered
-from warranty_core.models.options import FitOptions
-from warranty_core.models.tiers import fleet_of_tier
-from warranty_core.waits import Waits
+from warranty_core.fleet import Fleet
+from warranty_core.life.fitting.life_table import with_early_failures
+from warranty_core.life.fitting.observations import Observations
+from warranty_core.life.models.options import FitOptions
+from warranty_core.life.models.tiers import fleet_of_tier
 
 GRID_STEP = 0.05
 """Of log shapes and log levels. It is no more than the least spread between products, so sums stand for integrals."""

@@ -13,7 +13,7 @@ from scipy import special
 from warranty_core.arrays import Floats, Ints, divide, exp_within_range
 from warranty_core.experience.evidence import GRID_STEP, LOG_SHAPES, SHAPES, ClaimsSummary, WeibullTotals
 from warranty_core.experience.hierarchy import BetweenProducts, FromOthers, from_others, sum_of_others
-from warranty_core.models.beliefs import HALF_A_FAILURE, Counts, worth
+from warranty_core.life.models.beliefs import HALF_A_FAILURE, Counts, worth
 
 USUAL_WARRANTY_DAYS = 730.5
 USUAL_HAZARD = 0.05

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.claims.projection.expected import Projection
+from warranty_core.claims.projection.pools import Pools
 from warranty_core.experience.age import AgeBasis
 from warranty_core.experience.counts import ClaimCounts, series_of_modes
 from warranty_core.experience.effects import FleetEffects
@@ -16,8 +18,6 @@ from warranty_core.experience.history import History, Months
 from warranty_core.experience.priors import ExperiencePriors
 from warranty_core.experience.ship_months import DesignChange, ShipBands
 from warranty_core.fleet.binning import summing_matrix
-from warranty_core.projection.expected import Projection
-from warranty_core.projection.pools import Pools
 
 _RECENT_MONTHS = 12
 """The modes' shares in these weigh their ship-month effects, where one number stands for all of them."""

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints
+from warranty_core.claims.projection.pools import Pools
 from warranty_core.experience.effects import FleetEffects
 from warranty_core.experience.movement import Movement
 from warranty_core.experience.processes import COMMON, EPISODE, SEASON, SLOPE, season_terms, state_of
 from warranty_core.experience.series import TRENDS, SeriesEffects
-from warranty_core.projection.pools import Pools
 
 _LARGEST_LOG = 20.0
 """Keeps a multiplier within single precision."""

@@ -14,7 +14,7 @@ from scipy import special
 
 from warranty_core.arrays import TINY, Floats, Ints
 from warranty_core.experience.evidence import GRID_STEP
-from warranty_core.models.beliefs import fading
+from warranty_core.life.models.beliefs import fading
 
 _ODD_SHARE = 0.03
 """ε. A judgement: enough that a handful of claims sets an odd product free, and little cost to the others."""

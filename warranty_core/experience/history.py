@@ -8,10 +8,10 @@ import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.claims import past_claims
+from warranty_core.claims.projection.expected import Projection
+from warranty_core.claims.projection.windows import ExposureWindows
 from warranty_core.experience.counts import ClaimCounts
-from warranty_core.models.fit import Fit
-from warranty_core.projection.expected import Projection
-from warranty_core.projection.windows import ExposureWindows
+from warranty_core.life.models.fit import Fit
 
 _MOST_MONTHS = 60
 """Are followed one by one. Five years show the seasons, and how far a fleet wanders."""

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.cover import Warranty
 from warranty_core.experience.history import Months
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.fleet import Fleet
 
 _AGE_BANDS = 12
 _HALF_LIFE_MONTHS = 6.0

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from warranty_core.cover import Warranty
 from warranty_core.experience.history import History, Months
-from warranty_core.fleet import Fleet, Warranty
-from warranty_core.models.background import Background
-from warranty_core.models.fit import Estimated, Fit
-from warranty_core.models.options import FitOptions
+from warranty_core.fleet import Fleet
+from warranty_core.life.models.background import Background
+from warranty_core.life.models.fit import Estimated, Fit
+from warranty_core.life.models.options import FitOptions
 
 _BY_CHANCE, _EVIDENT = 1.25, 2.0
 """A dispersion is ignored up to the first, which spares most steady fleets a refit, and fully from the second."""

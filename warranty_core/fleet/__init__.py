@@ -1,8 +1,7 @@
-"""The data that models are fitted to: cells of like units, their warranty, their sensors and their lab tests."""
+"""The data that models are fitted to: cells of like units, their sensors and their lab tests."""
 
 from warranty_core.fleet.cells import ALL, SURVIVED, Fleet
 from warranty_core.fleet.columns import FurtherColumn, Role
 from warranty_core.fleet.units import PLANNED, POPULATIONS, Units
-from warranty_core.fleet.warranty import Warranty
 
-__all__ = ["ALL", "PLANNED", "POPULATIONS", "SURVIVED", "Fleet", "FurtherColumn", "Role", "Units", "Warranty"]
+__all__ = ["ALL", "PLANNED", "POPULATIONS", "SURVIVED", "Fleet", "FurtherColumn", "Role", "Units"]

@@ -12,7 +12,6 @@ from warranty_core.arguments import as_flags, as_numbers, as_whole_numbers, requ
 from warranty_core.arrays import Flags, Floats, Ints
 from warranty_core.fleet.columns import Role, column
 from warranty_core.fleet.units import Units
-from warranty_core.fleet.warranty import Warranty
 
 SURVIVED = -1
 """The `mode` of units that have not been returned."""
@@ -163,10 +162,6 @@ class Fleet(Units):
         """The number of failures in each mode."""
         failed = self.failed
         return np.bincount(self.mode[failed], self.count[failed], len(self.modes)).astype(float)
-
-    def cover_ends(self, warranty: Warranty) -> Floats:
-        """The age past which a cell's failures are never returns: the end of its last cover, or of its service."""
-        return np.minimum(np.where(self.removed | self.replaced, self.age, np.inf), warranty.longest_age_limits(self))
 
     def first_claims(self) -> Fleet:
         """The fleet as if each unit's first claim had ended its record, as far as claims are tied to units."""

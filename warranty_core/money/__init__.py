@@ -1,1 +1,1 @@
-"""What claims cost and what is booked: prices, adjustments, accrual rates and the roll-forward. See docs/money.md."""
+"""Money: what claims cost and what is booked. Prices, adjustments, accrual rates and the roll-forward."""

@@ -6,15 +6,15 @@ import numpy as np
 
 from warranty_core.arrays import Floats
 from warranty_core.claims import future_claims
+from warranty_core.claims.projection.pools import Pools
+from warranty_core.claims.projection.windows import ExposureWindows
 from warranty_core.fleet import Fleet
 from warranty_core.fleet.binning import binned_coordinates, cut_within, merge
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.costs import PricedClaims
 from warranty_core.prediction.forecast import ForecastOptions, project
 from warranty_core.prediction.per_unit import Mean
 from warranty_core.prediction.simulation import DrawnClaims, central_chances
-from warranty_core.projection.pools import Pools
-from warranty_core.projection.windows import ExposureWindows
 
 _LATEST_MONTHS = 3
 """The ship months whose mix of use, terms and attributes the unit has: enough to even out one month's orders."""

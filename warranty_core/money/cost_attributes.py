@@ -12,7 +12,7 @@ from warranty_core.arrays import Floats, Ints, divide
 from warranty_core.experience.attributes import ExplainedSegments
 from warranty_core.experience.attributes.design import DesignMatrix, terms_of
 from warranty_core.fleet import FurtherColumn, Role
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.costs import COST_FACTOR
 
 _MOST_LEVELS = 40

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
+from warranty_core.claims.projection.by_segment import PastExposure
 from warranty_core.experience.poisson import root_residuals
 from warranty_core.monitoring.build_windows import LevelRecords
 from warranty_core.monitoring.comparisons import SIZEABLE_COUNT, SMALLEST_RATIO, robust_dispersion
 from warranty_core.monitoring.traced_claims import ALL_MODES, Suspects, TracedClaims
-from warranty_core.projection.by_segment import PastExposure
 
 _YOUNG_MONTHS = 18
 """A level that has always been worse is news for this long after its first units. Then it is left to `effects`."""

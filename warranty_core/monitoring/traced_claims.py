@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from warranty_core.arrays import Flags, Floats, Ints
+from warranty_core.claims.projection.by_segment import PastExposure
 from warranty_core.fleet.binning import combine, summing_matrix
 from warranty_core.monitoring.build_windows import BuildWindows, LevelRecords
-from warranty_core.projection.by_segment import PastExposure
 
 ALL_MODES = -1
 

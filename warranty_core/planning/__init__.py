@@ -5,7 +5,7 @@ scale ν₀ + ν₁ ξ and shape β = 1 / σ. A plan minimises the large-sample 
 Equation numbers are the paper's.
 """
 
-from warranty_core.models.frailty import Frailty
+from warranty_core.life.models.frailty import Frailty
 from warranty_core.planning.design import StressAllocation, best_design
 from warranty_core.planning.from_field import field_values
 from warranty_core.planning.plans import Plan, PlanRequest, make_plans

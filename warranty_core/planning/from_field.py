@@ -1,12 +1,13 @@
 """Planning values that are not given, taken from the link between a lab test and the field."""
 
+from warranty_core.cover import Warranty
 from warranty_core.errors import FitError
-from warranty_core.fleet import Fleet, Warranty
-from warranty_core.models.background import Background
-from warranty_core.models.frailty import FieldLink, Frailty, FrailtySettings, link_mode
-from warranty_core.models.frailty.families import Gamma
-from warranty_core.models.frailty.field_task import claims_name_their_units
-from warranty_core.models.options import FitOptions
+from warranty_core.fleet import Fleet
+from warranty_core.life.models.background import Background
+from warranty_core.life.models.frailty import FieldLink, Frailty, FrailtySettings, link_mode
+from warranty_core.life.models.frailty.families import Gamma
+from warranty_core.life.models.frailty.field_task import claims_name_their_units
+from warranty_core.life.models.options import FitOptions
 
 
 def field_values(

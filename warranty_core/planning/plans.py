@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from warranty_core.models.frailty import Frailty
+from warranty_core.life.models.frailty import Frailty
 from warranty_core.planning.design import StressAllocation, best_design
 from warranty_core.planning.schedule import Schedule
 from warranty_core.planning.values import LARGEST_LOG, PlanningValues, Target

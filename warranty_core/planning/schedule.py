@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Floats, Ints
-from warranty_core.models.frailty.simulated_tests import Batch, simulate_tests
+from warranty_core.life.models.frailty.simulated_tests import Batch, simulate_tests
 from warranty_core.planning.design import StressAllocation, sd_at
 from warranty_core.planning.information import type_2_log_hazard, variance
 from warranty_core.planning.values import PlanningValues, Target

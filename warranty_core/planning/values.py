@@ -9,7 +9,7 @@ import numpy as np
 from warranty_core.arrays import Floats
 from warranty_core.errors import FitError
 from warranty_core.fleet.stress import Relationship
-from warranty_core.models.frailty import Frailty
+from warranty_core.life.models.frailty import Frailty
 
 LARGEST_LOG = 700
 """exp overflows just above this."""

@@ -13,12 +13,12 @@ import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide, slices
 from warranty_core.claims import future_claims
+from warranty_core.claims.projection.windows import ExposureWindows
 from warranty_core.fleet import PLANNED
 from warranty_core.fleet.binning import summing_matrix
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.forecast import Forecast
-from warranty_core.projection.windows import ExposureWindows
 
 _MOST_STEPS = 60
 """Within the horizon, and again after it: a step a month for five years. Claims are spread evenly within a step."""

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
+from warranty_core.claims.projection.expected import Projection
 from warranty_core.prediction.prices import PriceIndex
-from warranty_core.projection.expected import Projection
 
 COST_FACTOR = "attributes.cost_factor"
 """A further column of a fleet whose attributes bear on cost: the mean of `AttributeFactors.of_groups`."""

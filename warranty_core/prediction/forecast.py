@@ -12,9 +12,12 @@ import numpy as np
 from warranty_core.arguments import as_numbers, require_type
 from warranty_core.arrays import Flags, Floats, Ints, divide, rising
 from warranty_core.claims import future_claims
+from warranty_core.claims.projection.expected import Projection
+from warranty_core.claims.projection.pools import Pools
+from warranty_core.claims.projection.windows import ExposureWindows
 from warranty_core.experience import Dynamics
 from warranty_core.fleet import PLANNED, POPULATIONS
-from warranty_core.models.fit import Fit, require_fit
+from warranty_core.life.models.fit import Fit, require_fit
 from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with_exact_bounds
 from warranty_core.prediction.costs import PricedClaims, UnitCosts
 from warranty_core.prediction.intervals import METHODS, require_level
@@ -23,9 +26,6 @@ from warranty_core.prediction.monte_carlo import MonteCarloError, first_repeats
 from warranty_core.prediction.rounds import Rounds
 from warranty_core.prediction.simulation import central_chances
 from warranty_core.prediction.tally import Tally
-from warranty_core.projection.expected import Projection
-from warranty_core.projection.pools import Pools
-from warranty_core.projection.windows import ExposureWindows
 
 _TAIL_PERIODS = 24
 """The most between the horizon and the end of cover. Only their sum is published, so they may be long."""

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from warranty_core.arrays import Floats
-from warranty_core.fleet import Units, Warranty
-from warranty_core.fleet.warranty import ModeTerms
-from warranty_core.models.fit import Fit
-from warranty_core.models.options import WhatIf
+from warranty_core.cover import Warranty
+from warranty_core.cover.terms import ModeTerms
+from warranty_core.fleet import Units
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.options import WhatIf
 
 _NEXT_TO_NOTHING = 1e-6
 """A limit that every failure is past."""

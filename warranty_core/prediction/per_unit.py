@@ -7,8 +7,8 @@ import numpy as np
 
 from warranty_core.arrays import Floats
 from warranty_core.claims import future_claims
-from warranty_core.fleet import Warranty
-from warranty_core.models.fit import Fit
+from warranty_core.cover import Warranty
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.other_limits import knows_usage
 from warranty_core.prediction.reliability import claims_by_age

@@ -10,12 +10,12 @@ from warranty_core.arguments import as_numbers
 from warranty_core.arrays import Floats, divide, rising, slices
 from warranty_core.claims import future_claims
 from warranty_core.claims.process import competing_chances
-from warranty_core.fitting.kaplan_meier import Curves, kaplan_meier
-from warranty_core.fitting.observations import Observations
 from warranty_core.fleet import Units
-from warranty_core.models.fit import Fit, require_fit
-from warranty_core.models.repeats import new_units
-from warranty_core.models.seam import Member
+from warranty_core.life.fitting.kaplan_meier import Curves, kaplan_meier
+from warranty_core.life.fitting.observations import Observations
+from warranty_core.life.models.fit import Fit, require_fit
+from warranty_core.life.models.repeats import new_units
+from warranty_core.life.models.seam import Member
 from warranty_core.prediction.intervals import require_level
 
 _HAZARD_STEP = 1e-3

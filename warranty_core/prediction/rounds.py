@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Floats
+from warranty_core.claims.projection.expected import Projection
 from warranty_core.experience import Dynamics
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.simulation import DrawnClaims, repeated_claims
 from warranty_core.prediction.small_modes import bundles_to_simulate, drawn_shares, split_counts, split_means
 from warranty_core.prediction.tally import Tally
-from warranty_core.projection.expected import Projection
 
 
 class Simulated(NamedTuple):

@@ -9,14 +9,14 @@ from scipy import sparse, special
 
 from warranty_core.arrays import Floats, divide, slices
 from warranty_core.claims import future_claims
+from warranty_core.claims.projection.by_segment import by_series, series_matrix
+from warranty_core.claims.projection.windows import ExposureWindows
 from warranty_core.experience.attributes import ExplainedSegments
 from warranty_core.experience.attributes.design import Term
 from warranty_core.fleet.binning import summing_matrix
 from warranty_core.fleet.segments import MULTIPLIERS, Attribute
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.forecast import Forecast, ForecastOptions
-from warranty_core.projection.by_segment import by_series, series_matrix
-from warranty_core.projection.windows import ExposureWindows
 
 _ELEMENTS = 1_000_000
 """Of one array of claims."""

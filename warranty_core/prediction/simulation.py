@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide, slices
+from warranty_core.claims.projection.expected import Projection
+from warranty_core.claims.projection.pools import Pools
 from warranty_core.experience import Dynamics
 from warranty_core.experience.dynamics import FutureDynamics
-from warranty_core.models.bundles import Bundles, first_modes
-from warranty_core.models.fit import Fit
-from warranty_core.models.seam import with_rows
-from warranty_core.projection.expected import Projection
-from warranty_core.projection.pools import Pools
+from warranty_core.life.models.bundles import Bundles, first_modes
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.seam import with_rows
 
 _DRAWS_FOR_THE_MEAN, _FEWEST_PER_MEMBER = 4000, 200
 """Of removals, over which the expected returns are averaged."""

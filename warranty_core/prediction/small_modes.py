@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from warranty_core.arrays import Floats, slices
+from warranty_core.claims.projection.expected import Projection
 from warranty_core.experience import Dynamics
-from warranty_core.models.bundles import Bundles
-from warranty_core.models.fit import Fit
-from warranty_core.projection.expected import Projection
+from warranty_core.life.models.bundles import Bundles
+from warranty_core.life.models.fit import Fit
 
 _ELEMENTS = 2_000_000
 """Of one array of counts."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from warranty_core.arrays import TINY, Floats, divide
+from warranty_core.claims.projection.expected import Projection
+from warranty_core.claims.projection.pools import Pools
 from warranty_core.prediction.counts import whole_units
-from warranty_core.projection.expected import Projection
-from warranty_core.projection.pools import Pools
 
 _AS_POISSON = 1e-6
 """A variance within this share of the mean is Poisson's; a binomial would need more trials than an integer holds."""

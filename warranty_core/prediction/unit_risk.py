@@ -13,13 +13,14 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Floats, Ints, divide, slices
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.cover.covered import Cover, Model
+from warranty_core.cover.waits import Waits
+from warranty_core.fleet import Fleet
 from warranty_core.fleet.binning import binned_coordinates, cut_within, merge
-from warranty_core.models.cover import Cover
-from warranty_core.models.fit import Fit
-from warranty_core.models.seam import Member, Model
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.seam import Member
 from warranty_core.prediction.forecast import Forecast, ForecastOptions, project
-from warranty_core.waits import Waits
 
 _STRATA, _DRAWS = 64, 250
 """The draws are evaluated at one typical cell per stratum. Their spread is a small part of a life's own."""
@@ -93,7 +94,7 @@ def _claim_probability(fit: Fit, units: Fleet, options: ForecastOptions, forecas
     member, warranty = fit.leading, fit.warranty
     cell, rows = _shifted(fit, fit.waits, units, _WAIT_NODES)
     used_up = rows.elapsed * rows.use_rate >= warranty.longest_usage_limits(rows)
-    until = np.where(used_up, 0, rows.cover_ends(warranty))
+    until = np.where(used_up, 0, warranty.cover_ends(rows))
     ages = np.clip(rows.elapsed[:, None] + np.array([0, options.edges[-1]]), 0, until[:, None])
     hazard = _mixed(cell, _gain(fit.cover, member.model, member.estimate[None, :], rows, ages)[0])[:, 0]
 

@@ -7,11 +7,12 @@ import pandas as pd
 from scipy import sparse
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.cover.terms import RENEWED
+from warranty_core.fleet import Fleet
 from warranty_core.fleet.binning import summing_matrix
 from warranty_core.fleet.columns import FurtherColumn, Role
-from warranty_core.fleet.warranty import RENEWED
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.by_age import ClaimsToCome
 from warranty_core.product.basis import ForecastBasis
 from warranty_core.product.clock import month_start

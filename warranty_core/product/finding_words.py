@@ -4,7 +4,7 @@ import numpy as np
 
 from warranty_core.fleet import ALL
 from warranty_core.fleet.segments import Attribute, Segments
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.monitoring.comparisons import Affected, Excess
 from warranty_core.monitoring.fit_check import Misfit
 from warranty_core.monitoring.scan import Cause

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.claims.renewal import MOST_RENEWED_TERMS
+from warranty_core.cover.terms import REPLACED
 from warranty_core.fleet import ALL
-from warranty_core.fleet.warranty import REPLACED
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.other_limits import knows_usage
 from warranty_core.prediction.reliability import reliability
 from warranty_core.product.basis import ForecastBasis

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from warranty_core.cover import Warranty
 from warranty_core.experience.family import Lesson
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.fleet import Fleet
 from warranty_core.fleet.claim_histories import ClaimHistories
 from warranty_core.fleet.histories import Histories
 from warranty_core.fleet.lab_tests import LabTest
 from warranty_core.fleet.segments import Segments
-from warranty_core.models.beliefs import Belief
-from warranty_core.models.options import FitOptions
+from warranty_core.life.models.beliefs import Belief
+from warranty_core.life.models.options import FitOptions
 from warranty_core.money.adjustments import Campaign, Fix
 from warranty_core.money.claim_costs import ClaimCosts
 from warranty_core.product.clock import Clock

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from warranty_core.models.beliefs import believed_failures
-from warranty_core.models.credibility import believed_returns
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.beliefs import believed_failures
+from warranty_core.life.models.credibility import believed_returns
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.portfolio import Ties
 from warranty_core.product.inputs import ProductData
 

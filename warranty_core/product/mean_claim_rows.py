@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.arrays import Floats
-from warranty_core.fitting.mean_claims import WatchedUnits, mean_cumulative_claims
+from warranty_core.cover.terms import RENEWED
 from warranty_core.fleet import ALL
 from warranty_core.fleet.claim_histories import ClaimHistories, ClaimsSeen
-from warranty_core.fleet.warranty import RENEWED
-from warranty_core.models.fit import Fit
+from warranty_core.life.fitting.mean_claims import WatchedUnits, mean_cumulative_claims
+from warranty_core.life.models.fit import Fit
 from warranty_core.prediction.reliability import mean_claims
 from warranty_core.product.basis import ForecastBasis
 

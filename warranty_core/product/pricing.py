@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.cover.terms import REPLACED
 from warranty_core.days import DAYS_IN_YEAR
-from warranty_core.fleet.warranty import REPLACED
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 from warranty_core.money.claim_costs import NO_CLAIMS, ClaimCosts
 from warranty_core.money.cost_alert import cost_tests
 from warranty_core.money.cost_attributes import CostAttributes, notes_on_attributes, with_cost_factors

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from warranty_core.experience.evidence import middle_age, time_at_risk
 from warranty_core.experience.family import USUAL_HAZARD, USUAL_WARRANTY_DAYS, BelievedShape, Lesson
 from warranty_core.fleet import Fleet
-from warranty_core.models.background import Background, Predecessor
-from warranty_core.models.beliefs import HALF_A_FAILURE, Belief, fading
+from warranty_core.life.models.background import Background, Predecessor
+from warranty_core.life.models.beliefs import HALF_A_FAILURE, Belief, fading
 from warranty_core.product.inputs import ProductData, ProductSettings
 
 _LEAST_SHARE_UNSEEN = 0.02

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from warranty_core.cover import Warranty
+from warranty_core.cover.terms import REPLACED
 from warranty_core.errors import SettingsError
-from warranty_core.fleet import Warranty
-from warranty_core.fleet.warranty import REPLACED
-from warranty_core.models.fit import Fit
-from warranty_core.models.options import WhatIf
-from warranty_core.models.registry import COVARIATES, needing
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.options import WhatIf
+from warranty_core.life.models.registry import COVARIATES, needing
 from warranty_core.prediction.forecast import Forecast, ForecastOptions, forecast_each, project
 from warranty_core.prediction.other_limits import (
     knows_usage,

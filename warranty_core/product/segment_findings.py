@@ -3,6 +3,7 @@
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.claims.projection.by_segment import PastExposure
 from warranty_core.fleet import ALL
 from warranty_core.fleet.binning import summing_matrix
 from warranty_core.monitoring.alerts import history_tests
@@ -13,7 +14,6 @@ from warranty_core.monitoring.traced_claims import ALL_MODES
 from warranty_core.prediction.by_age import ClaimsToCome
 from warranty_core.product.basis import ForecastBasis
 from warranty_core.product.finding_words import cause_message, level_name
-from warranty_core.projection.by_segment import PastExposure
 
 
 def segment_tests(

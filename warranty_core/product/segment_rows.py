@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from warranty_core.arrays import Floats, divide
+from warranty_core.claims.projection.by_segment import series_matrix
 from warranty_core.experience.attributes import ExplainedSegments
 from warranty_core.experience.attributes.regression import AttributeEffects
 from warranty_core.fleet import ALL
@@ -15,7 +16,6 @@ from warranty_core.prediction.forecast import Forecast
 from warranty_core.prediction.segments import FutureExposure, level_bounds
 from warranty_core.product.basis import ForecastBasis
 from warranty_core.product.campaign_rows import campaigns_by_level
-from warranty_core.projection.by_segment import series_matrix
 
 _PER_UNIT, _PER_LOG_UNIT = "per unit", "per unit of log"
 """The `level` of a number's slope."""

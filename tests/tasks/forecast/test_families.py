@@ -10,7 +10,7 @@ from tasks.forecast.data import product_data
 from tasks.portfolio import finish_portfolio
 from tests.support.fleets import simulated, weibull
 from tests.support.stages import FREEZE, prepared, refreshed, simulated_exports, write_exports
-from warranty_core.fleet import Warranty
+from warranty_core.cover import Warranty
 
 LIFE, TERM = weibull(1.2, 210), Warranty(24.0)
 SETTINGS = '[warranty]\nage_limit = "24 months"\n[costs]\nper_return = 100\n[forecast]\nhorizon = 3\nreplicates = 200\n'

@@ -22,7 +22,7 @@ from benchmarks.studies.two_dimensional_fleets import (
 from flows import cli
 from tests.support.pipeline import numbers
 from tests.support.two_dimensional import age_usage_surface, surface_of
-from warranty_core.models.bivariate_weibull import BivariateWeibull
+from warranty_core.life.models.bivariate_weibull import BivariateWeibull
 
 QUICK = """
 cluster.workers = 1

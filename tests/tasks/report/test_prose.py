@@ -25,8 +25,8 @@ from tests.support.pages import ROOT
 from tests.support.pipeline import HOSTILE_PRODUCTS
 from tests.support.published import JUNE, two_freezes
 from tests.support.reading import seen
-from warranty_core.distributions import DISTRIBUTIONS
-from warranty_core.models.registry import MODELS
+from warranty_core.life.distributions import DISTRIBUTIONS
+from warranty_core.life.models.registry import MODELS
 
 CHOICES = [
     *DISTRIBUTIONS,

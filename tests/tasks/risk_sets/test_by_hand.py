@@ -7,7 +7,7 @@ import pytest
 
 from schemas.errors import UserError
 from tests.support.exports import assert_same_fleet, later_returns, stages
-from warranty_core.fleet import Warranty
+from warranty_core.cover import Warranty
 
 NAN = float("nan")
 FATES = ["failed", "removed", "expired", "at_risk"]

@@ -13,8 +13,8 @@ from tasks.risk_sets import bins
 from tasks.risk_sets.histories import load_histories
 from tests.support.exports import later_returns, stages
 from tests.tasks.risk_sets.test_by_hand import FATES, MONTH_END, NAN, assert_cells, claim, nevada, unit
-from warranty_core.fleet.warranty import ModeTerms, Warranty
-from warranty_core.waits.delay import ReportingDelay
+from warranty_core.cover.terms import ModeTerms, Warranty
+from warranty_core.cover.waits.delay import ReportingDelay
 
 REPAIRED = {"warranty": {"after_claim": "repaired"}}
 REPLACED = {"warranty": {"after_claim": "replaced"}}

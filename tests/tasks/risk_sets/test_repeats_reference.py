@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from tasks.risk_sets import bins
 from tests.support.exports import assert_same_fleet
 from tests.tasks.risk_sets.test_reference import END, SEEDS, cut, dirty_fleet, run_on
-from warranty_core.fleet.warranty import limit_for
+from warranty_core.cover.terms import limit_for
 
 NAN = math.nan
 GENERAL = {"age": 40, "usage": 300}

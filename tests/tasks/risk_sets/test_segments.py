@@ -8,8 +8,8 @@ import pytest
 from schemas.errors import UserError
 from tasks.risk_sets import units_at_risk
 from tests.support.attributes import FREEZE, claims_of, described_units, loaded
+from warranty_core.claims.projection.by_segment import PastExposure
 from warranty_core.product.basis import fit_product
-from warranty_core.projection.by_segment import PastExposure
 
 MODEL = '[model]\ndistribution = "exponential"\nunit_variation = "none"\n'
 THREE = MODEL + 'attributes = { supplier = "category", plant = "category", length = "log" }\n'

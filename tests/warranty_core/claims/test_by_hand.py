@@ -11,14 +11,15 @@ from scipy import optimize, stats
 from tests.support.fleets import assert_gradient_is_right, errors, estimates, fitted, forecast_of
 from warranty_core.claims.process import Repair
 from warranty_core.claims.renewal import Replacement
-from warranty_core.distributions import DISTRIBUTIONS
+from warranty_core.cover import Warranty
+from warranty_core.cover.covered import Cover
+from warranty_core.cover.terms import ModeTerms, limit_for
 from warranty_core.errors import FitError
-from warranty_core.fitting.life_table import LifeLikelihood
-from warranty_core.fitting.unit_effects import UnitEffects
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
-from warranty_core.fleet.warranty import ModeTerms, limit_for
-from warranty_core.models.cover import Cover
-from warranty_core.models.seam import Member
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.life.distributions import DISTRIBUTIONS
+from warranty_core.life.fitting.life_table import LifeLikelihood
+from warranty_core.life.fitting.unit_effects import UnitEffects
+from warranty_core.life.models.seam import Member
 
 REPAIRED = Warranty(after_claim="repaired")
 

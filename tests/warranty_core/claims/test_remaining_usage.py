@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.fleets import fitted, forecast_of
 from tests.support.recurrent_usage import World
-from warranty_core.fleet import Warranty
+from warranty_core.cover import Warranty
 
 
 @pytest.mark.parametrize(("scale", "units"), [(52, 40_000), (11, 4000)])

@@ -8,8 +8,8 @@ import pytest
 from benchmarks.studies.repeat_claims import CASES, maker, one_fleet
 from benchmarks.studies.repeat_fleets import play
 from tests.support.fleets import fitted, forecast_of
-from warranty_core.fleet.warranty import ModeTerms
-from warranty_core.models.options import WhatIf
+from warranty_core.cover.terms import ModeTerms
+from warranty_core.life.models.options import WhatIf
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.other_limits import limits_of, under_limits
 from warranty_core.prediction.per_unit import per_unit

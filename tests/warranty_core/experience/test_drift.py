@@ -5,14 +5,14 @@ import pytest
 from scipy import stats
 
 from tests.support.fleets import estimates, fitted, forecast_of, simulated, weibull
+from warranty_core.claims.projection.pools import Pools
+from warranty_core.cover import Warranty
 from warranty_core.experience import Dynamics, History, Months
 from warranty_core.experience.priors import PRIORS
 from warranty_core.experience.tempering import fit_drifting_fleet
-from warranty_core.fleet import Warranty
-from warranty_core.models import lifetime
-from warranty_core.models.options import FitOptions
+from warranty_core.life.models import lifetime
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, project
-from warranty_core.projection.pools import Pools
 
 MONTHS = Months.regular(1, 36, 24)
 

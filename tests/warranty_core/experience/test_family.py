@@ -6,11 +6,12 @@ from scipy import stats
 
 from tests.support.families import fleet_with, product, related, summary
 from tests.support.fleets import estimates, fitted, simulated
+from warranty_core.cover import Warranty
 from warranty_core.experience.evidence import GRID_STEP, SHAPES, ClaimsSummary
 from warranty_core.experience.family import lessons
 from warranty_core.experience.hierarchy import BetweenProducts, from_others
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
-from warranty_core.models.options import FitOptions
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.life.models.options import FitOptions
 
 
 def of_counts(*counts, **fleet):

@@ -8,9 +8,10 @@ import pytest
 from scipy import stats
 
 from tests.support.fleets import fitted, forecast_of, simulated, weibull
+from warranty_core.cover import Warranty
 from warranty_core.experience import DesignChange, Dynamics, History
-from warranty_core.fleet import SURVIVED, Fleet, Warranty
-from warranty_core.models.options import FitOptions
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.life.models.options import FitOptions
 from warranty_core.product import ProductData, ProductSettings, product_tables
 from warranty_core.product.clock import Clock
 

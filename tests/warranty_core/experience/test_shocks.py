@@ -8,7 +8,7 @@ import pytest
 from tests.support.fleets import fitted, forecast_of
 from warranty_core.experience import DesignChange, Dynamics, History, Months
 from warranty_core.fleet import SURVIVED, Fleet
-from warranty_core.models.beliefs import Belief
+from warranty_core.life.models.beliefs import Belief
 
 RATE = 1e-4
 """Of each mode, per month. It is so low that failures hardly thin the fleet."""

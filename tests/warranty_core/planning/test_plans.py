@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from benchmarks.studies.plan_precision import DURATION, QUANTILE, VALUES, WARRANTY, run_test
 from warranty_core.errors import FitError
 from warranty_core.fleet.stress import RELATIONSHIPS
-from warranty_core.models.frailty import Frailty
+from warranty_core.life.models.frailty import Frailty
 from warranty_core.planning import PlanningValues, PlanRequest, StressRange, Target, make_plans
 from warranty_core.planning.design import surface
 from warranty_core.planning.information import type_2_log_hazard, unit_information

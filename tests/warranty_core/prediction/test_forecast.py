@@ -5,7 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 from tests.support.fleets import estimates, fitted, forecast_of, plain_survival, simulated, table, weibull
-from warranty_core.fleet import Fleet, Warranty
+from warranty_core.cover import Warranty
+from warranty_core.fleet import Fleet
 from warranty_core.fleet.binning import concatenate
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.forecast import ForecastOptions, forecast_each, project

@@ -8,15 +8,15 @@ from scipy import stats
 
 from tests.support.families import fleet_with, product
 from tests.support.fleets import fitted, simulated, weibull
+from warranty_core.claims.projection.pools import Pools
+from warranty_core.cover import Warranty
 from warranty_core.experience.dynamics import estimate_drift
-from warranty_core.fleet import Warranty
-from warranty_core.models.options import FitOptions
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast, project
 from warranty_core.prediction.monte_carlo import MonteCarloError
 from warranty_core.prediction.simulation import DrawnClaims, central_chances
 from warranty_core.product import ProductSettings
 from warranty_core.product.main_forecast import MainForecast
-from warranty_core.projection.pools import Pools
 
 EDGES = np.arange(13.0)
 

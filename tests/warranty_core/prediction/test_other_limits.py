@@ -9,7 +9,7 @@ from benchmarks.studies import two_dimensional_fleets as fleets
 from benchmarks.studies.two_dimensional_fleets import SAMPLERS, WARRANTY
 from tests.support.fleets import forecast_of, simulated, weibull
 from tests.support.two_dimensional import fit_of
-from warranty_core.fleet import Warranty
+from warranty_core.cover import Warranty
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.other_limits import knows_usage, under_limits
 from warranty_core.prediction.per_unit import per_unit

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tests.support.fleets import fitted, forecast_of, simulated, weibull
-from warranty_core.fleet import Warranty
-from warranty_core.fleet.warranty import ModeTerms
-from warranty_core.models.bundles import Bundles
+from warranty_core.cover import Warranty
+from warranty_core.cover.terms import ModeTerms
+from warranty_core.life.models.bundles import Bundles
 
 LIVES = {f"part {number:02d}": weibull(1.2, 150 * (1 + number) ** 1.3) for number in range(14)}
 

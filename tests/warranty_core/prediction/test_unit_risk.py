@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from warranty_core.cover import Warranty
 from warranty_core.experience import Dynamics, History, Months
-from warranty_core.fleet import Warranty
-from warranty_core.models.fit import fit_fleet
-from warranty_core.models.options import FitOptions
+from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.unit_risk import unit_risk
 from warranty_core.simulation import Design, simulate

@@ -9,12 +9,12 @@ from scipy import stats
 
 from tests.support.families import TERM, fit_of, fleet_with, product, related, reserve, summary, typical_fleet
 from tests.support.fleets import simulated, weibull
-from warranty_core.distributions import DISTRIBUTIONS
-from warranty_core.fleet import Warranty
-from warranty_core.fleet.warranty import ModeTerms
-from warranty_core.models.beliefs import Belief, stated_belief
-from warranty_core.models.fit import fit_fleet
-from warranty_core.models.options import FitOptions
+from warranty_core.cover import Warranty
+from warranty_core.cover.terms import ModeTerms
+from warranty_core.life.distributions import DISTRIBUTIONS
+from warranty_core.life.models.beliefs import Belief, stated_belief
+from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import forecast
 from warranty_core.product import ProductSettings
 from warranty_core.product.basis import ForecastBasis

@@ -8,19 +8,20 @@ import numpy as np
 from scipy import sparse
 
 from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.claims.projection.by_segment import series_matrix
+from warranty_core.cover.covered import Model
 from warranty_core.experience.attributes.baseline import PastHazards, Reshaping
 from warranty_core.experience.attributes.design import Term, sums_by
 from warranty_core.experience.attributes.planned import with_latest_mix
 from warranty_core.experience.attributes.regression import AttributeEffects, estimate_attribute_effects, rebalanced
-from warranty_core.fitting.unit_effects import claim_record, with_claim_record
 from warranty_core.fleet import Fleet, FurtherColumn, Units
 from warranty_core.fleet.binning import combine, summing_matrix
 from warranty_core.fleet.columns import Role
 from warranty_core.fleet.segments import LOG_RISK, MULTIPLIERS, Segments
-from warranty_core.models.bundles import Proportions, bundled, first_modes, proportions
-from warranty_core.models.fit import Fit
-from warranty_core.models.seam import Member, Model
-from warranty_core.projection.by_segment import series_matrix
+from warranty_core.life.fitting.unit_effects import claim_record, with_claim_record
+from warranty_core.life.models.bundles import Proportions, bundled, first_modes, proportions
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.seam import Member
 
 _LOADINGS = "attributes.loadings"
 _FACTORS = 4

@@ -19,9 +19,9 @@ from scipy import optimize, sparse, special
 
 from warranty_core.arrays import Flags, Floats, divide
 from warranty_core.claims.process import NO_HAZARD
-from warranty_core.models.fit import Fit
-from warranty_core.projection.by_segment import hazards_by_series
-from warranty_core.projection.windows import ExposureWindows
+from warranty_core.claims.projection.by_segment import hazards_by_series
+from warranty_core.claims.projection.windows import ExposureWindows
+from warranty_core.life.models.fit import Fit
 
 _POWERS = (0.5, 2.0)
 """The range searched. No mix of units halves or doubles a shape that the data determine."""

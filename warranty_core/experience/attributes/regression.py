@@ -24,7 +24,7 @@ from warranty_core.experience.attributes.unit_variance import GammaEffects
 from warranty_core.fleet import Fleet
 from warranty_core.fleet.binning import cut
 from warranty_core.fleet.segments import Segments
-from warranty_core.models.fit import Fit
+from warranty_core.life.models.fit import Fit
 
 _SHIP_BANDS, _CALENDAR_PERIODS = 60, 16
 """Ship months past this many are grouped. The calendar is cut into periods with equal numbers of claims."""

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from warranty_core.arrays import Floats, Ints, divide
-from warranty_core.fitting.unit_effects import claim_record
 from warranty_core.fleet.binning import combine, log_scale
 from warranty_core.fleet.cells import NO_UNIT
 from warranty_core.fleet.segments import UnitGroups
-from warranty_core.models.fit import Fit
-from warranty_core.models.unit_variation import gamma_variance
+from warranty_core.life.fitting.unit_effects import claim_record
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.unit_variation import gamma_variance
 
 _BIN = 0.02
 """Units whose expected claims agree this closely are one term of the likelihood."""
