@@ -67,7 +67,7 @@ def _sections(section: type[Section], path: str, seen: set[type[Section]]) -> It
 
 
 def pages() -> dict[str, str]:
-    """The written part of each page, by file name."""
+    """The written part of each page, by its file name in docs/reference/."""
     return {
         "config.md": "\n\n".join(_sections(Config, "", set())),
         "inputs.md": "\n\n".join(map(_table, [*INPUT_TABLES.values(), PERIOD_ENDS, LIFE_TABLE])),
@@ -81,5 +81,5 @@ def rewritten(page: str, tables: str) -> str:
 
 if __name__ == "__main__":
     for name, tables in pages().items():
-        path = Path("docs") / name
+        path = Path("docs/reference") / name
         path.write_text(rewritten(path.read_text(encoding="utf-8"), tables), encoding="utf-8")

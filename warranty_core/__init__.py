@@ -1,6 +1,6 @@
 """Reliability fits and warranty forecasts: arrays in, frozen results out.
 
-The names here are the public API; docs/python.md says what is promised of each. Everything else may change.
+The names here are the public API; docs/reference/python.md says what is promised of each. Everything else may change.
 """
 
 from importlib import import_module

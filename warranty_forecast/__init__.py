@@ -1,6 +1,6 @@
 """Warranty forecasts from Python: DataFrames in and out, published outputs, the report's plots, and the Prefect flows.
 
-The names here are the public API; docs/python.md says what is promised of each. Everything else may change.
+The names here are the public API; docs/reference/python.md says what is promised of each. Everything else may change.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -46,7 +46,8 @@ def _remedy() -> str:
     return (
         "Rename yours, or move it into a package of your own, such as `acme.flows`. Or keep its folder off Python's "
         "path: unset PYTHONPATH, and start Python elsewhere or with -P. Or give warranty-forecast an environment of "
-        "its own, and start its deployments with Prefect's `run_deployment`: see docs/python.md#from-another-project."
+        "its own, and start its deployments with Prefect's `run_deployment`: "
+        "see docs/reference/python.md#from-another-project."
     )
 
 

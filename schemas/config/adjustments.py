@@ -41,7 +41,7 @@ class Adjustment(Section):
     name: str
     """Names it in the outputs."""
     kind: Literal["fix", "campaign", "amount"]
-    """See [Adjustments](money.md#adjustments)."""
+    """See [Adjustments](../methods/money.md#adjustments)."""
     product: str | None = Field(None, min_length=1)
     """Default: all products. An amount is then shared among them by their reserves."""
     known_from: Day | None = None

@@ -106,7 +106,7 @@ def test_a_late_run_keeps_its_freeze_and_leaves_artifacts(served, late_run):
 
 
 def test_a_project_with_its_own_flows_starts_a_refresh_as_the_docs_say(served, deployments, late_run, tmp_path):
-    (block,) = (block for block in code(DOCS / "python.md", "python") if "run_deployment" in block)
+    (block,) = (block for block in code(DOCS / "reference/python.md", "python") if "run_deployment" in block)
     block = block.replace("pumps", deployments["refresh"]["name"]).replace("2024-12-31", FREEZE)
     (tmp_path / "flows.py").write_text(f"{block}\nclose_the_books()")
     subprocess.run([sys.executable, "flows.py"], cwd=tmp_path, env=served.env | {"DO_NOT_TRACK": "1"}, check=True)

@@ -53,7 +53,7 @@ ELSEWHERE = {
     "OUTPUT/<table>/": "tests/tasks/publish/test_publishing.py",
 }
 # Their Python is run, and its results are checked, by a file of its own.
-OWN_TESTS = {DOCS / "python.md": "test_python_api.py", DOCS / "contributing.md": "test_example_model.py"}
+OWN_TESTS = {DOCS / "reference/python.md": "test_python_api.py", DOCS / "contributing.md": "test_example_model.py"}
 
 _NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?")
 
@@ -237,7 +237,7 @@ def test_the_other_pages(page):
 
 @pytest.mark.usefixtures("after_the_walk")
 def test_the_example_suite_stops_a_dear_claim():
-    (_, settings), (suite,) = (code(DOCS / "validation.md", language) for language in ("toml", "json"))
+    (_, settings), (suite,) = (code(DOCS / "reference/validation.md", language) for language in ("toml", "json"))
     Path("returns_suite.json").write_text(suite, encoding="utf-8")
     with (
         Path("warranty.toml").open("a", encoding="utf-8") as config,

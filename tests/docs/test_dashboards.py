@@ -21,7 +21,7 @@ from tests.support.published import BAD_MONTH, CONNECTED, COST, JUNE, MAY, ODD_M
 
 pytestmark = pytest.mark.slow
 
-PAGE = (Path(__file__).parents[2] / "docs" / "dashboards.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/dashboards.md").read_text(encoding="utf-8")
 BLOCKS = dict(re.findall(r"^## ([^\n]+).*?```\w+\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
 
 

@@ -16,7 +16,7 @@ def links(page):
 
 @pytest.mark.parametrize(("name", "tables"), reference.pages().items(), ids=reference.pages())
 def test_reference_tables_match_the_declarations(name, tables):
-    page = (DOCS / name).read_text(encoding="utf-8")
+    page = (DOCS / "reference" / name).read_text(encoding="utf-8")
     assert page == reference.rewritten(page, tables), "run `make docs`"
 
 
@@ -40,7 +40,7 @@ def test_the_readme_leads_to_every_page():
 
 
 def test_every_command_option_and_model_is_described():
-    commands = prose(DOCS / "commands.md")
+    commands = prose(DOCS / "reference/commands.md")
     for name, command in typer.main.get_command(cli.app).commands.items():
         options = [word for option in command.params for word in option.opts if word.startswith("--")]
         assert [word for word in (f"warranty {name}", *options) if f"`{word}" not in commands] == []

@@ -1,4 +1,4 @@
-"""Runs docs/python.md, and holds the package to the page's promises and the page to those of the first release."""
+"""Runs docs/reference/python.md, and holds the package to its promises and the page to those of the first release."""
 
 import ast
 import inspect
@@ -15,7 +15,7 @@ import warranty_core as wc
 import warranty_forecast as wf
 from tests.support.pages import DOCS, code, spans, table
 
-PAGE = DOCS / "python.md"
+PAGE = DOCS / "reference/python.md"
 CALLS = [call for row in table(PAGE, "Functions and inputs") for call in spans(row[0])]
 COLUMNS = [column for row in table(PAGE, "Columns of a fleet") for column in spans(row[0])]
 ATTRIBUTES = [f"{owner}.{name}" for row in table(PAGE, "Results") for owner in spans(row[0]) for name in spans(row[1])]

@@ -1,4 +1,4 @@
-"""Runs the blocks of docs/python.md that are about `warranty_forecast`."""
+"""Runs the blocks of docs/reference/python.md that are about `warranty_forecast`."""
 
 import shutil
 
@@ -17,7 +17,7 @@ def test_the_example_finds_the_true_reserve(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests/tasks/publish/format_1", tmp_path / "output")
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec("\n".join(block for block in code(DOCS / "python.md", "python") if "wc." not in block), names)
+    exec("\n".join(block for block in code(DOCS / "reference/python.md", "python") if "wc." not in block), names)
 
     life, shipments = stats.weibull_min(1.5, scale=2700), names["shipments"].drop(names["claims"].index)
     ages = (pd.Timestamp("2025-01-01") - shipments.ship_date) / pd.Timedelta(days=1)

@@ -1,6 +1,6 @@
 """What each product learns from the others of its family: a level, a mix of modes, and a shape for each mode.
 
-docs/drift.md has the equations, and where the priors come from.
+docs/methods/drift.md has the equations, and where the priors come from.
 """
 
 from collections.abc import Mapping, Sequence

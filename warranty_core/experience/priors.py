@@ -1,4 +1,4 @@
-"""What is believed of a fleet's experience before its claims are seen. docs/drift.md has the equations.
+"""What is believed of a fleet's experience before its claims are seen. docs/methods/drift.md has the equations.
 
 Sizes are standard deviations of a log rate, by the month. A mapping gives the prior probability of each size.
 """

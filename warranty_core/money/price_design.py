@@ -1,4 +1,4 @@
-"""The effects on the log of a claim's cost, and their priors. docs/money.md has the equation.
+"""The effects on the log of a claim's cost, and their priors. docs/methods/money.md has the equation.
 
 Claims may be millions and effects hundreds, so the design is held as a product. `basis` is sparse, with a few entries
 for each claim, and `loadings` says what each of its columns adds to each effect.

@@ -3,7 +3,7 @@
 Each product keeps its own distribution, and they are joined by a Gaussian copula with two common factors. Product j's
 normal score is cⱼ C + fⱼ F + √(1 − cⱼ² − fⱼ²) Eⱼ, where C is the calendar's, F its family's and Eⱼ its own. Chance is
 never shared, so the loadings come from the doubt about each expected count. Costs have a third factor, for prices.
-See docs/drift.md.
+See docs/methods/drift.md.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""The priors of one product: from its family, its predecessor and the config. See docs/drift.md."""
+"""The priors of one product: from its family, its predecessor and the config. See docs/methods/drift.md."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

@@ -32,7 +32,7 @@ def test_one_count_moves_a_log_rate_as_quadrature_says(count, expected, variance
 
 
 def particle_filter(actual, expected, priors, rng, particles=200_000):
-    """The model of docs/drift.md, simulated. Gives the log evidence, and the mean and deviation of the last levels."""
+    """Simulates docs/methods/drift.md. Gives the log evidence, and the mean and deviation of the last levels."""
     (noise,), (walk,), (season,), (apart,) = priors.noise, priors.walk, priors.season, priors.apart
     series = len(actual)
 
@@ -91,7 +91,7 @@ def test_the_filter_agrees_with_a_particle_filter(actual):
 
 
 def test_the_effects_within_months_agree_with_importance_sampling():
-    """From the prior as docs/drift.md states it, weighted by the exact multinomial likelihood."""
+    """From the prior as docs/methods/drift.md states it, weighted by the exact multinomial likelihood."""
     rng, draws, count = np.random.default_rng(0), 400_000, 4
     priors = replace(PRIORS, ship_months=replace(PRIORS.ship_months, change_chance=0.05, rogue_chance=0.03))
     expected = 8 * np.triu(np.ones((count, 5)))

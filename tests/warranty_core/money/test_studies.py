@@ -1,4 +1,4 @@
-"""The studies of docs/accuracy.md, on a few fleets."""
+"""The studies of docs/methods/accuracy.md, on a few fleets."""
 
 import numpy as np
 import pytest

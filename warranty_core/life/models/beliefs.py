@@ -1,4 +1,4 @@
-"""What to expect of a failure mode before its own failures say much, and how that fades. See docs/drift.md."""
+"""What to expect of a failure mode before its own failures say much, and how that fades. See docs/methods/drift.md."""
 
 from __future__ import annotations
 

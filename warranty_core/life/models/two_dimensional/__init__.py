@@ -9,5 +9,5 @@ at a failure of a given age. The failure is a return if that usage is within the
     f(t, u)          the joint density, Σ h_m(t) exp(−H(t)) g_m(u | t); F(t, u) is its distribution function
 
 The sources are Jung and Bai, "Field Data Analyses of Two-Dimensional Warranty Data", and the age × rate paper. Each
-has one mode. docs/models/usage.md lists where this code departs from them.
+has one mode. docs/methods/usage.md lists where this code departs from them.
 """

@@ -1,4 +1,4 @@
-"""What use rates are worth: Hong and Meeker (2010), §5.3 and Appendix B, as corrected in docs/models/usage.md."""
+"""What use rates are worth: Hong and Meeker (2010), §5.3 and Appendix B, as corrected in docs/methods/usage.md."""
 
 import numpy as np
 from scipy import special
