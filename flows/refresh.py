@@ -13,7 +13,7 @@ from flows.runner import Runner
 from flows.validate import compare_with_published
 from tasks.alt_plan import brief_products
 from tasks.common.run import Run
-from tasks.forecast import forecast_product, pool_families, record_failure
+from tasks.forecast import forecast_product, pool_families, record_failure, summarise_products
 from tasks.ingest import Ingested, ingest
 from tasks.portfolio import PREVIOUS_TABLES, finish_portfolio
 from tasks.portfolio.alerts import ALERT_TABLES
@@ -24,6 +24,9 @@ from tasks.validate import check_rows, run_gate
 from warranty_core.errors import FitError
 
 logger = logging.getLogger(__name__)
+
+_PRODUCTS_WORTH_A_WORKER = 10
+"""A summary takes a few hundredths of a second, and a task about as long to start."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ def _prepare(runner: Runner, ingested: Ingested, forecasts: Edition, plans: Edit
     checked = runner.run(check_rows, run, ingested)
     risk_sets = runner.run(build_risk_sets, run, checked)
     with runner.alongside(run_gate, run, checked):  # only now, so that two large DuckDB sessions never overlap
-        runner.run(pool_families, run, risk_sets)
+        _pool(runner, run, risk_sets)
         briefs = runner.run(brief_products, run, risk_sets) if plans else None
         failures = runner.each("products", partial(_forecast, runner, run, risk_sets), risk_sets.products)
     forecasts.failed_products = [product for product in failures if product is not None]
@@ -70,6 +73,14 @@ def _prepare(runner: Runner, ingested: Ingested, forecasts: Edition, plans: Edit
         plan_products(runner, briefs, plans)
     if not run.is_draft:
         runner.run(write_report, run, output, plans.run if plans else None)
+
+
+def _pool(runner: Runner, run: Run, risk_sets: RiskSets) -> None:
+    products = risk_sets.products
+    if (count := min(runner.at_once, len(products) // _PRODUCTS_WORTH_A_WORKER)) > 1:
+        shares = [products[first::count] for first in range(count)]
+        runner.each("", partial(runner.send, summarise_products, run, risk_sets), shares)
+    runner.run(pool_families, run, risk_sets)
 
 
 def _forecast(runner: Runner, run: Run, risk_sets: RiskSets, product: str) -> str | None:

@@ -1,7 +1,7 @@
 """Gathers one product's data and settings, has the core forecast it, and stages its tables."""
 
 from tasks.forecast.failures import product_part, record_failure, statistics_of_one_product
-from tasks.forecast.families import pool_families
+from tasks.forecast.families import pool_families, summarise_products
 from tasks.forecast.stage import OUTLOOKS, forecast_product
 
 __all__ = [
@@ -11,4 +11,5 @@ __all__ = [
     "product_part",
     "record_failure",
     "statistics_of_one_product",
+    "summarise_products",
 ]

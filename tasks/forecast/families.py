@@ -2,6 +2,7 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from warranty_core.money.cost_model import shared_trend
 
 log = logging.getLogger(__name__)
 
-_LESSONS = "lessons"
+_SUMMARIES, _LESSONS = "summaries", "lessons"
 
 
 class Learnt(NamedTuple):
@@ -33,15 +34,21 @@ class Learnt(NamedTuple):
     family_price_trend: float
 
 
+def summarise_products(run: Run, risk_sets: RiskSets, products: Sequence[str]) -> None:
+    """Most of the work of `pool_families`, which a flow with many products shares among its workers beforehand."""
+    related = _related(*_relations(run, risk_sets))
+    for product in (product for product in products if product in related):
+        leave(run, _SUMMARIES, product, _summary(run, risk_sets, product))
+
+
 def pool_families(run: Run, risk_sets: RiskSets) -> None:
     """Raises UserError if a predecessor is not in the inputs."""
-    families = defaultdict(list)
-    for product in risk_sets.products:
-        families[family_of(run, product)].append(product)
-    predecessors = {new: old for new in risk_sets.products if (old := predecessor_of(run, risk_sets, new))}
-    related = {name for members in families.values() if len(members) > 1 for name in members}
-    related |= {*predecessors, *predecessors.values()}
-    summaries = {product: _summary(run, risk_sets, product) for product in sorted(related)}
+    families, predecessors = _relations(run, risk_sets)
+    paths = {product: handoff_path(run, _SUMMARIES, product) for product in sorted(_related(families, predecessors))}
+    summaries = {
+        product: pick_up(path) if path.exists() else _summary(run, risk_sets, product)
+        for product, path in paths.items()
+    }
 
     for family, members in families.items():
         of_family, price_trend = {}, _price_trend(run, risk_sets, members)
@@ -79,6 +86,19 @@ def predecessor_of(run: Run, risk_sets: RiskSets, product: str) -> str | None:
         hint = did_you_mean(wanted, names.values(), "Add its shipments and returns to the inputs.")
         raise UserError(f'[model] predecessor = "{wanted}" is not a product in the inputs. {hint}')
     return names[name_key(wanted)]
+
+
+def _relations(run: Run, risk_sets: RiskSets) -> tuple[dict[str, list[str]], dict[str, str]]:
+    """Each family's members, and each product's predecessor."""
+    families = defaultdict(list)
+    for product in risk_sets.products:
+        families[family_of(run, product)].append(product)
+    return families, {new: old for new in risk_sets.products if (old := predecessor_of(run, risk_sets, new))}
+
+
+def _related(families: dict[str, list[str]], predecessors: dict[str, str]) -> set[str]:
+    siblings = {name for members in families.values() if len(members) > 1 for name in members}
+    return {*siblings, *predecessors, *predecessors.values()}
 
 
 def _naming(lesson: Lesson, siblings: list[str]) -> Lesson:

@@ -119,7 +119,8 @@ def forecast_each(fit: Fit, options: ForecastOptions, futures: Sequence[Projecti
     pools, horizon = Pools.of(futures[0], np.mean(centrals, axis=0)), len(options.edges) - 1
     tallies = [Tally.of(*pair, pools, horizon, staying) for pair in zip(futures, centrals, strict=True)]
     rounds = Rounds(fit, futures, centrals, tallies, options.dynamics, options.method)
-    repeats = first_repeats(bool(options.dynamics and options.dynamics.experience)) if options.precision else 1
+    drifts = bool(options.dynamics and options.dynamics.experience)
+    repeats = first_repeats(len(fit.wait_draws), options.precision, drifts) if options.precision else 1
     while repeats:
         rounds.add(repeats)
         drawn = [_Drawn.of(fit, options, rounds, *parts) for parts in zip(count(), futures, centrals, tallies)]

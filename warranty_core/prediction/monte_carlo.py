@@ -19,6 +19,8 @@ SIDE_REPLICATES = 500
 MOST_FUTURES = 30_000
 """It bounds the memory, for a tail so long that no number would do."""
 
+_USUAL_ERROR_UNDER_DRIFT = 1.55
+"""Times 1 / √futures, with the margin below. Drift's long upper tail makes it twice that of a normal quantity."""
 _MARGIN = 0.92
 """The error is itself estimated to within some percent, so the draws go on until it is this share of the one wanted."""
 _REACH = 0.3
@@ -28,9 +30,9 @@ _NARROWEST = 10.0
 """Claims. An interval is taken to be at least so wide, since bounds are whole claims anyway."""
 
 
-def first_repeats(drifts: bool) -> int:
-    """Futures per replicate. Two tell their error from the replicates'; drift's long tail takes five or more."""
-    return 5 if drifts else 2
+def first_repeats(replicates: int, wanted: float, drifts: bool) -> int:
+    """Futures per replicate in the first round. It takes two to tell their error from the replicates'."""
+    return max(round((_USUAL_ERROR_UNDER_DRIFT / wanted) ** 2 / replicates) * drifts, 2)
 
 
 @dataclass(frozen=True)

@@ -42,10 +42,11 @@ class Reliability:
 def reliability(fit: Fit, ages: ArrayLike, level: float = 0.9) -> Reliability:
     """Of first claims, with the age limits left out. Kaplan-Meier is NaN where the data cannot tell a first claim."""
     ages = _checked(fit, ages, level)
-    central, draws = fraction_failing(fit, np.column_stack([ages, ages * (1 + _HAZARD_STEP)]).ravel())
+    central, _ = fraction_failing(fit.thinned(1), np.column_stack([ages, ages * (1 + _HAZARD_STEP)]).ravel())
+    _, draws = fraction_failing(fit, ages)
     failing = central[:, ::2]
     hazard = divide(central[:, 1::2] - failing, _HAZARD_STEP * ages * (1 - failing[-1]), np.nan)
-    return Reliability(ages, _bounded(failing, draws[..., ::2], level), hazard, _observed(fit, ages, level))
+    return Reliability(ages, _bounded(failing, draws, level), hazard, _observed(fit, ages, level))
 
 
 def mean_claims(fit: Fit, ages: ArrayLike, level: float = 0.9) -> Curves:

@@ -22,7 +22,7 @@ from warranty_core.life.models.fit import Fit
 from warranty_core.life.models.seam import Member
 from warranty_core.prediction.forecast import Forecast, ForecastOptions, project
 
-_STRATA, _DRAWS = 64, 250
+_STRATA, _DRAWS = 32, 250
 """The draws are evaluated at one typical cell per stratum. Their spread is a small part of a life's own."""
 _ELEMENTS = 200_000
 """Of one array of hazards: small enough to stay in the processor's cache."""

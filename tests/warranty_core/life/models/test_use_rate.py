@@ -11,7 +11,7 @@ from warranty_core.fleet import Fleet
 from warranty_core.life.distributions import Lognormal, Weibull
 from warranty_core.life.models.lifetime import Lifetime
 from warranty_core.life.models.use_rate.lattice import RateLattice
-from warranty_core.life.models.use_rate.likelihood import PopulationsLikelihood
+from warranty_core.life.models.use_rate.likelihood import Populations, PopulationsLikelihood
 from warranty_core.life.models.use_rate.model import UseRate
 from warranty_core.life.models.use_rate.variance_ratio import variance_ratio
 
@@ -58,9 +58,9 @@ def test_the_convolution_is_the_plain_sum_over_rates(limit):
         working(9) / working(2),
         sub_density(0, 4),
     ]
-    terms = PopulationsLikelihood(CYCLES, lattice(0.01), ROWS, limit)(THETA[None, :])[0][0]
+    terms = PopulationsLikelihood(CYCLES, Populations(lattice(0.01), ROWS, limit))(THETA[None, :])[0][0]
     np.testing.assert_allclose(np.exp(terms), plain, rtol=1e-3)
-    assert_gradient_is_right(PopulationsLikelihood(CYCLES, lattice(0.2), ROWS, limit), THETA, len(ROWS))
+    assert_gradient_is_right(PopulationsLikelihood(CYCLES, Populations(lattice(0.2), ROWS, limit)), THETA, len(ROWS))
     ages = np.array([[0.0, 1, 7]])
     hazard = UseRate(CYCLES, lattice(0.01)).cumulative_hazard(THETA[None, :], ROWS.take([4]), ages, limit)
     np.testing.assert_allclose(np.exp(-hazard.sum(axis=0)).ravel(), [working(age) for age in ages[0]], rtol=1e-4)

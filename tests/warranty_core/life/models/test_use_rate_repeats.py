@@ -18,7 +18,7 @@ from warranty_core.life.models.options import FitOptions
 from warranty_core.life.models.seam import FitTask
 from warranty_core.life.models.use_rate import fit_use_rate, reason_to_choose
 from warranty_core.life.models.use_rate.lattice import RateLattice
-from warranty_core.life.models.use_rate.likelihood import PopulationsLikelihood, score_by_rate
+from warranty_core.life.models.use_rate.likelihood import Populations, PopulationsLikelihood, score_by_rate
 from warranty_core.life.models.use_rate.model import UseRate
 
 RATES, TAU = np.array([0.0, 0.7, 1.5, 1.6, 4.0]), 1.3
@@ -63,9 +63,9 @@ def test_the_likelihood_and_the_hazard_are_plain_means_over_rates(limit):
         LAWS[0].logpdf(4) - LAWS[0].logsf(4),
         sum(law.logsf(4) - law.logsf(1) for law in LAWS),
     ]
-    terms = PopulationsLikelihood(CYCLES, lattice(0.005), ROWS, limit)(THETA[None, :])[0][0]
+    terms = PopulationsLikelihood(CYCLES, Populations(lattice(0.005), ROWS, limit))(THETA[None, :])[0][0]
     np.testing.assert_allclose(terms, plain, rtol=2e-4)
-    assert_gradient_is_right(PopulationsLikelihood(CYCLES, lattice(0.2), ROWS, limit), THETA, len(ROWS))
+    assert_gradient_is_right(PopulationsLikelihood(CYCLES, Populations(lattice(0.2), ROWS, limit)), THETA, len(ROWS))
     ages, model = np.array([[0.0, 1, 7, 60]]), UseRate(CYCLES, lattice(0.005), recurrent=True)
     hazards = model.cumulative_hazard(THETA[None, :], ROWS.take([4]), ages, limit)[:, 0, 0]
     np.testing.assert_allclose(hazards, [[expected(age, limit, [mode]) for age in ages[0]] for mode in (0, 1)], 2e-4)
@@ -77,11 +77,11 @@ def test_the_response_to_the_rates_is_that_of_the_score(recurrent):
     change = 1e-6 * np.random.default_rng(0).random(len(rates.counts))
 
     def score(counts):
-        likelihood = PopulationsLikelihood(CYCLES, replace(rates, counts=counts), rows, 15.0)
+        likelihood = PopulationsLikelihood(CYCLES, Populations(replace(rates, counts=counts), rows, 15.0))
         return likelihood(THETA[None, :])[1](rows.count[None, :])[0]
 
     moved = (score(rates.counts + change) - score(rates.counts - change)) / 2
-    response = score_by_rate(CYCLES, rates, rows, 15.0, THETA)
+    response = score_by_rate(CYCLES, Populations(rates, rows, 15.0), THETA)
     np.testing.assert_allclose(change / rates.connected_units @ response, moved, rtol=1e-4)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from warranty_core.life.models.seam import FitTask, Member, Resampler
 from warranty_core.life.models.selection import FEWEST_FAILURES, Trial, in_use
 from warranty_core.life.models.use_rate.cycles import in_cycles
 from warranty_core.life.models.use_rate.lattice import RateLattice
-from warranty_core.life.models.use_rate.likelihood import PopulationsLikelihood, score_by_rate
+from warranty_core.life.models.use_rate.likelihood import Populations, PopulationsLikelihood, score_by_rate
 from warranty_core.life.models.use_rate.model import UseRate
 
 _BINS = 32
@@ -94,10 +94,15 @@ class _PopulationsFit:
         observations = task.observations.rescaled(lambda rows: in_cycles(rows, self._usage_limit, 1.0))
         self._sample = Sample.of(observations, _bins)
         self._fine, self._rough = _fine_and_rough(task.fleet, _rough_step(by_mode))
-        self._unconnected = self._sample.binned.take(~self._sample.binned.connected)
+        self._binned_rows = Populations(self._rough, self._sample.binned, self._usage_limit)
+        self._unconnected = self._binned_rows.unconnected
         self._tau_is_vague = self._unconnected.failures().sum() < FEWEST_FAILURES
         self._notes = [_VAGUE_TAU] * bool(self._tau_is_vague) + notes_on_unknown_wear(task, "use rate")
         self._estimates: dict[tuple[str, ...], _PopulationsEstimate] = task.estimates("jointly", self._rough.step)
+
+    @cached_property
+    def _exact_rows(self) -> Populations:
+        return Populations(self._fine, self._sample.observations.rows, self._usage_limit)
 
     def resampler(self) -> Resampler:
         return partial(average_jointly, weigh_jointly(self._by_mode, self._judged), self._refit)
@@ -111,8 +116,8 @@ class _PopulationsFit:
             life = np.concatenate([separate.theta for separate in estimates])
             priors: list[Prior] = [NormalPrior(len(life), 0.0, _LOG_TAU_SD)] if self._tau_is_vague else []
             priors += joined_priors((separate.priors for separate in problems), cycles.columns)
-            exact = PopulationsLikelihood(cycles, self._fine, self._sample.observations.rows, self._usage_limit)
-            binned = PopulationsLikelihood(cycles, self._rough, self._sample.binned, self._usage_limit)
+            exact = PopulationsLikelihood(cycles, self._exact_rows)
+            binned = PopulationsLikelihood(cycles, self._binned_rows)
             problem = Problem(self._sample, exact, binned, priors)
             start = np.append(life, np.log(1.0))  # at τ = 1
             self._estimates[names] = _PopulationsEstimate(cycles, problem, estimate(problem, start[None, :]))
@@ -136,7 +141,7 @@ class _PopulationsFit:
         refits, failed = bootstrap(problem, joint, wait_draws, rng)
         rate_weights = self._rough.draw(rng, len(refits))
         if len(refits):
-            response = score_by_rate(cycles, self._rough, self._unconnected, self._usage_limit, joint.theta)
+            response = score_by_rate(cycles, self._binned_rows, joint.theta)
             refits = refits + (rate_weights - self._rough.weights) @ response @ joint.covariance
         fine = UseRate(cycles, self._fine, recurrent=self._unconnected.recurrent)
         rough = replace(fine, rates=self._rough, drawn_rates=True)

@@ -23,21 +23,35 @@ _SMALL_HAZARD_STEP = 1e-6
 """Below this, the slope of (1 − e⁻ˣ) / x is taken as its limit of −1/2, since its formula loses digits."""
 
 
+class Populations:
+    """Rows, and all of their likelihood that no distribution changes. Connected rows have their ages in cycles, the
+    others in time. `usage_limit` is the general one."""
+
+    def __init__(self, rates: RateLattice, rows: Fleet, usage_limit: float) -> None:
+        self.places = np.flatnonzero(rows.connected), np.flatnonzero(~rows.connected)
+        self.connected, self.unconnected = map(rows.take, self.places)
+        self.usage_limit, limits = usage_limit, self.unconnected.usage_limits(usage_limit)
+        self.by_limit = {
+            float(limit): UnknownRateRows(rates, self.unconnected.take(limits == limit), limit)
+            for limit in (np.unique(limits) if len(limits) else [usage_limit])
+        }
+
+
 class PopulationsLikelihood:
-    """L_CTF × L_TIS. Connected rows have their ages in cycles, the others in time.
+    """L_CTF × L_TIS. The parameters are the `life` and `log_tau` of `UseRateParameters`."""
 
-    The parameters are the `life` and `log_tau` of `UseRateParameters`. `usage_limit` is the general one.
-    """
-
-    def __init__(self, cycles: Lifetime, rates: RateLattice, rows: Fleet, usage_limit: float) -> None:
+    def __init__(self, cycles: Lifetime, populations: Populations) -> None:
         self._columns = cycles.columns
-        self._connected, self._unconnected = np.flatnonzero(rows.connected), np.flatnonzero(~rows.connected)
-        connected_rows = rows.take(self._connected)
+        self._connected, self._unconnected = populations.places
         self._in_cycles = [
-            LifeLikelihood(distribution, connected_rows, mode) for mode, distribution in enumerate(cycles.distributions)
+            LifeLikelihood(distribution, populations.connected, mode)
+            for mode, distribution in enumerate(cycles.distributions)
         ]
-        under_one_limit = partial(UnknownRateLikelihood, cycles, rates)
-        self._in_time = by_usage_limit(under_one_limit, rows.take(self._unconnected), usage_limit)
+        self._in_time = by_usage_limit(
+            lambda _, limit: UnknownRateLikelihood(cycles, populations.by_limit[limit]),
+            populations.unconnected,
+            populations.usage_limit,
+        )
 
     def __call__(self, theta: Floats) -> tuple[Floats, Pullback]:
         terms = np.zeros((len(theta), len(self._connected) + len(self._unconnected)))
@@ -58,18 +72,30 @@ class PopulationsLikelihood:
         return terms, pullback
 
 
-def score_by_rate(cycles: Lifetime, rates: RateLattice, rows: Fleet, usage_limit: float, theta: Floats) -> Floats:
+def score_by_rate(cycles: Lifetime, populations: Populations, theta: Floats) -> Floats:
     """Rates × parameters: ∂²ℓ / ∂w ∂θ, or how the score of rows of unknown rate moves with each rate's weight."""
-    limits, response = rows.usage_limits(usage_limit), np.zeros((len(rates.weights), len(theta)))
-    for limit in np.unique(limits):
-        alike = rows.take(limits == limit)
-        likelihood = UnknownRateLikelihood(cycles, rates, alike, limit)
-        response += central_differences(partial(likelihood.slope_in_rate_weights, alike.count), theta).T
-    return response
+    slopes = (
+        partial(UnknownRateLikelihood(cycles, rows).slope_in_rate_weights, rows.count)
+        for rows in populations.by_limit.values()
+    )
+    return np.sum([central_differences(slope, theta).T for slope in slopes], axis=0)
+
+
+class UnknownRateRows:
+    """Rows whose rate is unknown and whose usage limit is the same, laid on the lattices of age and cycles."""
+
+    def __init__(self, rates: RateLattice, rows: Fleet, usage_limit: float) -> None:
+        ages = np.concatenate([rows.age, rows.age_upper, rows.entry])
+        log_ages = np.log(ages[ages > 0]) if (ages > 0).any() else np.zeros(1)
+        lattice = rates.log_ages(log_ages.min(), log_ages.max())
+        self.count, self.recurrent = rows.count, rows.recurrent
+        self.step, self.log_limit, self.log_cycles = rates.step, np.log(usage_limit), rates.log_cycles(lattice)
+        self.convolution = linalg.convolution_matrix(rates.weights, len(lattice))
+        self.terms = _RowTerms(rows, len(rows.modes), lattice, rates.step)
 
 
 class UnknownRateLikelihood:
-    """L_TIS, of rows whose rate is unknown and whose usage limit is the same. It is worked out in three steps:
+    """L_TIS, of `UnknownRateRows`. It is worked out in three steps:
 
     1. F_C(k, min(τ c, usage limit)), the chance of a return by mode k, on the lattice of cycles;
     2. F_T(k, t) = Σ_q w_q F_C(k, min(τ r_q t, usage limit)) on the lattice of ages, by convolution;
@@ -78,25 +104,18 @@ class UnknownRateLikelihood:
     Where claims recur, the expected numbers of claims H_k and Λ_k take the places of F_C and F_T.
     """
 
-    def __init__(self, cycles: Lifetime, rates: RateLattice, rows: Fleet, usage_limit: float) -> None:
-        ages = np.concatenate([rows.age, rows.age_upper, rows.entry])
-        log_ages = np.log(ages[ages > 0]) if (ages > 0).any() else np.zeros(1)
-        lattice = rates.log_ages(log_ages.min(), log_ages.max())
-        self._cycles, self._step, self._log_limit = cycles, rates.step, np.log(usage_limit)
-        self._log_cycles = rates.log_cycles(lattice)
-        self._convolution = linalg.convolution_matrix(rates.weights, len(lattice))
-        self._recurrent = rows.recurrent
-        self._row_terms = _RowTerms(rows, len(cycles.distributions), lattice, rates.step)
+    def __init__(self, cycles: Lifetime, rows: UnknownRateRows) -> None:
+        self._cycles, self._rows = cycles, rows
 
     def __call__(self, theta: Floats) -> tuple[Floats, Pullback]:
         by_cycles, to_parameters = self._by_cycles(theta)
-        terms, to_ages = self._row_terms(by_cycles @ self._convolution)
-        return terms, lambda weights: to_parameters(to_ages(weights) @ self._convolution.T)
+        terms, to_ages = self._rows.terms(by_cycles @ self._rows.convolution)
+        return terms, lambda weights: to_parameters(to_ages(weights) @ self._rows.convolution.T)
 
     def slope_in_rate_weights(self, row_weights: Floats, theta: Floats) -> Floats:
         """Draws × rates: ∂ℓ / ∂w."""
         by_cycles, _ = self._by_cycles(theta)
-        _, to_ages = self._row_terms(by_cycles @ self._convolution)
+        _, to_ages = self._rows.terms(by_cycles @ self._rows.convolution)
         on_ages = to_ages(row_weights[None, :])
         return np.einsum("kdqa,kda->dq", by_rate_and_age(by_cycles, on_ages.shape[-1]), on_ages)
 
@@ -104,10 +123,12 @@ class UnknownRateLikelihood:
         """Step 1, as modes × draws × cycles, and the way from a derivative in that to one in the parameters."""
         life, log_tau, _ = UseRateParameters.of(theta, self._cycles)
         modes = list(zip(self._cycles.distributions, self._cycles.columns, strict=True))
-        log_cycles, slope_in_log_tau = _rounded_minimum(self._log_cycles + log_tau, self._log_limit, self._step)
+        log_cycles, slope_in_log_tau = _rounded_minimum(
+            self._rows.log_cycles + log_tau, self._rows.log_limit, self._rows.step
+        )
         hazards = [distribution.terms(life[:, columns], log_cycles, 0) for distribution, columns in modes]
         cumulative = np.stack([hazard.cumulative for hazard in hazards])
-        masses = None if self._recurrent else failure_masses(cumulative)
+        masses = None if self._rows.recurrent else failure_masses(cumulative)
 
         def to_parameters(on_cycles: Floats) -> Floats:
             on_hazards = on_cycles if masses is None else _on_hazards(masses, on_cycles)
