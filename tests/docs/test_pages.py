@@ -8,6 +8,10 @@ from schemas import reference
 from tests.support.pages import DOCS, PAGES, ROOT, name_of, prose, spans
 from warranty_core.life.models.registry import MODELS
 
+MANUAL = [DOCS / f"{name}.md" for name in ("walkthrough", "close", "causes", "models", "operations", "limits")]
+# Half an hour, at a little over 200 words a minute.
+MOST_WORDS_IN_THE_MANUAL = 6_500
+
 
 def links(page):
     found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
@@ -37,6 +41,13 @@ def test_source_paths_exist(page):
 
 def test_the_readme_leads_to_every_page():
     assert set(PAGES[1:]) <= {path for path, _ in links(ROOT / "README.md")}
+
+
+def test_the_manual_can_be_read_in_half_an_hour():
+    """Tables and blocks count. A page beside these would lengthen it too, so it belongs in one of the folders."""
+    assert set(DOCS.glob("*.md")) == {*MANUAL, DOCS / "contributing.md"}
+    words = [word for page in MANUAL for word in page.read_text(encoding="utf-8").split() if re.search(r"\w", word)]
+    assert len(words) <= MOST_WORDS_IN_THE_MANUAL, "move look-up detail to docs/reference/ or docs/methods/"
 
 
 def test_every_command_option_and_model_is_described():
