@@ -5,7 +5,7 @@ import json
 import platform
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -16,6 +16,8 @@ from schemas.outputs.runs import FORMAT_VERSION
 from tasks.common.stores import read_file
 
 _PACKAGES = ("warranty-forecast", "numpy", "scipy", "pandas", "pyarrow", "duckdb", "great-expectations", "prefect")
+_REPLICATES_IN_RELEASE_1_0 = 10_000
+"""Its default, which it left out of the hash."""
 
 
 @dataclass(frozen=True)
@@ -26,21 +28,24 @@ class Identity:
     inputs: dict[str, dict[str, str]]
     """Input table -> file, or query, -> SHA-256."""
     arguments: dict[str, Any]
+    hash_in_release_1_0: str | None = field(default=None, compare=False)
+    """The `config_hash` that release 1.0 gave these settings, so that a rerun of its freezes changes nothing."""
 
     @property
     def input_hash(self) -> str:
         return _hash(self._contents())
 
     def differences(self, other: "Identity") -> list[str]:
+        """From a run that is published."""
         mine, theirs = self._contents(), other._contents()
         queried = {table for table, files in self.inputs.items() if any(name.endswith(" query") for name in files)}
         changed = [table for table in sorted(mine | theirs) if mine.get(table) != theirs.get(table)]
-        found = [f"{table} {'rows' if table in queried else 'files'}" for table in changed]
-        if self.config_hash != other.config_hash:
-            found.append("settings")
+        differences = [f"{table} {'rows' if table in queried else 'files'}" for table in changed]
+        if other.config_hash not in (self.config_hash, self.hash_in_release_1_0):
+            differences.append("settings")
         if self.arguments != other.arguments:
-            found.append("arguments")
-        return found
+            differences.append("arguments")
+        return differences
 
     def _contents(self) -> dict[str, list[str]]:
         """Moving or renaming a file does not make it another input."""
@@ -56,7 +61,23 @@ class Provenance:
 
 
 def identify(config: Config, files: Mapping[str, Mapping[str, str]], arguments: dict[str, Any]) -> Identity:
-    """Defaults are left out of the settings, so that a release with a new key does not make every rerun differ."""
+    inputs = {table: dict(hashes) for table, hashes in files.items()}
+    for table, suite in config.validation.suites.items():
+        # The gate says what is wrong with a local file. A failed download must not pass for a run with no suite.
+        with suppress(FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError):
+            content = read_file(config.locate(suite))
+            inputs[f"{table} suite"] = {without_credentials(suite): hashlib.sha256(content).hexdigest()}
+
+    # The default of `replicates` has changed, so it is always in the hash: one without it can only be release 1.0's.
+    settings, replicates = _settings(config), config.forecast.replicates
+    settings.setdefault("forecast", {})["replicates"] = replicates
+    if replicates == _REPLICATES_IN_RELEASE_1_0:
+        config = config.model_copy(update={"forecast": config.forecast.model_copy(update={"replicates": "auto"})})
+    return Identity(_hash(settings), inputs, arguments, _hash(_settings(config)))
+
+
+def _settings(config: Config) -> dict[str, Any]:
+    """Defaults are left out, so that a release with a new key does not make every rerun differ."""
     places: dict[str, Any] = {
         "output": True,
         "cluster": True,
@@ -67,15 +88,9 @@ def identify(config: Config, files: Mapping[str, Mapping[str, str]], arguments: 
     settings = config.model_dump(mode="json", exclude=places, exclude_defaults=True)
     # Under a product, restating a default overrides the general setting.
     settings["products"] = {
-        name: own.model_dump(mode="json", exclude_unset=True) for name, own in config.products.items()
+        name: sections.model_dump(mode="json", exclude_unset=True) for name, sections in config.products.items()
     }
-    inputs = {table: dict(hashes) for table, hashes in files.items()}
-    for table, suite in config.validation.suites.items():
-        # The gate says what is wrong with a local file. A failed download must not pass for a run with no suite.
-        with suppress(FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError):
-            content = read_file(config.locate(suite))
-            inputs[f"{table} suite"] = {without_credentials(suite): hashlib.sha256(content).hexdigest()}
-    return Identity(_hash(settings), inputs, arguments)
+    return settings
 
 
 def runs_row(

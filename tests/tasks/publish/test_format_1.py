@@ -12,7 +12,7 @@ import pytest
 
 from schemas.config import Config
 from schemas.outputs import OUTPUT_TABLES
-from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, identify, latest_before, read_tables
+from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Identity, identify, latest_before, read_tables
 from tasks.publish.collect import published_schema
 from tests.support.frailty import write_generations
 from tests.support.pipeline import warranty
@@ -34,7 +34,29 @@ def test_a_stored_table_keeps_exactly_its_columns():
 def test_the_same_settings_keep_their_hash():
     """Otherwise an upgrade would turn every rerun into a refusal."""
     config = Config.model_validate(tomllib.loads(SAMPLE.with_suffix(".toml").read_text()))
-    assert identify(config, {}, {}).config_hash == "6ff1b52f7781ece94f401496d5bf4d8c40f2d05f892d5a155d7159c928746bb5"
+    for published in (
+        "6ff1b52f7781ece94f401496d5bf4d8c40f2d05f892d5a155d7159c928746bb5",  # by release 1.0
+        "ff3ea9013c5b78e54ce5ff8a1e41a227a3b31a224722f8197fb4b8bc96b11ebf",
+    ):
+        assert identify(config, {}, {}).differences(Identity(published, {}, {})) == []
+
+
+@pytest.mark.parametrize(
+    ("others", "by_release_1_0"),
+    [
+        ({}, "29cdc34385e2aebfd9f10cb6a9cd9e7730f39e6c91fff4f3e0a9806676de4afd"),
+        ({"horizon": 3}, "3b7c6452f4c05ba75b74b1797259b36ab24ba69ed35120e68cc2c547ec1911f4"),
+    ],
+)
+def test_the_default_replicates_of_release_1_0_match_its_freezes_and_not_those_of_auto(others, by_release_1_0):
+    def identity(**stated):
+        document = {"inputs": {"shipments": "s.csv", "returns": "r.csv"}, "forecast": others | stated}
+        return identify(Config.model_validate(document), {}, {})
+
+    old, stated, auto = Identity(by_release_1_0, {}, {}), identity(replicates=10_000), identity()
+    assert stated.differences(old) == auto.differences(old) == []
+    assert identity(replicates=200).differences(old) == ["settings"]
+    assert stated.differences(auto) == auto.differences(stated) == ["settings"]
 
 
 @pytest.mark.parametrize("owner", [REFRESH, BACKTEST, TEST_PLAN], ids=lambda owner: owner.flow)
