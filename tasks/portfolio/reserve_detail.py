@@ -1,6 +1,6 @@
 """The reserve in its parts, and the adjustments that only the whole portfolio can place."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import pandas as pd
 
@@ -41,22 +41,27 @@ def _total(product: str, parts: pd.DataFrame, cost: Remaining | None) -> dict[st
     return {"product": product, "kind": TOTAL, **parts[SUMMED].sum(skipna=False), **points}
 
 
-def idle_adjustments(run: Run, products: Sequence[str], outlooks: Sequence[Outlook]) -> Iterator[Notice]:
-    """Those that the reserve does not hold. A campaign is judged where its units are counted."""
+def idle_adjustments(run: Run, modes: Mapping[str, Collection[str]], outlooks: Sequence[Outlook]) -> Iterator[Notice]:
+    """Those that the reserve does not hold. A campaign is judged where its units are counted.
+
+    `modes` are those of each product, fitted or not.
+    """
     held = {name for outlook in outlooks if outlook.cost for name in outlook.books.parts.part}
     held |= {name for outlook in outlooks for name in outlook.books.fixes}
     for stated in run.config.adjustments_at(run.freeze):
-        fitted = [outlook for outlook in outlooks if stated.applies_to(outlook.product)]
         if stated.kind == "campaign" or stated.name in held:
             continue
-        if not any(map(stated.applies_to, products)):
-            advice = did_you_mean(stated.product or "", products, "Correct the name, unless it is yet to ship.")
+        products = set(filter(stated.applies_to, modes))
+        unfitted = products - {outlook.product for outlook in outlooks}
+        unfitted_modes = {name_key(mode) for product in unfitted for mode in modes[product]}
+        if not products:
+            advice = did_you_mean(stated.product or "", modes, "Correct the name, unless it is yet to ship.")
             why = f"no product is called `{stated.product}`. {advice}"
-        elif not fitted:
+        elif unfitted == products or name_key(stated.failure_mode or "") in unfitted_modes:
             why = "its product has no forecast. `model_fits` says why."
         elif stated.kind == "fix":
-            modes = sorted({mode for outlook in fitted for mode in outlook.modes})
-            advice = did_you_mean(stated.failure_mode or "", modes, "Correct the name, unless it is yet to be seen.")
+            known = sorted({mode for product in products for mode in modes[product]})
+            advice = did_you_mean(stated.failure_mode or "", known, "Correct the name, unless it is yet to be seen.")
             why = f"no return has the mode `{stated.failure_mode}`. {advice}"
         else:
             why = "no cost is known to add it to. Give the returns a `cost`, or set `costs.per_return`."

@@ -1,11 +1,12 @@
 """The portfolio stage."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 from schemas.names import did_you_mean, name_key
 from schemas.outputs.forecasts import FORECAST, FORECAST_TOTAL, RESERVE
 from schemas.outputs.money import ASSUMPTIONS, RESERVE_DETAIL
 from schemas.outputs.monitoring import ALERT_DETAILS, ALERTS
+from schemas.outputs.quality import CLAIMS_HISTORY
 from tasks.common.handoff import handoff_path, pick_up
 from tasks.common.run import Run
 from tasks.common.staging import stage_rows, staged_rows
@@ -29,12 +30,14 @@ def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) ->
     paths = [handoff_path(run, OUTLOOKS, product) for product in risk_sets.products]
     outlooks: list[Outlook] = [pick_up(path) for path in paths if path.exists()]
     outlooks, currency = with_stated_amounts(run, outlooks), risk_sets.checked.reconciler.currency
-    portfolio, missing = portfolio_remaining(run, outlooks), len(paths) - len(outlooks)
+    failed = sorted(set(risk_sets.products) - {outlook.product for outlook in outlooks})
+    portfolio, missing = portfolio_remaining(run, outlooks), len(failed)
     stage_rows(run, RESERVE_DETAIL, "portfolio", reserve_detail_rows(outlooks, portfolio[1], currency))
     stage_rows(run, RESERVE, "portfolio", reserve_rows(outlooks, portfolio, missing))
     stage_rows(run, FORECAST_TOTAL, "portfolio", forecast_total_rows(run, outlooks, missing))
 
-    stage_findings(run, "configured modes", _unknown_modes(run, outlooks))
+    modes = _modes_by_product(run, outlooks, failed)
+    stage_findings(run, "configured modes", _unknown_modes(run, modes))
     models = dict(staged_rows(run, FORECAST)[["product", "model"]].to_numpy())
     stage_rows(
         run, ASSUMPTIONS, "portfolio", assumption_rows(run, dict.fromkeys(risk_sets.products) | models, outlooks)
@@ -43,11 +46,11 @@ def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) ->
     tests, notices = [(outlook, test) for outlook in outlooks for test in outlook.tests], list[Notice]()
     if previous:
         compared = compare_freezes(run, risk_sets, outlooks, previous)
-        revisions = [one.revision for one in compared if one.revision]
+        revisions = [product.revision for product in compared if product.revision]
         tests += [(revision.outlook, revision.miss) for revision in revisions if revision.miss]
         notices += moved_reserves(previous, compared)
-    notices += idle_adjustments(run, risk_sets.products, outlooks)
-    if failed := sorted(set(risk_sets.products) - {outlook.product for outlook in outlooks}):
+    notices += idle_adjustments(run, modes, outlooks)
+    if failed:
         message = f"There is no forecast for {listed(failed)}, so the totals are too low. `model_fits` says why."
         notices.append(Notice("not_fitted", message, failed[0] if len(failed) == 1 else None))
     notices += [
@@ -61,9 +64,15 @@ def finish_portfolio(run: Run, risk_sets: RiskSets, previous: Earlier | None) ->
         stage_rows(run, table, "portfolio", alerts[table.name])
 
 
-def _unknown_modes(run: Run, outlooks: list[Outlook]) -> Iterator[Finding]:
+def _modes_by_product(run: Run, outlooks: list[Outlook], failed: list[str]) -> dict[str, Collection[str]]:
+    """Those of its forecast; or, where it has none, those of its claims."""
+    claimed = staged_rows(run, CLAIMS_HISTORY).groupby("product").failure_mode.unique() if failed else {}
+    return {outlook.product: outlook.modes for outlook in outlooks} | {name: claimed.get(name, ()) for name in failed}
+
+
+def _unknown_modes(run: Run, modes: Mapping[str, Collection[str]]) -> Iterator[Finding]:
     """A misspelt mode in the config would otherwise do nothing in silence. It may also just not have failed yet."""
-    seen = {name_key(mode): mode for outlook in outlooks for mode in outlook.modes}
+    seen = {name_key(mode): mode for of_product in modes.values() for mode in of_product}
     named = {
         (key, mode)
         for settings in (run.config, *run.config.products.values())

@@ -6,7 +6,10 @@ import pytest
 from scipy import stats
 
 from schemas.errors import UserError
+from schemas.outputs.quality import DATA_QUALITY
 from tasks.backtest import backtest_product, origin_dates
+from tasks.common.staging import staged_rows
+from tasks.portfolio import finish_portfolio
 from tasks.publish import Earlier
 from tests.support.fleets import simulated, weibull
 from tests.support.stages import FREEZE, prepared, refreshed, simulated_exports, write_exports
@@ -185,6 +188,15 @@ def test_a_misspelt_mode_in_the_config_is_a_warning(generations, tmp_path):
         "data_quality"
     ]
     assert "Did you mean `Bearing`?" in quality.set_index("check").message.configured_mode
+
+
+def test_a_mode_is_known_although_its_product_could_not_be_fitted(generations, tmp_path):
+    renamed = generations | {"returns": generations["returns"].assign(failure_mode="Bearing")}
+    config = write_exports(tmp_path, renamed, f"{SETTINGS}[costs]\nby_mode = {{ Bearing = 9, Baering = 9 }}")
+    run, risk_sets = prepared(config, FREEZE, tmp_path / "work")
+    finish_portfolio(run, risk_sets, None)
+    (message,) = staged_rows(run, DATA_QUALITY).query("check == 'configured_mode'").message
+    assert "names the mode `Baering`" in message
 
 
 @pytest.mark.parametrize(
