@@ -10,6 +10,7 @@ from flows.console.terminal import run_log, show
 from flows.refresh import Refreshed
 from flows.request import Request
 from tasks.demo import set_aside_other_freezes, write_demo
+from tasks.report import find_report
 
 _BACKTEST = {"origins": 3, "step": 3, "horizon": 3}
 """Enough to show what a backtest is. The default number of origins would take most of the demo's time."""
@@ -36,7 +37,7 @@ def run_demo(folder: Path, freeze: date, direct: bool, run: Callable[..., Refres
             outcome = run(flow, Request.load(config, day, replace=True), direct, **arguments)
 
     show_refresh(outcome)
-    if report := outcome.published.pages().get("Report"):
+    if report := find_report(outcome.published):
         show("\nThe report links to the month before, the backtest and the workbook.")
         show(f"Open it in a browser: {Path(report).as_uri()}", "bold")
     return outcome

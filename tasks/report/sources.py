@@ -99,8 +99,8 @@ def gather(run: Run, output: str, plans: Run | None) -> Sources:
         tables |= published.tables
     previous = _latest(output, REFRESH, run.freeze, PREVIOUS_TABLES)  # the very freeze of `forecast_changes`
     backtest = _latest(output, BACKTEST, tomorrow, BACKTEST.tables)
-    previous_report = max((day for day in _with_page(output, REFRESH, REPORT) if day < run.freeze), default=None)
-    has_page = backtest is not None and backtest.freeze in _with_page(output, BACKTEST, BACKTEST_PAGE)
+    previous_report = max((day for day in with_page(output, REFRESH, REPORT) if day < run.freeze), default=None)
+    has_page = backtest is not None and backtest.freeze in with_page(output, BACKTEST, BACKTEST_PAGE)
     return Sources(run.config, run.freeze, tables, previous, backtest, previous_report, has_page)
 
 
@@ -108,10 +108,10 @@ def gather_backtest(run: Run, output: str) -> tuple[Earlier, Prose, bool]:
     """The run's own backtest, how to word it, and whether its freeze has a report."""
     tables = _staged(run, BACKTEST.tables)
     prose = Prose.of(run.config, tables | _staged(run, ["claims_history"]))
-    return Earlier(run.freeze, tables), prose, run.freeze in _with_page(output, REFRESH, REPORT)
+    return Earlier(run.freeze, tables), prose, run.freeze in with_page(output, REFRESH, REPORT)
 
 
-def _with_page(output: str, owner: Owner, name: str) -> list[date]:
+def with_page(output: str, owner: Owner, name: str) -> list[date]:
     try:
         return freezes_with_page(output, owner, name)
     except OSError as error:

@@ -3,12 +3,22 @@
 import logging
 
 from tasks.common.run import Run
-from tasks.publish import Published
-from tasks.publish.layout import BACKTEST_PAGE, REPORT, WORKBOOK, report_path
-from tasks.publish.store import open_store
-from tasks.report.sources import Sources, gather, gather_backtest
+from tasks.publish import BACKTEST, REFRESH, Owner, Published
+from tasks.publish.layout import BACKTEST_PAGE, REPORT, WORKBOOK
+from tasks.report.sources import Sources, gather, gather_backtest, with_page
 
 logger = logging.getLogger(__name__)
+
+_STAND_IN = """<!doctype html>
+<html lang="en">
+<head><meta charset="utf-8"><title>No page for {freeze}</title></head>
+<body>
+<p>The freeze of {freeze} was published again, and this page could not be drawn. That run’s log says why.</p>
+<p>Its figures are in the output tables. <a href="../index.html">All freezes</a></p>
+</body>
+</html>
+"""
+"""It needs no template or plot, since either may be what failed."""
 
 
 def write_report(run: Run, output: str, plans: Run | None = None) -> None:
@@ -23,6 +33,7 @@ def write_report(run: Run, output: str, plans: Run | None = None) -> None:
         page = render(sources, _write_workbook(sources, run))
     except Exception:
         logger.warning("The report could not be drawn. The tables are published without it.", exc_info=True)
+        _keep_links_alive(run, output, REFRESH, REPORT)
     else:
         (run.work / REPORT).write_text(page, encoding="utf-8")
 
@@ -35,8 +46,15 @@ def write_backtest_page(run: Run, output: str) -> None:
         page = render_backtest(*gather_backtest(run, output))
     except Exception:
         logger.warning("The backtest's page could not be drawn. The tables are published without it.", exc_info=True)
+        _keep_links_alive(run, output, BACKTEST, BACKTEST_PAGE)
     else:
         (run.work / BACKTEST_PAGE).write_text(page, encoding="utf-8")
+
+
+def _keep_links_alive(run: Run, output: str, owner: Owner, name: str) -> None:
+    """Later reports may link to the page that this run replaces, whose own figures must not stay."""
+    if run.freeze in with_page(output, owner, name):
+        (run.work / name).write_text(_STAND_IN.format(freeze=run.freeze), encoding="utf-8")
 
 
 def _write_workbook(sources: Sources, run: Run) -> str | None:
@@ -51,8 +69,6 @@ def _write_workbook(sources: Sources, run: Run) -> str | None:
     return WORKBOOK
 
 
-def find_report(published: Published, name: str = REPORT) -> str | None:
-    """Where a published refresh's report or workbook is, if it has one."""
-    path = report_path(name, published.freeze)
-    with open_store(published.output) as store:
-        return f"{published.output.rstrip('/')}/{path}" if store.exists(path) else None
+def find_report(published: Published) -> str | None:
+    """Where a published refresh's report is, if it has one."""
+    return published.pages().get("Report")

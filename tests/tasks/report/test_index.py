@@ -16,8 +16,8 @@ import tasks.report.index_page
 from schemas.outputs import OUTPUT_TABLES
 from tasks.common.run import Run
 from tasks.common.staging import stage_rows
-from tasks.publish import REFRESH, publish
-from tasks.report import update_index
+from tasks.publish import BACKTEST, REFRESH, publish
+from tasks.report import update_index, write_backtest_page, write_report
 from tasks.report.plots.reserves import reserves_figure
 from tests.support.publishing import CONFIG, NOW, before_each_write, disk_full_from, identity
 from tests.support.reading import links_of, seen
@@ -143,3 +143,24 @@ def test_on_s3_too_where_a_browser_is_told_that_it_is_html():
         publish_at_once(output)
         filesystem, path = fsspec.core.url_to_fs(f"{output}/reports/index.html", use_listings_cache=False)
         assert filesystem.info(path)["ContentType"] == "text/html"
+
+
+@pytest.mark.parametrize(
+    ("owner", "write", "gather", "name"),
+    [
+        (THIS_RELEASE, write_report, "gather", "report.html"),
+        (BACKTEST, write_backtest_page, "gather_backtest", "backtest.html"),
+    ],
+)
+def test_a_page_that_later_ones_link_to_outlives_a_replacement_that_cannot_draw_it(
+    tmp_path, monkeypatch, owner, write, gather, name
+):
+    monkeypatch.setattr(f"tasks.report.stage.{gather}", lambda *_: 1 / 0)
+    close(tmp_path, MAY, 1000, owner, pages=(name,))
+    run = Run(CONFIG, MAY, tmp_path / "work")
+    run.work.mkdir()
+    write(run, str(tmp_path))
+    publish(run, str(tmp_path), owner, identity(2), NOW, replace=True)
+    page = tmp_path / f"reports/{MAY}/{name}"
+    assert "could not be drawn" in seen(page.read_text(encoding="utf-8"))
+    assert set(links_of(page)) == {tmp_path / "reports/index.html"}
