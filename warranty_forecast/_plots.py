@@ -186,7 +186,7 @@ def _claims_by_age(product: Product) -> _Drawing:
 
 
 def _claims_by_mode(product: Product) -> _Drawing:
-    figure = claims_by_mode_figure(_rows(product.tables["claims_history"]), product.past_colours)
+    figure = claims_by_mode_figure(_rows(product.tables["claims_history"]), product.past_colours, product.fiscal_edges)
     others = {"Other modes": OTHER_MODES} if len(product.past_modes) > len(product.past_colours) else {}
     return _Drawing("Returns so far by mode", figure, _by_mode(product.past_colours) | others)
 

@@ -1,5 +1,6 @@
 """The figures and plots of one product. Each is made when the page asks for it."""
 
+from datetime import date, timedelta
 from functools import cached_property
 
 import pandas as pd
@@ -19,6 +20,9 @@ from tasks.report.plots.plan import plan_contour_figure
 from tasks.report.plots.style import GREY, SERIES
 from tasks.report.sources import Sources, rows_of
 from tasks.report.wording import mixture, scenario
+
+_HALF_A_MONTH = 15
+"""In days."""
 
 
 class Product:
@@ -82,9 +86,9 @@ class Product:
 
     @cached_property
     def past_modes(self) -> pd.DataFrame:
-        """Claims and cost, in all and of the last twelve calendar months; the most claims first."""
+        """Claims and cost, in all and of the months or fiscal periods that lie mostly in the last year; most claims first."""
         rows = self.tables["claims_history"]
-        recent = pd.to_datetime(rows.month) > pd.Timestamp(self._freeze.replace(day=1)) - pd.DateOffset(years=1)
+        recent = pd.to_datetime(rows.month) > pd.Timestamp(self._freeze) - pd.DateOffset(years=1, days=_HALF_A_MONTH)
         rows = rows.assign(recent_claims=rows.claims * recent, recent_cost=rows.cost * recent)
         modes = rows.groupby("failure_mode")[["claims", "recent_claims", "cost", "recent_cost"]].sum(min_count=1)
         modes = modes.sort_values("claims", ascending=False, kind="stable").reset_index()
@@ -98,8 +102,14 @@ class Product:
         free = (colour for colour in SERIES if colour not in taken.values())
         return {mode: taken.get(mode) or next(free) for mode in largest}
 
+    @cached_property
+    def fiscal_edges(self) -> list[date]:
+        """When each past period starts, and when the last is over. Empty where they are calendar months."""
+        starts = sorted(self.tables["history"].month)
+        return [*starts, self._freeze + timedelta(days=1)] if any(start.day != 1 for start in starts) else []
+
     def claims_by_mode(self) -> str | None:
-        return chart(claims_by_mode_figure, self.tables["claims_history"], self.past_colours)
+        return chart(claims_by_mode_figure, self.tables["claims_history"], self.past_colours, self.fiscal_edges)
 
     @cached_property
     def curves_by_age(self) -> pd.DataFrame:
