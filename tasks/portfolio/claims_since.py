@@ -61,9 +61,10 @@ def claims_since(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, chan
     if pair.units[0].empty:
         then, same_past = _dated(claims[:0]), set()
     elif any(name.startswith(_COUNTED_BY) for name in changed) or _had_no_costs(pair):
-        then, same_past = _dated(claims[claims.is_earlier]), campaigns
+        then, same_past = _dated(claims[claims.is_earlier], work=_earlier_work(pair, prices)), campaigns
     elif not pair.previous_has_books:
-        then, same_past = _dated(claims[claims.is_earlier], _share_known_then(pair, claims)), campaigns
+        shares = _share_known_then(pair, claims)
+        then, same_past = _dated(claims[claims.is_earlier], shares, _earlier_work(pair, prices)), campaigns
     else:
         then, same_past = _published(pair, claims, prices, campaigns), campaigns ^ campaigns_then
 
@@ -98,10 +99,9 @@ def _described(claims: pd.DataFrame, pair: TwoFreezes, prices: pd.Series) -> pd.
     days, units = claims.report_date.to_numpy("datetime64[D]"), claims.units.to_numpy(float)
     key = claims["mode"].map({mode: mode_key(mode) for mode in claims["mode"].unique()}).astype(object)
     uncosted = units * claims.unit_cost.isna()
-    months = np.unique(pair.current.tables["claims_history"].month.to_numpy("datetime64[D]"))  # they may be fiscal
     columns = {
         "key": key,
-        "month": months[np.searchsorted(months, days, side="right") - 1].astype(object),
+        "month": _months_of(days, pair),
         "ship_month": month_start(claims.cohort.to_numpy(int)).astype(object),
         "is_earlier": days <= np.datetime64(pair.previous.freeze),
         "claims": units,
@@ -112,11 +112,20 @@ def _described(claims: pd.DataFrame, pair: TwoFreezes, prices: pd.Series) -> pd.
     return pd.DataFrame(columns)
 
 
+def _months_of(days: np.ndarray, pair: TwoFreezes) -> np.ndarray:
+    """Of days with a claim: the `month` under which today's `claims_history` has each. It may be a fiscal period."""
+    months = np.unique(pair.current.tables["claims_history"].month.to_numpy("datetime64[D]"))
+    return months[np.searchsorted(months, days, side="right") - 1].astype(object)
+
+
 def _first_month_since(pair: TwoFreezes, claims: pd.DataFrame) -> date:
     """The start of the first month or fiscal period that had not ended by the previous freeze."""
     first_day = pair.previous.freeze + timedelta(days=1)
     if FISCAL in set(pair.current.tables["assumptions"].setting):
-        return min([first_day, *claims.month[~claims.is_earlier].unique()])
+        work = pair.campaign_work
+        days = [] if work is None else work.report_date[work.report_date >= first_day]
+        months = _months_of(np.array(days, "datetime64[D]"), pair)
+        return min([first_day, *claims.month[~claims.is_earlier].unique(), *months])
     return first_day.replace(day=1)
 
 
@@ -132,10 +141,21 @@ def _history(rows: pd.DataFrame, prices: pd.Series, campaigns: set[str]) -> pd.D
     return amounts.groupby([key, rows.month]).sum()
 
 
-def _dated(claims: pd.DataFrame, shares: pd.Series | float = 1.0) -> _Known:
-    """As if these shares of these claims had been known."""
+def _earlier_work(pair: TwoFreezes, prices: pd.Series) -> pd.DataFrame | None:
+    """The campaigns' work that is dated by the previous freeze, as `_history` gives it, under today's months."""
+    if pair.campaign_work is None:
+        return None
+    work = pair.campaign_work[pair.campaign_work.report_date <= pair.previous.freeze]
+    work = work.assign(month=_months_of(work.report_date.to_numpy("datetime64[D]"), pair))
+    rows = work.groupby(["failure_mode", "month"])[AMOUNTS].sum(min_count=1).reset_index()
+    return _history(rows, prices, set(map(mode_key, rows.failure_mode))) if len(rows) else None
+
+
+def _dated(claims: pd.DataFrame, shares: pd.Series | float = 1.0, work: pd.DataFrame | None = None) -> _Known:
+    """As if these shares of these claims had been known, and this work of campaigns."""
     claims = claims.assign(**{name: claims[name] * shares for name in (*AMOUNTS, "uncosted")})
-    return _Known(claims.groupby(["key", "month"])[AMOUNTS].sum(), _uncosted(claims))
+    history = claims.groupby(["key", "month"])[AMOUNTS].sum()
+    return _Known(history if work is None else history.add(work, fill_value=0), _uncosted(claims))
 
 
 def _published(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, campaigns: set[str]) -> _Known:

@@ -28,7 +28,7 @@ def compare_freezes(run: Run, risk_sets: RiskSets, outlooks: Sequence[Outlook], 
     current = Earlier(run.freeze, {name: staged_rows(run, OUTPUT_TABLES[name]) for name in OF_BOTH_FREEZES})
     products = dict.fromkeys(risk_sets.products) | {outlook.product: outlook for outlook in outlooks}
     changes, rolled, compared = [], [], []
-    for pair in pair_up(before, current, products):
+    for pair in pair_up(before, current, products, _campaign_work(run, risk_sets)):
         causes, revision = compare(pair, risk_sets.checked.complete_through.get(pair.product, run.freeze))
         claims = claims_so_far(risk_sets, pair.product) if pair.product in products else None
         changes += causes
@@ -39,3 +39,16 @@ def compare_freezes(run: Run, risk_sets: RiskSets, outlooks: Sequence[Outlook], 
     currency = risk_sets.checked.reconciler.currency
     stage_rows(run, ROLL_FORWARD, "portfolio", rows.assign(previous_freeze_date=previous.freeze, currency=currency))
     return compared
+
+
+def _campaign_work(run: Run, risk_sets: RiskSets) -> dict[str, pd.DataFrame]:
+    """By product, and under the modes that `claims_history` gives the campaigns."""
+    if risk_sets.checked.campaign_claims is None:
+        return {}
+    campaigns = run.config.adjustments_at(run.freeze, "campaign")
+    work = pd.read_parquet(
+        risk_sets.checked.campaign_claims, columns=["product", "campaign", "report_date", "units", "cost"]
+    )
+    modes = work.campaign.map({stated.name: stated.failure_mode or stated.name for stated in campaigns})
+    work = work.assign(failure_mode=modes, claims=work.units.astype(float), cost=work.cost.astype(float))
+    return {str(product): rows for product, rows in work.groupby("product")}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -30,6 +30,8 @@ class TwoFreezes:
     """None if it has no forecast now."""
     previous_has_books: bool
     """False for a freeze of release 1.0, which has no `claims_history`, `reserve_detail` or `assumptions`."""
+    campaign_work: pd.DataFrame | None = None
+    """All that is known today: `claims` and `cost` by `failure_mode` and `report_date`. None if it has had none."""
 
     @property
     def reserve_before(self) -> pd.Series | None:
@@ -64,11 +66,16 @@ class TwoFreezes:
     @cached_property
     def campaigns(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Their rows of `reserve_detail`, then and now."""
-        then, now = (one.tables["reserve_detail"] for one in (self.previous, self.current))
+        then, now = (freeze.tables["reserve_detail"] for freeze in (self.previous, self.current))
         return then[then.kind == CAMPAIGN], now[now.kind == CAMPAIGN]
 
 
-def pair_up(previous: Earlier, current: Earlier, outlooks: dict[str, Outlook | None]) -> list[TwoFreezes]:
+def pair_up(
+    previous: Earlier,
+    current: Earlier,
+    outlooks: dict[str, Outlook | None],
+    campaign_work: Mapping[str, pd.DataFrame] | None = None,
+) -> list[TwoFreezes]:
     """For each of today's products, and then for each that only the previous reserve has."""
     then, now = _tables_by_product(previous), _tables_by_product(current)
     reserves, present = previous.tables["reserve"], set(map(name_key, outlooks))
@@ -80,6 +87,7 @@ def pair_up(previous: Earlier, current: Earlier, outlooks: dict[str, Outlook | N
             Earlier(current.freeze, {name: rows_of(product) for name, rows_of in now.items()}),
             outlooks.get(product),
             previous_has_books=not previous.tables["assumptions"].empty,
+            campaign_work=(campaign_work or {}).get(product),
         )
         for product in (*outlooks, *gone)
     ]

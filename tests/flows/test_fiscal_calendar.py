@@ -7,7 +7,9 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.dates import date2num
 
+import warranty_forecast as wf
 from flows.backtest import backtest
 from flows.backtest_plan import BacktestPlan
 from flows.request import Request
@@ -84,13 +86,15 @@ def test_the_history_runs_by_fiscal_period_and_by_month_before_the_first(units, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("opening", ["2024-11-23", "2024-11-30"], ids=["fiscal", "from calendar months"])
-def test_the_roll_forward_has_the_claims_since_the_last_close_and_restates_none(tmp_path, opening):
-    exports = with_campaign_work(
-        Maker(100).exports(), ("2024-01-01", "2024-04-30"), ("2024-12-01", "2025-05-31"), 0.8, 150.0
-    )
-    campaign = """[[adjustments]]
-        name = "Recall"\nkind = "campaign"\nfailure_mode = "Recall"\nknown_from = 2024-12-01
+@pytest.mark.parametrize(
+    ("opening", "start"),
+    [("2024-11-23", "2024-12-01"), ("2024-11-30", "2024-12-01"), ("2024-11-30", "2024-10-01")],
+    ids=["fiscal", "from calendar months", "from calendar months in mid-campaign"],
+)
+def test_the_roll_forward_has_the_claims_since_the_last_close_and_restates_none(tmp_path, opening, start):
+    exports = with_campaign_work(Maker(100).exports(), ("2024-01-01", "2024-04-30"), (start, "2025-05-31"), 0.8, 150.0)
+    campaign = f"""[[adjustments]]
+        name = "Recall"\nkind = "campaign"\nfailure_mode = "Recall"\nknown_from = {start}
         take_up = 0.1\ncost_per_unit = 150.0\nduration = "6 months"
     """
     write_calendar(tmp_path, ENDS)
@@ -105,6 +109,15 @@ def test_the_roll_forward_has_the_claims_since_the_last_close_and_restates_none(
     )
     assert moved.restated_claims == pytest.approx(0, abs=1e-6)
     assert closed.tables["claims_history"].month.max() == date(2024, 11, 24)
+
+
+def test_the_plot_of_past_modes_has_the_claims_of_each_fiscal_period(units, tables):
+    dated = {name: rows.assign(freeze_date=FREEZE) for name, rows in tables.items()}
+    outline = wf.plot(dated, "claims_by_mode").axes[0].collections[0].get_paths()[0]
+    last_period = units.failure_date.between("2025-08-24", "2025-09-27").sum()
+    day = date2num(date(2025, 9, 20))
+    assert outline.contains_point((day, last_period - 0.5))
+    assert not outline.contains_point((day, last_period + 0.5))
 
 
 def test_a_period_expects_what_its_days_at_risk_do(units, tables):
