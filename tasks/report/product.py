@@ -86,7 +86,7 @@ class Product:
 
     @cached_property
     def past_modes(self) -> pd.DataFrame:
-        """Claims and cost, in all and of the months or fiscal periods that lie mostly in the last year; most claims first."""
+        """Claims and cost, in all and of the periods that lie mostly in the last year; the most claims first."""
         rows = self.tables["claims_history"]
         recent = pd.to_datetime(rows.month) > pd.Timestamp(self._freeze) - pd.DateOffset(years=1, days=_HALF_A_MONTH)
         rows = rows.assign(recent_claims=rows.claims * recent, recent_cost=rows.cost * recent)
