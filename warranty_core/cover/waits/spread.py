@@ -38,7 +38,7 @@ class Spread:
     rows: Fleet
     """With true ages; `elapsed` is the age at the freeze on the shifted clock; `count` follows the prior."""
     until: Floats
-    """See `Fleet.cover_ends`."""
+    """See `Warranty.cover_ends`."""
     cell: Ints
     """The cell that each entry comes from."""
     prior: Floats
@@ -81,7 +81,8 @@ class Waits:
         delay: tuple[float, float] | None = None,
     ) -> Waits:
         """From the fleet's own dates; failing that, from the configured mean and standard deviation."""
-        reporting_delay = ReportingDelay.estimate(fleet)
+        counted = fleet.take(fleet.count > 0)  # a recurring claim that is not covered stays as a cell of 0 claims
+        reporting_delay = ReportingDelay.estimate(counted)
         if reporting_delay is None and delay and delay[0] > 0:
             reporting_delay = ReportingDelay.configured(*delay)
         if fleet.dated.all() and not fleet.planned.any():
@@ -89,7 +90,7 @@ class Waits:
         # In-service dates are known until the freeze, even where claims are not.
         unreported_span = fleet.rewound_by + (reporting_delay.mean if reporting_delay else 0.0)
         sales_lag = SalesLag.estimate(
-            fleet.rewound(-fleet.rewound_by).first_claims(), warranty.age_limit, unreported_span
+            counted.rewound(-fleet.rewound_by).first_claims(), warranty.age_limit, unreported_span
         )
         if sales_lag is None and lag and lag[0] > 0:
             sales_lag = SalesLag.configured(*lag)

@@ -5,13 +5,14 @@ import pytest
 from scipy import sparse, stats
 
 from tests.support.fleets import errors, estimates, fitted, forecast_of, simulated, weibull
+from warranty_core import FitOptions, fit_fleet
 from warranty_core.cover import Warranty
 from warranty_core.cover.waits import Waits
 from warranty_core.cover.waits.delay import ReportingDelay
 from warranty_core.cover.waits.lag import SalesLag, _LagLikelihood
 from warranty_core.experience import Dynamics, History, Months
-from warranty_core.fleet import Fleet
-from warranty_core.fleet.binning import combine, merge
+from warranty_core.fleet import SURVIVED, Fleet
+from warranty_core.fleet.binning import combine, concatenate, merge
 
 LAG, DELAY, LIMIT = stats.gamma(2, scale=1), stats.gamma(2, scale=0.5), Warranty(18)
 LIFE = weibull(1.6, 40)
@@ -140,3 +141,23 @@ def test_the_lag_is_found_where_few_units_have_a_date_and_claims_bring_none():
     assert fit.waits.lag.mean == pytest.approx(3, rel=0.1)
     total = forecast_of(fit, level=0.99).total
     assert total.lower[-1] <= units.returns_within(12) <= total.upper[-1] < 1.4 * total.lower[-1]
+
+
+def test_a_claim_past_the_limit_says_nothing_of_the_delay():
+    rng = np.random.default_rng(0)
+    ages, delays = rng.uniform(1, 17, 60), rng.uniform(0, 1, 60)
+
+    def fit_of(ages, delays):
+        claims = Fleet.of(ages, 0, delay=delays, reported=-2, elapsed=24, recurrent=True)
+        fleet = concatenate([claims, Fleet.of(24, SURVIVED, count=1000, recurrent=True)])
+        return fit_fleet(fleet, Warranty(18, after_claim="repaired"), FitOptions(distribution="weibull", replicates=20))
+
+    without, with_it = fit_of(ages, delays), fit_of([*ages, 19], [*delays, 3])
+    np.testing.assert_array_equal(with_it.wait_draws, without.wait_draws)
+    np.testing.assert_array_equal(with_it.leading.estimate, without.leading.estimate)
+
+
+def test_a_cell_of_no_units_says_nothing_of_the_lag():
+    fleet = fleet_with(units=2000, lag=LAG, registered=0.5).fleet()
+    padded = concatenate([fleet, Fleet.of(1, SURVIVED, count=0, lag=40)])
+    np.testing.assert_array_equal(Waits.estimate(padded, LIMIT).lag.edges, Waits.estimate(fleet, LIMIT).lag.edges)
