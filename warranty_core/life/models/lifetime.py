@@ -7,6 +7,7 @@ hazard of mode k. The likelihood is then a product over modes, each censored by 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from hashlib import sha256
 
 import numpy as np
 
@@ -69,11 +70,19 @@ def mode_samples(observations: Observations) -> list[Sample]:
 
 def compare_modes(task: FitTask, observations: Observations) -> list[list[Trial]]:
     """For each mode, every distribution tried on it."""
-    scale = hash(observations.rows.age.tobytes())  # a model may compare on several, such as age and cycles
+    rows = _digest(observations)  # a model may compare on several scales, such as age and cycles
     return [
-        compare(sample, mode, task.options, task.beliefs_about(mode), task.dispersion, task.estimates(scale, mode))
+        compare(sample, mode, task.options, task.beliefs_about(mode), task.dispersion, task.estimates(rows, mode))
         for mode, sample in enumerate(mode_samples(observations))
     ]
+
+
+def _digest(observations: Observations) -> bytes:
+    """Of all that a life distribution's likelihood reads of the rows, and the same in every process."""
+    rows, digest = observations.rows, sha256()
+    for column in (rows.age, rows.age_upper, rows.entry, rows.mode, rows.count, observations.plain):
+        digest.update(np.ascontiguousarray(column).data)
+    return digest.digest()
 
 
 def one_weibull(observations: Observations) -> Trial:
