@@ -16,6 +16,8 @@ from warranty_core.arrays import Flags, Floats, Ints
 
 _FROM_DURATIONS = "Divide it by your unit of time, as in column / np.timedelta64(1, 'D')."
 _FROM_DATES = "Subtract the date that it runs from, and divide by your unit of time."
+_EXACT_IN_FLOATS = 2**53
+"""From here on, neighbouring whole numbers become the same float."""
 
 
 def as_numbers(name: str, values: ArrayLike) -> Floats:
@@ -59,9 +61,15 @@ def as_flags(name: str, values: ArrayLike) -> Flags:
 
 
 def as_whole_numbers(name: str, values: ArrayLike) -> Ints:
-    """A fraction is rounded down, as a time is to its month."""
+    """A fraction is rounded down, as a time is to its month. Integers keep every digit, as serial numbers must."""
+    array = np.asarray(values)
+    if array.dtype.kind in "iu" and not np.ma.is_masked(values):
+        beyond = array > np.iinfo(np.int64).max
+        _require(name, array, ~beyond, "below 2⁶³", " Number the values 0, 1, … instead.")
+        return array.astype(np.int64)
     numbers = as_numbers(name, values)
     _require(name, numbers, np.isfinite(numbers), "a whole number")
+    _require(name, numbers, np.abs(numbers) < _EXACT_IN_FLOATS, "exact", " Give such long numbers as 64-bit integers.")
     return np.floor(numbers).astype(np.int64)
 
 

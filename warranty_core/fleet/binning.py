@@ -19,6 +19,8 @@ _SAME_VALUE = 1e-9
 """Coordinates that span less than this differ by rounding alone."""
 _LEAST_WEIGHT = 1e-200
 """Gives a bin of empty cells their plain mean."""
+_WIDEST_FACTOR = 2**31
+"""Labels that span more are renumbered first, so that the product of two fits in 64 bits."""
 
 
 def cut(values: Floats, bins: int, weights: Floats) -> Ints:
@@ -51,10 +53,10 @@ def combine(*labels: NDArray[Any]) -> Ints:
     if not len(combined):
         return combined
     for label in labels:
-        if label.dtype.kind == "f":
+        if label.dtype.kind == "f" or int(label.max()) - int(label.min()) > _WIDEST_FACTOR:
             label = np.unique(label, return_inverse=True)[1]
-        shifted = label.astype(np.int64) - int(label.min())
-        if combined.max() > 2**31:  # renumbered before the product can overflow
+        shifted = label.astype(np.int64) - label.min().astype(np.int64)
+        if combined.max() > _WIDEST_FACTOR:
             combined = np.unique(combined, return_inverse=True)[1]
         combined = combined * (shifted.max() + 1) + shifted
     if combined.max() < 4 * len(combined):  # dense enough that counting beats sorting

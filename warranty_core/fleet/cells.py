@@ -120,6 +120,8 @@ class Fleet(Units):
             "elapsed": (np.isfinite(self.elapsed), "a number"),
             "use_rate": (np.isnan(self.use_rate) | amount(self.use_rate), "NaN, or a number of at least 0"),
             "usage": (np.isnan(self.usage) | amount(self.usage), "NaN, or a number of at least 0"),
+            "lag": (~np.isinf(self.lag), "NaN, or a finite number"),
+            "delay": (~np.isinf(self.delay), "NaN, or a finite number"),
         }
         for name, (usable, wanted) in rules.items():
             if not usable.all():

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from warranty_core.fleet import SURVIVED, Fleet, FurtherColumn, Role
-from warranty_core.fleet.binning import binned_coordinates, merge
+from warranty_core.fleet.binning import binned_coordinates, combine, merge
 
 TOGETHER = np.zeros(3, dtype=int)
 
@@ -56,3 +56,16 @@ def test_units_and_their_total_age_are_kept_within_every_key(rows):
     np.testing.assert_allclose(
         np.bincount(merged.cohort, merged.count * merged.age), np.bincount(cohort, count * age), atol=1e-9
     )
+
+
+@pytest.mark.parametrize("first", [10**17, -(10**17), 2**63 - 3])
+def test_long_serial_numbers_stay_apart(first):
+    fleet = Fleet.of([1, 2, 3], SURVIVED, unit=[first, first + 1, first + 2])
+    assert fleet.unit.tolist() == [first, first + 1, first + 2]
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(-(2**63), 2**63 - 1)), min_size=1))
+@example([(0, 0), (1, 2**62 - 1), (2, 5), (4, 0)])
+def test_combinations_are_numbered_in_order_however_large_the_labels(rows):
+    distinct = sorted(set(rows))
+    assert combine(*np.array(rows).T).tolist() == [distinct.index(row) for row in rows]

@@ -79,6 +79,10 @@ class FitOptions:
             )
         if self.replicates < 0:
             raise ValueError(f"`replicates` must be at least 0, not {self.replicates}")
+        try:
+            self.rng()
+        except (TypeError, ValueError):
+            raise ValueError(f"`seed` must be a whole number of at least 0, not {self.seed!r}") from None
         for name, wait in (("sales_lag", self.sales_lag), ("reporting_delay", self.reporting_delay)):
             if wait is not None and not (np.shape(wait) == (2,) and np.isfinite(wait).all() and min(wait) >= 0):
                 raise ValueError(f"`{name}` must be a mean and a standard deviation, each at least 0, not {wait}")

@@ -52,7 +52,7 @@ def estimate_unit_effects(
     effects = UnitEffects(ages=_band_edges(claim_ages, claims.count, float(lives.age.max(initial=0))))
     basis = _basis(effects, claim_ages, claims.count)
     claims_by_band = np.bincount(effects.band(claim_ages), claims.count, len(basis))
-    unit = combine(np.where(lives.unit == NO_UNIT, -1 - np.arange(len(lives)), lives.unit))
+    unit = combine(lives.unit, np.where(lives.unit == NO_UNIT, -np.arange(len(lives)), 0))  # each unlinked life apart
     one_life = np.unique(unit, return_index=True)[1]
     told_apart = ~np.isnan(lives.claims[one_life])
     average = _by_band(pilot, cover, _average_unit(lives), effects.ages)
