@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from warranty_core.fleet import SURVIVED, Fleet
     from warranty_core.life.fitting.life_fit import LifeFit, fit_life
     from warranty_core.life.models.bivariate_weibull import BivariateWeibull
-    from warranty_core.life.models.fit import Fit, fit_fleet
+    from warranty_core.life.models.fit import Fit
+    from warranty_core.life.models.fleet_fit import fit_fleet
     from warranty_core.life.models.options import FitOptions
     from warranty_core.life.models.use_rate.variance_ratio import variance_ratio
     from warranty_core.prediction.forecast import Forecast, ForecastOptions, forecast
@@ -35,7 +36,7 @@ _HOMES = {
     "Reliability": "prediction.reliability",
     "Warranty": "cover",
     "estimate_drift": "experience",
-    "fit_fleet": "life.models.fit",
+    "fit_fleet": "life.models.fleet_fit",
     "fit_life": "life.fitting.life_fit",
     "forecast": "prediction.forecast",
     "reliability": "prediction.reliability",

@@ -13,7 +13,7 @@ from benchmarks.tables import duration, print_table, ratio
 from tasks.life_table.repairs import Repairs
 from warranty_core.arrays import Flags, Floats, Ints
 from warranty_core.cover.terms import REPAIRED, Warranty
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 
 ROUNDS = {1000: 25, 100_000: 3}

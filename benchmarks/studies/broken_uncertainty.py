@@ -21,6 +21,8 @@ from warranty_core.cover.waits.lag import SalesLag
 from warranty_core.experience import movement, series
 from warranty_core.experience.future import FutureEffects
 from warranty_core.life.models import lifetime, selection
+from warranty_core.life.models.trial import Trial
+from warranty_core.life.models.weights import leading
 from warranty_core.prediction.costs import UnitCosts
 
 
@@ -38,8 +40,8 @@ def as_expected(drawn: np.ndarray, effects: FutureEffects, *_: object) -> np.nda
     return np.broadcast_to(effects.expected[:, None], drawn.shape)
 
 
-def only_the_leader(trials: list[selection.Trial], *_: object) -> list[selection.Trial]:
-    return [trial.noting(weight=float(trial is selection.leading(trials))) for trial in trials]
+def only_the_leader(trials: list[Trial], *_: object) -> list[Trial]:
+    return [trial.noting(weight=float(trial is leading(trials))) for trial in trials]
 
 
 class Breakage(NamedTuple):

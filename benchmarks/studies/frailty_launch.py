@@ -13,7 +13,7 @@ from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.lab_tests import LabTest
 from warranty_core.life.models.background import Background, Predecessor
 from warranty_core.life.models.beliefs import Belief
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 

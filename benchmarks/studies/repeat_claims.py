@@ -10,7 +10,7 @@ from benchmarks.studies.study import arguments, fleet_rng
 from benchmarks.tables import print_table
 from warranty_core.cover.terms import ModeTerms, Warranty
 from warranty_core.experience import Dynamics, History, Months
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 

@@ -13,7 +13,7 @@ from benchmarks.tables import print_table
 from warranty_core.cover import Warranty
 from warranty_core.experience import Dynamics, History, Months
 from warranty_core.life.models.age_usage import AgeUsageSettings
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions, ModelSettings
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.per_unit import per_unit

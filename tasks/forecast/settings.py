@@ -11,7 +11,7 @@ from tasks.common.run import Run
 from tasks.risk_sets.terms import mode_terms
 from warranty_core.errors import FitError
 from warranty_core.life.models.beliefs import stated_belief
-from warranty_core.life.models.fit import require_pivotal
+from warranty_core.life.models.choice import require_pivotal
 from warranty_core.life.models.options import FitOptions, ModelSettings, WhatIf
 from warranty_core.life.models.registry import MODELS
 from warranty_core.money.adjustments import Fix

@@ -23,7 +23,9 @@ from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.stress import ARRHENIUS, RELATIONSHIPS
 from warranty_core.life.distributions import DISTRIBUTIONS
 from warranty_core.life.fitting.parameters import ParameterEstimate
-from warranty_core.life.models.fit import Fit, fit_fleet, require_pivotal
+from warranty_core.life.models.choice import require_pivotal
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 from warranty_core.life.models.seam import Candidate
 from warranty_core.life.models.stress import fit_stress_regression

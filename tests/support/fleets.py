@@ -7,7 +7,7 @@ from scipy import stats
 
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.life.models.background import Background
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.simulation import Design, simulate

@@ -13,7 +13,7 @@ from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.fleet.histories import Histories
 from warranty_core.life.models.background import Background
 from warranty_core.life.models.cumulative_exposure import CUMULATIVE_EXPOSURE
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 from warranty_core.life.models.registry import MODELS
 

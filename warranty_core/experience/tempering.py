@@ -8,7 +8,8 @@ from warranty_core.cover import Warranty
 from warranty_core.experience.history import History, Months
 from warranty_core.fleet import Fleet
 from warranty_core.life.models.background import Background
-from warranty_core.life.models.fit import Estimated, Fit
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.fleet_fit import Estimated
 from warranty_core.life.models.options import FitOptions
 
 _BY_CHANCE, _EVIDENT = 1.25, 2.0

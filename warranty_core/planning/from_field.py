@@ -6,8 +6,8 @@ from warranty_core.fleet import Fleet
 from warranty_core.life.models.background import Background
 from warranty_core.life.models.frailty import FieldLink, Frailty, FrailtySettings, link_mode
 from warranty_core.life.models.frailty.families import Gamma
-from warranty_core.life.models.frailty.field_task import claims_name_their_units
 from warranty_core.life.models.options import FitOptions
+from warranty_core.life.models.repeats import claims_name_their_units
 
 
 def field_values(

@@ -11,7 +11,8 @@ from warranty_core.experience import Dynamics, History
 from warranty_core.experience.attributes import with_attributes
 from warranty_core.experience.fleet_experience import Experience
 from warranty_core.experience.tempering import fit_drifting_fleet
-from warranty_core.life.models.fit import Fit, fit_fleet
+from warranty_core.life.models.fit import Fit
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.forecast import ForecastOptions
 from warranty_core.product.clock import Clock

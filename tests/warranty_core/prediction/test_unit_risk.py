@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 from warranty_core.cover import Warranty
 from warranty_core.experience import Dynamics, History, Months
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.unit_risk import unit_risk

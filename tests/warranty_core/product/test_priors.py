@@ -13,7 +13,7 @@ from warranty_core.cover import Warranty
 from warranty_core.cover.terms import ModeTerms
 from warranty_core.life.distributions import DISTRIBUTIONS
 from warranty_core.life.models.beliefs import Belief, stated_belief
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import forecast
 from warranty_core.product import ProductSettings

@@ -16,6 +16,6 @@ _FAMILIES: tuple[type[Distribution], ...] = (
 )
 DISTRIBUTIONS = {family.name: family for family in _FAMILIES}
 """Roughly from the most returns in the far future to the fewest. Modes are averaged in this order (see
-`models.selection.combinations`), so that their pessimistic families go together."""
+`models.weights.combinations`), so that their pessimistic families go together."""
 
 __all__ = ["DISTRIBUTIONS", "Distribution", "Exponential", "LocationScale", "Lognormal", "Parameter", "Weibull"]

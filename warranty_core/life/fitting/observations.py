@@ -38,6 +38,8 @@ _MIXED_ROWS = 1500
 """The same for the rows that they are spread over. Both trade the error of binning for the cost of a likelihood."""
 _MOST_RECURRENT_ROWS, _RECURRENT_BINS = 100_000, 4000
 """Claims and lives can run to millions. Past the first number they are merged, into the second for each kind."""
+_FAILURE_DECIMALS = 6
+"""Spreading over lags leaves rounding in the count of failures, which must not put 5 below a threshold of 5."""
 _KEYS_NO_LIKELIHOOD_READS = ("cohort", "dated", "removed", "replaced", "unit", "age_limit")
 """Once a row's ages are true ages, cut where its cover ends."""
 
@@ -56,6 +58,11 @@ class Mixture:
     """The row that stands for each entry of `spread`."""
     matrix: sparse.csr_array
     """Cells × rows: the prior chance that a cell's unit is each row."""
+
+    def followed_by(self, rows: int) -> Mixture:
+        """For observations that end in so many further rows, which belong to no cell of unknown age."""
+        in_no_cell = sparse.csr_array((len(self.cells), rows))
+        return replace(self, matrix=sparse.hstack([self.matrix, in_no_cell], format="csr"))
 
 
 @dataclass(frozen=True)
@@ -96,9 +103,7 @@ class Observations:
                 BY_EFFECT: FurtherColumn(np.pad(by_effect, ((0, len(at_risk)), (0, 0))), Role.SUMMED),
             }
         )
-        if mixture := observed.mixture:
-            in_no_mixture = sparse.csr_array((len(mixture.cells), len(at_risk)))
-            mixture = replace(mixture, matrix=sparse.hstack([mixture.matrix, in_no_mixture], format="csr"))
+        mixture = observed.mixture and observed.mixture.followed_by(len(at_risk))
         return cls(rows, np.concatenate([observed.plain, at_risk.count]), mixture)
 
     @classmethod
@@ -218,6 +223,9 @@ class Sample:
         across = _KEYS_NO_LIKELIHOOD_READS if observations.rows.recurrent else (*_KEYS_NO_LIKELIHOOD_READS, "mode")
         binned, labels = merge(observations.rows, bins(observations.rows), across=across, geometric=True)
         return cls(observations, bins, labels, binned)
+
+    def failures(self, mode: int) -> float:
+        return float(np.round(self.observations.rows.failures()[mode], _FAILURE_DECIMALS))
 
     def resampling(self, mixture: Mixture, terms: Floats) -> tuple[Floats, sparse.csr_array]:
         """The sizes of the cells that each get one random weight, and how a cell's weight falls on `binned`.

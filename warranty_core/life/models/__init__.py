@@ -1,1 +1,1 @@
-"""Reliability models. `seam` says what a model is, `registry` lists them and `fit` runs one."""
+"""Reliability models. `seam` says what a model is, `registry` lists them and `fleet_fit` runs one."""

@@ -9,7 +9,8 @@ from warranty_core.errors import FitError
 from warranty_core.life.fitting.parameters import ParameterEstimate
 from warranty_core.life.fitting.priors import Prior
 from warranty_core.life.models.seam import Fitted, Member
-from warranty_core.life.models.selection import PLAIN_PARAMETERS, Trial, combinations, in_use, weigh, without
+from warranty_core.life.models.trial import Trial
+from warranty_core.life.models.weights import PLAIN_PARAMETERS, combinations, in_use, weigh, without
 
 
 class Refit(NamedTuple):

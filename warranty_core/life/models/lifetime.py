@@ -21,7 +21,9 @@ from warranty_core.life.fitting.life_table import life_bins, with_early_failures
 from warranty_core.life.fitting.observations import Observations, Sample
 from warranty_core.life.models.options import FitOptions
 from warranty_core.life.models.seam import FitTask, Fitted, Member, ModelKind, Resampler
-from warranty_core.life.models.selection import Trial, combinations, compare, in_use, shares, without
+from warranty_core.life.models.selection import compare
+from warranty_core.life.models.trial import Trial
+from warranty_core.life.models.weights import combinations, in_use, shares, without
 
 
 @dataclass(frozen=True)

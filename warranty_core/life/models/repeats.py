@@ -16,6 +16,11 @@ def stands_for_units(fleet: Fleet) -> Flags:
     return ~fleet.failed & ~fleet.replaced if fleet.recurrent else np.ones(len(fleet), dtype=bool)
 
 
+def claims_name_their_units(fleet: Fleet) -> bool:
+    """Only then do repeat claims show how much units differ."""
+    return fleet.recurrent and not np.isnan(fleet.claims[fleet.failed]).all()
+
+
 def new_units(fleet: Fleet, groups: int) -> Units:
     """The fleet's mix of use, sensors and terms, in about so many groups."""
     fleet = fleet.shipped()

@@ -19,7 +19,8 @@ from warranty_core.life.models.fit import Fit
 from warranty_core.life.models.lifetime import average_trials
 from warranty_core.life.models.options import FitOptions
 from warranty_core.life.models.seam import Candidate
-from warranty_core.life.models.selection import Trial, required
+from warranty_core.life.models.trial import Trial
+from warranty_core.life.models.weights import required
 
 FAMILIES = ("exponential", "weibull", "loglogistic", "lognormal")
 """Those in which stress can scale time. `auto` leaves out the first, which is a special case of the second."""

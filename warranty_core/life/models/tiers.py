@@ -144,7 +144,7 @@ def _relabelled(row: Mapping[str, Any], name: str) -> Mapping[str, Any]:
 
 
 def _members(tiers: Sequence[Sequence[Member]], modes: Sequence[list[int]]) -> Iterator[Member]:
-    """Tiers run through their members side by side, as modes do through their families in `selection.combinations`.
+    """Tiers run through their members side by side, as modes do through their families in `weights.combinations`.
 
     Each replicate so keeps its own draw of every tier, and with it the draws of lag and delay that they shared.
     """

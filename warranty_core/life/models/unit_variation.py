@@ -10,8 +10,10 @@ integrates out to the negative binomial (Lawless 1987):
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -19,10 +21,11 @@ import scipy
 from warranty_core.arrays import Floats, Ints, divide, slices
 from warranty_core.cover.covered import Cover
 from warranty_core.cover.waits import Waits
-from warranty_core.fleet import Fleet
+from warranty_core.fleet import Fleet, FurtherColumn
 from warranty_core.fleet.binning import combine, summing_matrix
 from warranty_core.fleet.cells import NO_UNIT
-from warranty_core.life.fitting.unit_effects import ClaimRecord, UnitEffects
+from warranty_core.life.fitting.unit_effects import ClaimRecord, UnitEffects, with_claim_record
+from warranty_core.life.models.repeats import claims_name_their_units
 from warranty_core.life.models.seam import Member
 from warranty_core.numerics.differences import central_differences
 
@@ -42,7 +45,30 @@ _ROWS_AT_ONCE = 20_000
 """Keeps a model's temporary arrays to some megabytes."""
 
 
-def estimate_unit_effects(
+class Pilot(NamedTuple):
+    """A fit that ignores the units' effects."""
+
+    member: Member
+    columns: Mapping[str, FurtherColumn] = {}
+    """See `Fitted.columns`."""
+
+
+def with_unit_effects(
+    fleet: Fleet, cover: Cover, waits: Waits, wanted: str, fit_pilot: Callable[[], Pilot]
+) -> tuple[Fleet, UnitEffects]:
+    """The fleet with each cell's `ClaimRecord`, and the effects. `wanted` is `FitOptions.unit_variation`.
+
+    Even where units are taken to be alike, an undated unit's claims say how long it has likely been in service.
+    """
+    vary, lag_is_unknown = wanted != "none", waits.lag is not None and not fleet.dated.all()
+    if not claims_name_their_units(fleet) or not (vary or lag_is_unknown):
+        return fleet, UnitEffects()
+    pilot = fit_pilot()
+    effects, record = _estimate_unit_effects(fleet.with_columns(pilot.columns), pilot.member, cover, waits, vary)
+    return with_claim_record(fleet, record), effects
+
+
+def _estimate_unit_effects(
     fleet: Fleet, pilot: Member, cover: Cover, waits: Waits, vary: bool
 ) -> tuple[UnitEffects, ClaimRecord]:
     """`fleet` is recurrent and has the pilot's columns. Unless `vary`, v is 0. The record has a row per cell."""

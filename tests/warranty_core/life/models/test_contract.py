@@ -17,7 +17,7 @@ from warranty_core.experience import History, Months, estimate_drift
 from warranty_core.experience.attributes import with_attributes
 from warranty_core.fleet.segments import Attribute, SegmentClaims, Segments, UnitGroups
 from warranty_core.life.models.background import Background
-from warranty_core.life.models.fit import Estimated
+from warranty_core.life.models.fleet_fit import Estimated
 from warranty_core.life.models.registry import MODELS
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 from warranty_core.prediction.other_limits import under_limits

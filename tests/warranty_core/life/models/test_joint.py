@@ -8,7 +8,7 @@ from warranty_core.life.distributions import DISTRIBUTIONS
 from warranty_core.life.fitting.estimation import Estimate
 from warranty_core.life.models.joint import Refit, average_jointly
 from warranty_core.life.models.seam import Candidate, Member
-from warranty_core.life.models.selection import Trial
+from warranty_core.life.models.trial import Trial
 
 NO_WAITS = np.empty((100, 0))
 

@@ -12,7 +12,7 @@ from warranty_core.cover import Warranty
 from warranty_core.fleet import Fleet
 from warranty_core.fleet.binning import concatenate
 from warranty_core.life.distributions import Lognormal, Weibull
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.lifetime import Lifetime
 from warranty_core.life.models.options import FitOptions
 from warranty_core.life.models.seam import FitTask

@@ -17,7 +17,7 @@ from warranty_core.life.models.cumulative_exposure.scenarios import CovariateCha
 from warranty_core.life.models.lifetime import Lifetime, average_trials, mode_samples
 from warranty_core.life.models.options import ModelSettings
 from warranty_core.life.models.seam import FitTask, Fitted, Member, Resampler, with_rows
-from warranty_core.life.models.selection import leading
+from warranty_core.life.models.weights import leading
 
 
 @dataclass(frozen=True)

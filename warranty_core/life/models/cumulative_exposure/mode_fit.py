@@ -14,7 +14,9 @@ from warranty_core.life.fitting.priors import NormalPrior
 from warranty_core.life.models.cumulative_exposure.exposed_fleet import ExposedFleet
 from warranty_core.life.models.cumulative_exposure.likelihood import ExposureLikelihood, ModeParameters
 from warranty_core.life.models.cumulative_exposure.reporting import ExposureTrial
-from warranty_core.life.models.selection import FEWEST_FAILURES, Trial, compare, in_use, required, weigh
+from warranty_core.life.models.selection import FEWEST_FAILURES, compare
+from warranty_core.life.models.trial import Trial
+from warranty_core.life.models.weights import in_use, required, weigh
 from warranty_core.numerics.optimizer import information, safe_inverse
 
 _BASELINES = ("weibull", "loglogistic", "lognormal")

@@ -20,7 +20,7 @@ from warranty_core.life.models.cumulative_exposure.exposed_fleet import ExposedF
 from warranty_core.life.models.cumulative_exposure.likelihood import ModeParameters
 from warranty_core.life.models.cumulative_exposure.scale import CovariateScale
 from warranty_core.life.models.repeats import notes_on_unknown_wear, stands_for_units
-from warranty_core.life.models.selection import Trial
+from warranty_core.life.models.trial import Trial
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,9 @@ from warranty_core.life.models.frailty.joint import Link, LinkedTrial
 from warranty_core.life.models.frailty.lab import LEVEL, LOG_SHAPE, STRESS_SLOPE, LabModel
 from warranty_core.life.models.options import ModelSettings
 from warranty_core.life.models.seam import Candidate
-from warranty_core.life.models.selection import FEWEST_FAILURES, Trial, weigh
+from warranty_core.life.models.selection import FEWEST_FAILURES
+from warranty_core.life.models.trial import Trial
+from warranty_core.life.models.weights import weigh
 
 _FAMILIES: dict[str, type[Family]] = {family.name: family for family in (InverseGaussian, Uniform, Gamma)}
 """Those that are always tried. The threshold joins them only if it is asked for, or its test rejects."""

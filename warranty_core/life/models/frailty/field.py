@@ -82,8 +82,7 @@ class FieldData:
 
     @property
     def failures(self) -> float:
-        """Rounded, since a failure of unknown age is spread over rows whose counts add up only nearly."""
-        return float(np.round(self.sample.observations.rows.failures()[self.mode], 6))
+        return self.sample.failures(self.mode)
 
     @property
     def recurrent(self) -> bool:

@@ -1,5 +1,7 @@
 """The field data of one mode of a fleet that is not being forecast: a predecessor's, or that behind a test plan."""
 
+from functools import partial
+
 import numpy as np
 
 from warranty_core.arrays import Floats
@@ -9,15 +11,15 @@ from warranty_core.cover.waits import Waits
 from warranty_core.fleet import Fleet
 from warranty_core.life.distributions import Distribution, Weibull
 from warranty_core.life.fitting.observations import Observations, Sample
-from warranty_core.life.fitting.unit_effects import UnitEffects, with_claim_record
 from warranty_core.life.models.background import Background
 from warranty_core.life.models.frailty.lab import LEVEL
 from warranty_core.life.models.lifetime import Lifetime, mode_samples
 from warranty_core.life.models.options import FitOptions
 from warranty_core.life.models.seam import FitTask, Member
-from warranty_core.life.models.selection import compare, leading
+from warranty_core.life.models.selection import compare
 from warranty_core.life.models.tiers import fleet_of_tier
-from warranty_core.life.models.unit_variation import estimate_unit_effects
+from warranty_core.life.models.unit_variation import Pilot, with_unit_effects
+from warranty_core.life.models.weights import leading
 
 _NEVER = -100.0
 """The log cumulative hazard of modes that have had no claim."""
@@ -29,11 +31,9 @@ def field_task(
     """With the modes that have the same terms as this one, and with the units' effects where claims recur."""
     fleet, warranty, _ = as_covered(fleet, warranty)
     waits = Waits.estimate(fleet, warranty, options.sales_lag, options.reporting_delay)
-    cover, effects = Cover(warranty, fleet.modes), UnitEffects()
-    if claims_name_their_units(fleet):
-        vary = options.unit_variation != "none"
-        effects, record = estimate_unit_effects(fleet, _pilot(fleet, cover, waits), cover, waits, vary)
-        fleet = with_claim_record(fleet, record)
+    cover = Cover(warranty, fleet.modes)
+    fit_pilot = partial(_pilot, fleet, cover, waits)
+    fleet, effects = with_unit_effects(fleet, cover, waits, options.unit_variation, fit_pilot)
     terms = warranty.terms_of(mode)
     fleet, warranty = fleet_of_tier(fleet, warranty, terms, cover.tiers[terms])
     observations = Observations.of(fleet, warranty, waits, unit_effects=effects)
@@ -44,13 +44,11 @@ def sample_of(task: FitTask, mode: str) -> Sample:
     return mode_samples(task.observations)[task.fleet.modes.index(mode)]
 
 
-def claims_name_their_units(fleet: Fleet) -> bool:
-    """Only then do repeat claims show how much units differ."""
-    return fleet.recurrent and not np.isnan(fleet.claims[fleet.failed]).all()
+def _pilot(fleet: Fleet, cover: Cover, waits: Waits) -> Pilot:
+    """A Weibull for each set of terms, shared equally by its modes: only their sum matters to a unit's effect.
 
-
-def _pilot(fleet: Fleet, cover: Cover, waits: Waits) -> Member:
-    """A Weibull for each set of terms, shared equally by its modes: only their sum matters to a unit's effect."""
+    The link to a lab test knows nothing but age, so no other model need be chosen or fitted.
+    """
     by_mode: dict[int, tuple[Distribution, Floats]] = {}
     for terms, modes in cover.tiers.items():
         of_tier, warranty = fleet_of_tier(fleet, cover.warranty, terms, modes)
@@ -64,4 +62,4 @@ def _pilot(fleet: Fleet, cover: Cover, waits: Waits) -> Member:
         by_mode |= dict.fromkeys(modes, (distribution, theta))
     distributions, thetas = zip(*(by_mode[mode] for mode in sorted(by_mode)), strict=True)
     estimate = np.concatenate(thetas)
-    return Member(1.0, Lifetime(distributions), estimate, np.empty((0, len(estimate))))
+    return Pilot(Member(1.0, Lifetime(distributions), estimate, np.empty((0, len(estimate)))))

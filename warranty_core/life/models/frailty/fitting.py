@@ -26,7 +26,9 @@ from warranty_core.life.models.frailty.lab import with_failures
 from warranty_core.life.models.lifetime import average_trials, by_age, mode_samples
 from warranty_core.life.models.options import FitOptions
 from warranty_core.life.models.seam import FitTask, Fitted, Prepared, Resampler
-from warranty_core.life.models.selection import SMALLEST_WEIGHT, Trial, compare
+from warranty_core.life.models.selection import compare
+from warranty_core.life.models.trial import Trial
+from warranty_core.life.models.weights import SMALLEST_WEIGHT
 
 _ANY_FAILURE = 1e-9
 """Counts may be fractions, so this stands for more than none."""

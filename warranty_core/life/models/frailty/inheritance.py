@@ -30,7 +30,9 @@ from warranty_core.life.models.frailty.joint import Link, LinkedTrial
 from warranty_core.life.models.frailty.lab import LOG_SHAPE, LabModel, with_failures
 from warranty_core.life.models.frailty.lab_errors import MOST_SIMULATED_FAILURES, pivotal_draws
 from warranty_core.life.models.seam import Candidate, FitTask
-from warranty_core.life.models.selection import FEWEST_FAILURES, Trial, in_use, leading
+from warranty_core.life.models.selection import FEWEST_FAILURES
+from warranty_core.life.models.trial import Trial
+from warranty_core.life.models.weights import in_use, leading
 from warranty_core.numerics.differences import central_differences
 
 _DONOR_REPLICATES = 2500

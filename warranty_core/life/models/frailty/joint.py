@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from warranty_core.arrays import Floats
 from warranty_core.fleet import Fleet
@@ -18,7 +17,7 @@ from warranty_core.life.fitting.observations import Likelihood, Observations, Pu
 from warranty_core.life.models.frailty.distribution import Frailty
 from warranty_core.life.models.frailty.families import Family
 from warranty_core.life.models.frailty.lab import LEVEL, LOG_SHAPE, LabModel
-from warranty_core.life.models.selection import Trial
+from warranty_core.life.models.trial import Trial
 
 
 @dataclass(frozen=True)
@@ -100,9 +99,7 @@ def _stacked(field: Sample, lab: Sample) -> Sample:
         return concatenate([field_rows, replace(lab_rows, further=zeros)])
 
     in_field, in_lab = field.observations, lab.observations
-    if (mixture := in_field.mixture) is not None:
-        in_no_cell = sparse.csr_array((len(mixture.cells), len(in_lab.rows)))
-        mixture = replace(mixture, matrix=sparse.hstack([mixture.matrix, in_no_cell], format="csr"))
+    mixture = in_field.mixture and in_field.mixture.followed_by(len(in_lab.rows))
     plain = np.concatenate([in_field.plain, in_lab.plain])
     observations = Observations(joined(in_field.rows, in_lab.rows), plain, mixture)
     labels = np.concatenate([field.labels, len(field.binned) + lab.labels])

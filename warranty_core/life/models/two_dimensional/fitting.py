@@ -22,12 +22,13 @@ from warranty_core.life.fitting.priors import NormalPrior, Prior
 from warranty_core.life.models.joint import Refit, average_jointly, joined_priors, plainest, weigh_jointly
 from warranty_core.life.models.lifetime import compare_modes
 from warranty_core.life.models.seam import FitTask, Fitted, Member
-from warranty_core.life.models.selection import Trial, in_use
+from warranty_core.life.models.trial import Trial
 from warranty_core.life.models.two_dimensional.law import Law, LogRates, Modes
 from warranty_core.life.models.two_dimensional.likelihood import AgeUsageLikelihood
 from warranty_core.life.models.two_dimensional.model import TwoDimensional
 from warranty_core.life.models.two_dimensional.tables import MetricTables
 from warranty_core.life.models.two_dimensional.usages import FEWEST_USAGES, usage_counts
+from warranty_core.life.models.weights import in_use
 from warranty_core.numerics.optimizer import maximize
 
 _RETURN_BINS = 100

@@ -22,11 +22,13 @@ from warranty_core.life.models.joint import Refit, average_jointly, joined_prior
 from warranty_core.life.models.lifetime import Lifetime, compare_modes, fit_modes
 from warranty_core.life.models.repeats import notes_on_unknown_wear, stands_for_units
 from warranty_core.life.models.seam import FitTask, Member, Resampler
-from warranty_core.life.models.selection import FEWEST_FAILURES, Trial, in_use
+from warranty_core.life.models.selection import FEWEST_FAILURES
+from warranty_core.life.models.trial import Trial
 from warranty_core.life.models.use_rate.cycles import in_cycles
 from warranty_core.life.models.use_rate.lattice import RateLattice
 from warranty_core.life.models.use_rate.likelihood import Populations, PopulationsLikelihood, score_by_rate
 from warranty_core.life.models.use_rate.model import UseRate
+from warranty_core.life.models.weights import in_use
 
 _BINS = 32
 """For each mode in each population. It is half of a plain fit's, since here all modes' bins are in one problem."""

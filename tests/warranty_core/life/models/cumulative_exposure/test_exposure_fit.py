@@ -14,7 +14,7 @@ from warranty_core.life.distributions import DISTRIBUTIONS
 from warranty_core.life.models.background import Background
 from warranty_core.life.models.cumulative_exposure.expansion import Expansion
 from warranty_core.life.models.cumulative_exposure.likelihood import ExposureLikelihood, RowExposures
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast
 

@@ -10,7 +10,7 @@ from warranty_core.cover import Warranty
 from warranty_core.life.models.background import Background
 from warranty_core.life.models.cumulative_exposure.process_fit import fit_process
 from warranty_core.life.models.cumulative_exposure.scale import CovariateScale
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions, WhatIf
 from warranty_core.prediction.forecast import ForecastOptions, forecast, project
 from warranty_core.prediction.simulation import DrawnClaims, central_chances

@@ -17,7 +17,7 @@ from warranty_core.life.models.background import Background
 from warranty_core.life.models.cumulative_exposure import fit_cumulative_exposure
 from warranty_core.life.models.cumulative_exposure.expansion import Expansion
 from warranty_core.life.models.cumulative_exposure.likelihood import ExposureLikelihood, RowExposures
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions, WhatIf
 from warranty_core.life.models.seam import FitTask
 

@@ -22,7 +22,7 @@ from warranty_core.cover import Warranty
 from warranty_core.errors import FitError, NoFiniteMaximumError
 from warranty_core.life.models.age_usage import AgeUsageSettings
 from warranty_core.life.models.bivariate_weibull import BivariateWeibull, BivariateWeibullSettings
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions, WhatIf
 from warranty_core.life.models.two_dimensional.comparisons import usage_per_age
 from warranty_core.life.models.two_dimensional.metrics import FittedSurface

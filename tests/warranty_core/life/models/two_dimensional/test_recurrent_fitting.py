@@ -11,7 +11,7 @@ from tests.support.two_dimensional import fit_of
 from warranty_core.cover import Warranty
 from warranty_core.cover.terms import ModeTerms
 from warranty_core.fleet import Fleet
-from warranty_core.life.models.fit import fit_fleet
+from warranty_core.life.models.fleet_fit import fit_fleet
 from warranty_core.life.models.options import FitOptions
 
 AGE_LIMIT, USAGE_LIMIT = 36.0, 43_200.0
