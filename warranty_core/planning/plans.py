@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from warranty_core.arrays import LARGEST_EXPONENT
 from warranty_core.life.models.frailty import Frailty
 from warranty_core.planning.design import StressAllocation, best_design
 from warranty_core.planning.schedule import Schedule
-from warranty_core.planning.values import LARGEST_LOG, PlanningValues, Target
+from warranty_core.planning.values import PlanningValues, Target
 
 FIELD_QUANTILE, FIELD_WARRANTY_FRACTION, HOMOGENEOUS, COMPROMISE = PLANS = (
     "field_quantile",
@@ -121,7 +122,7 @@ def _plan(request: PlanRequest, name: str, rng: np.random.Generator) -> Plan:
         sd=sd,
         simulated_sd=simulated_sd,
         chance_of_no_estimate=chance_of_no_estimate,
-        precision=float(np.exp(min(z * target.relative(sd), LARGEST_LOG))),
+        precision=float(np.exp(min(z * target.relative(sd), LARGEST_EXPONENT))),
         units_needed=max(len(schedule.units), units_needed),
         duration_needed=np.nan if schedule.long_enough else _duration_needed(request, name),
     )

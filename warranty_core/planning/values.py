@@ -6,13 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import LARGEST_EXPONENT, TINY, Floats
 from warranty_core.errors import FitError
 from warranty_core.fleet.stress import Relationship
 from warranty_core.life.models.frailty import Frailty
-
-LARGEST_LOG = 700
-"""exp overflows just above this."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,7 @@ class PlanningValues:
 
     def age_at(self, stress: Floats | float, log_hazard: Floats | float) -> Floats:
         """The inverse of `log_hazard`."""
-        return np.exp(np.minimum(self.intercept + self.slope * stress + log_hazard / self.shape, LARGEST_LOG))
+        return np.exp(np.minimum(self.intercept + self.slope * stress + log_hazard / self.shape, LARGEST_EXPONENT))
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ class Target:
 
     def relative(self, sd: float) -> float:
         """The deviation of its logarithm."""
-        return sd if self.logarithmic else sd / max(self.value, 1e-300)
+        return sd if self.logarithmic else sd / max(self.value, TINY)
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ def test_the_units_needed_just_reach_the_wanted_precision(plans):
     for name, plan in plans.items():
         needed = int(plan.units_needed)
         enough, fewer = (replace(PAPER, units=units).schedule(plan.design) for units in (needed + 1, needed - 3))
-        factors = [np.exp(1.644854 * plan.target.relative(own.sd(plan.target))) for own in (enough, fewer)]
+        factors = [np.exp(1.644854 * plan.target.relative(schedule.sd(plan.target))) for schedule in (enough, fewer)]
         assert factors[0] < 1.5 < factors[1], name
 
 
@@ -105,12 +105,17 @@ def test_the_compromise_finds_the_curvature_that_it_says_it_can(plans):
         lives = [
             np.exp(3 + 3.4 * x) * rng.weibull(2.28, n) for x, n in zip(schedule.stresses, schedule.units, strict=True)
         ]
-        failures, logs = np.array([np.sum(own <= 50) for own in lives]), [np.log(np.minimum(own, 50)) for own in lives]
-        total, shape = sum(np.log(own[own <= 50]).sum() for own in lives), 2.28
+        failures, logs = (
+            np.array([np.sum(at_level <= 50) for at_level in lives]),
+            [np.log(np.minimum(at_level, 50)) for at_level in lives],
+        )
+        total, shape = sum(np.log(at_level[at_level <= 50]).sum() for at_level in lives), 2.28
         for _ in range(8):  # the profile likelihood's equation for a common shape
-            means = np.array([np.average(own, weights=np.exp(shape * own)) for own in logs])
+            means = np.array([np.average(at_level, weights=np.exp(shape * at_level)) for at_level in logs])
             shape = (shape + failures.sum() / (failures @ means - total)) / 2
-        contrasts.append(np.log([np.exp(shape * own).sum() for own in logs] / failures) @ [-0.5, 1, -0.5] / shape)
+        contrasts.append(
+            np.log([np.exp(shape * at_level).sum() for at_level in logs] / failures) @ [-0.5, 1, -0.5] / shape
+        )
     assert schedule.detectable_curvature() == pytest.approx(2.8016 * np.std(contrasts), rel=0.11)
     assert np.isnan(plans["field_quantile"].schedule.detectable_curvature())
 

@@ -65,8 +65,6 @@ Number = Any
 Sums = tuple[Number, ...]
 """A log-likelihood and its derivatives: value, d_a, d_b, d_aa, d_ab, d_bb. A plain tuple is quickest to make."""
 
-Family = type[LocationScale]
-
 
 def _z(a: Number, b: Number, x: Floats) -> Floats:
     return a[..., None] + b[..., None] * x
@@ -79,7 +77,7 @@ def _summed(value: Floats, d_z: Floats, d_zz: Floats, x: Floats, weights: Floats
     return dot(value, weights), *gradient, dot(d_zz, weights), dot(d_zz, weighted_x), dot(d_zz, weighted_x * x)
 
 
-def _failures(family: Family, a: Number, b: Number, ends: Floats, weights: Floats) -> Sums:
+def _failures(family: type[LocationScale], a: Number, b: Number, ends: Floats, weights: Floats) -> Sums:
     """log f(z) + log b."""
     x = ends[0]
     value, d_a, d_b, d_aa, d_ab, d_bb = _summed(*family.standard_log_density(_z(a, b, x)), x, weights)
@@ -87,7 +85,7 @@ def _failures(family: Family, a: Number, b: Number, ends: Floats, weights: Float
     return value + failures * np.log(b), d_a, d_b + failures / b, d_aa, d_ab, d_bb - failures / b**2
 
 
-def _entries(family: Family, a: Number, b: Number, ends: Floats, weights: Floats) -> Sums:
+def _entries(family: type[LocationScale], a: Number, b: Number, ends: Floats, weights: Floats) -> Sums:
     """H(z), whose derivatives are the hazard h and h × (log h)′."""
     z = _z(a, b, ends[0])
     cumulative = family.standard_cumulative(z)
@@ -95,12 +93,12 @@ def _entries(family: Family, a: Number, b: Number, ends: Floats, weights: Floats
     return _summed(cumulative, hazard, hazard * family.standard_log_hazard_slope(z, hazard), ends[0], weights)
 
 
-def _survivors(family: Family, a: Number, b: Number, ends: Floats, weights: Floats) -> Sums:
+def _survivors(family: type[LocationScale], a: Number, b: Number, ends: Floats, weights: Floats) -> Sums:
     """−H(z)."""
     return tuple(-total for total in _entries(family, a, b, ends, weights))
 
 
-def _intervals(family: Family, a: Number, b: Number, ends: Floats, weights: Floats) -> Sums:
+def _intervals(family: type[LocationScale], a: Number, b: Number, ends: Floats, weights: Floats) -> Sums:
     """log P, where P = F(z₂) − F(z₁). Its derivatives are P′ / P and P″ / P − (P′ / P)²."""
     z_at_ends = [_z(a, b, x) for x in ends]
     cumulative_at_start, cumulative_at_end = map(family.standard_cumulative, z_at_ends)
@@ -119,7 +117,7 @@ def _intervals(family: Family, a: Number, b: Number, ends: Floats, weights: Floa
 class _RowGroup(NamedTuple):
     """Rows that enter the likelihood alike."""
 
-    sums: Callable[[Family, Number, Number, Floats, Floats], Sums]
+    sums: Callable[[type[LocationScale], Number, Number, Floats, Floats], Sums]
     rows: Ints
     ends: Floats
     """Log ages less the centre, as ends × rows: intervals have two ends, the others one."""
@@ -154,7 +152,7 @@ class Peak(NamedTuple):
 class Newton:
     """A distribution and the rows that it is fitted to. `theta` is the distribution's own: (a, log b), or a alone."""
 
-    family: Family
+    family: type[LocationScale]
     free_shape: bool
     """False for the exponential, whose b is 1."""
     centre: float

@@ -35,7 +35,8 @@ class Credibility:
     @classmethod
     def taken_from(cls, task: FitTask, kind: ModelKind) -> tuple[FitTask, Credibility]:
         """The task as the model can take it, and what is left to do after its fit."""
-        taken, beliefs = kind.takes_levels(task) if kind.takes_levels else (), task.background.beliefs
+        beliefs = task.background.beliefs
+        taken = kind.takes_levels(task) if kind.takes_levels else ()
         left = {mode: of_mode for mode, of_mode in beliefs.items() if mode not in taken and believed_failures(of_mode)}
         shapes = {mode: tuple(belief.of_shape_alone() for belief in of_mode) for mode, of_mode in left.items()}
         return replace(task, background=replace(task.background, beliefs={**beliefs, **shapes})), cls(left)

@@ -137,7 +137,10 @@ class FitTask:
         return Observations.of(fleet, self.warranty, self.waits, resolution, self.unit_effects)
 
     def estimates(self, *label: Hashable) -> dict[Any, Any]:
-        """A place to keep maxima of the likelihood. A `tempered` task finds them there; any other starts afresh."""
+        """A place to keep maxima of the likelihood. A `tempered` task finds them there; any other starts afresh.
+
+        `label` must tell apart all the problems that any model may pose on this task, since they share the place.
+        """
         return self._estimates.setdefault(label, {})
 
     def tempered(self, dispersion: float) -> FitTask:

@@ -69,9 +69,11 @@ class TierFit:
         kind, why = choose_model(task)
         if options.pivotal:
             require_pivotal(kind.name, options.distribution)
-        if kind.takes_levels:
+        if kind.takes_levels:  # such a model can fit a rare mode alone, under its priors
             finer = Pooling.of(fleet, options, informed, beliefs, priors_suffice=True)
-            pooling, task = finer, task if np.array_equal(finer.rare, pooling.rare) else task_under(finer)
+            if not np.array_equal(finer.rare, pooling.rare):
+                task = task_under(finer)
+            pooling = finer
         task, credibility = Credibility.taken_from(task, kind)
         return cls(modes, kind, why, pooling, task, kind.fit(task), credibility)
 
@@ -92,6 +94,6 @@ class TierFit:
 
 
 def with_usual_shapes(beliefs: Beliefs, modes: tuple[str, ...], options: FitOptions) -> Beliefs:
-    """`auto` always has a prior on the shape."""
+    """A mode under `auto` that has no other belief gets the one that holds its hazard near constant."""
     automatic = [mode for mode in modes if options.distribution_for(mode) == "auto" and not options.strict]
     return {mode: beliefs.get(mode) or ((Belief(),) if mode in automatic else ()) for mode in modes}

@@ -39,6 +39,12 @@ _PRIOR_MEAN_VARIANCE = 4.0
 """Of an exponential prior on v. Without it, one repeat among a handful of claims would give a v of about 100."""
 _NO_VARIANCE = 1e-6
 """The search's lower bound, at which the likelihood's terms in 1/v still keep ten digits."""
+_LEAST_VARIANCE = 100 * _NO_VARIANCE
+"""A search may stop just short of its bound. Units that differ by 1%, as at this v, are taken to be alike."""
+_LARGEST_CORRECTION = 10.0
+"""Bounds the search in γ at over three of its prior's standard deviations, so that no trial step overflows."""
+_SAMPLED_LIVES = 100
+"""About how many stand for the average unit, whose claims serve only to weigh an undated unit's possible lags."""
 _LAG_ROUNDS = 4
 """The likely sales lags of undated units and the mean claims depend on each other, and settle in a few rounds."""
 _ROWS_AT_ONCE = 20_000
@@ -133,7 +139,7 @@ def _basis(effects: UnitEffects, claim_ages: Floats, counts: Floats) -> Floats:
 def _average_unit(lives: Fleet) -> Fleet:
     """A sample of the undated units, or else of all, as if each had been watched through every band."""
     sample = lives.take(~lives.dated | lives.dated.all())
-    sample = sample.take(slice(None, None, max(len(sample) // 100, 1)))
+    sample = sample.take(slice(None, None, max(len(sample) // _SAMPLED_LIVES, 1)))
     return replace(sample, entry=np.zeros(len(sample)), age=np.full(len(sample), np.inf))
 
 
@@ -205,10 +211,10 @@ class _NegativeBinomial:
             return -value / total, -gradient / total
 
         size = self.basis.shape[1]
-        bounds = [(-10.0, 10.0)] * size + [(_NO_VARIANCE, None if vary else _NO_VARIANCE)]
+        bounds = [(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)] * size + [(_NO_VARIANCE, None if vary else _NO_VARIANCE)]
         start = np.append(np.zeros(size), 0.5 if vary else _NO_VARIANCE)
         best = scipy.optimize.minimize(loss, start, jac=True, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-8}).x
-        return best[:-1], float(best[-1]) if best[-1] > 100 * _NO_VARIANCE else 0.0
+        return best[:-1], float(best[-1]) if best[-1] > _LEAST_VARIANCE else 0.0
 
     def loadings(self, correction: Floats, variance: float) -> Floats:
         """See `UnitEffects.loadings`: b R, where R Rᵀ is what not knowing the effects adds to the covariance of γ.

@@ -57,7 +57,7 @@ def newton_alone(monkeypatch):
 def test_the_fit_is_the_peak_of_the_textbook_likelihood_and_its_errors_are_the_curvature(name, units):
     rows = every_kind_of_row(0, units)
     fit = fit_of(rows, name)
-    peak, errors = (np.array(list(own.values())) for own in (fit.estimates, fit.std_errors))
+    peak, errors = (np.array(list(by_name.values())) for by_name in (fit.estimates, fit.std_errors))
 
     def height(shift):
         return textbook_log_likelihood(name, rows, *(peak + shift * errors))

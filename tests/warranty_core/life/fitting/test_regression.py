@@ -57,8 +57,8 @@ def test_competing_modes_and_survivors_forecast_at_their_own_stress():
     surviving = 1.0
     for index, name in enumerate("ab"):
 
-        def cost(p, own=mode == index):
-            return -np.where(own, law(p, stress).logpdf(age), law(p, stress).logsf(age)).sum()
+        def cost(p, in_mode=mode == index):
+            return -np.where(in_mode, law(p, stress).logpdf(age), law(p, stress).logsf(age)).sum()
 
         best = optimize.minimize(cost, [4.5, -0.6, 0.8], method="Nelder-Mead", tol=1e-5).x
         assert list(estimates(fit, name).values()) == pytest.approx(best, rel=1e-3)

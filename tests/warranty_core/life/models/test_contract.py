@@ -66,8 +66,8 @@ def test_a_look_at_the_estimates_alone_changes_no_draw(case):
         units.fleet(), WARRANTY, fit.options, Background(**SETTINGS.get(fit.kind, lambda _: {})(units.fleet()))
     )
     assert estimated.resampled(0).parameters == fit.parameters
-    for own, direct in zip(estimated.resampled(300).members, fit.members, strict=True):
-        np.testing.assert_array_equal(own.draws, direct.draws)
+    for after_pilot, direct in zip(estimated.resampled(300).members, fit.members, strict=True):
+        np.testing.assert_array_equal(after_pilot.draws, direct.draws)
 
 
 def test_hazards_start_at_zero_rise_and_treat_draws_and_units_apart(case):

@@ -33,14 +33,18 @@ def test_a_candidate_is_reported_from_its_heaviest_combination_and_counted_in_al
     modes = [candidates("a", weibull=1.0), candidates("b", weibull=0.1, lognormal=0.9)]
     fitted = average_jointly(modes, refit, NO_WAITS)
     assert fitted.parameters == (("weibull", "lognormal"), ("weibull", "weibull"), ("weibull", "lognormal"))
-    assert [(own.replicates, own.replicates_failed) for own in fitted.candidates] == [(100, 2), (10, 1), (90, 1)]
+    assert [(record.replicates, record.replicates_failed) for record in fitted.candidates] == [
+        (100, 2),
+        (10, 1),
+        (90, 1),
+    ]
     assert [len(member.draws) for member in fitted.members] == [10, 90]
 
 
 def test_a_candidate_that_lets_the_fit_down_is_dropped_while_another_remains():
     modes = [candidates("a", weibull=0.5, lognormal=0.5), candidates("b", weibull=0.3, burr12=0.7)]
     records = average_jointly(modes, refit, NO_WAITS).candidates
-    assert [own.weight for own in records] == [0.5, 0.5, 1, 0]
+    assert [record.weight for record in records] == [0.5, 0.5, 1, 0]
     assert (records[-1].status, records[-1].reason) == ("failed", "no maximum")
     with pytest.raises(FitError, match="no maximum"):
         average_jointly([candidates("a", burr12=1.0)], refit, NO_WAITS)

@@ -96,7 +96,7 @@ def test_units_that_are_never_used_never_fail_and_a_failure_with_no_use_is_early
     fleet = replace(
         fleet, use_rate=np.where(idle, 0, fleet.use_rate), usage=np.where(idle, 0 * fleet.usage, fleet.usage)
     )
-    everyone, in_use = (fitted(own, kind="use_rate") for own in (fleet, fleet.take(~idle | fleet.failed)))
+    everyone, in_use = (fitted(cells, kind="use_rate") for cells in (fleet, fleet.take(~idle | fleet.failed)))
     np.testing.assert_allclose(forecast_of(everyone).total.expected, forecast_of(in_use).total.expected, rtol=1e-6)
 
 

@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import TINY, Floats
 from warranty_core.life.distributions import LocationScale, Lognormal, Parameter, Weibull
 from warranty_core.life.models.two_dimensional.law import Differentiable, Law
 from warranty_core.numerics.differences import central_differences
@@ -169,7 +169,7 @@ def _gamma_hazard(z: Floats, b: Floats) -> Floats:
     shape, quantile = np.broadcast_arrays(b * b, b * b * np.exp(np.minimum(z / b, _LARGEST_LOG_RATIO)))
     below_mean, hazard = quantile < shape, np.empty(quantile.shape)
     hazard[below_mean] = -np.log1p(-special.gammainc(shape[below_mean], quantile[below_mean]))
-    hazard[~below_mean] = -np.log(np.maximum(special.gammaincc(shape[~below_mean], quantile[~below_mean]), 1e-300))
+    hazard[~below_mean] = -np.log(np.maximum(special.gammaincc(shape[~below_mean], quantile[~below_mean]), TINY))
     return hazard
 
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import TINY, Floats
 from warranty_core.life.distributions import Parameter
 from warranty_core.life.fitting.estimation import Estimate
 from warranty_core.life.fitting.parameters import CONFIDENCE, ParameterEstimate
@@ -98,7 +98,7 @@ class Hougaard(Law):
         shapes = np.hstack(self.shapes_and_dependence(theta)[:2])
         log_x_and_y = np.cumsum(theta[:, [_LEVEL, _USAGE_LEVEL]], axis=1)
         log_scales = np.array([self.age.centre, self.usage_centre]) - log_x_and_y / shapes
-        logit_dependence = -np.log(theta[:, _W, None] ** 2 + 1e-300)
+        logit_dependence = -np.log(theta[:, _W, None] ** 2 + TINY)
         return np.hstack([log_scales, np.log(shapes), logit_dependence])
 
     def usage_hazard(self, theta: Floats, log_age: Floats, log_usage: Floats) -> Differentiable:
@@ -139,7 +139,7 @@ class Hougaard(Law):
         mean = np.zeros(log_x.shape)
         for exponential, weight in zip(exponentials, weights, strict=True):
             # Solves x (exp(r) − 1) + w² r = E for r = log(A / x). Newton's method descends on it from above.
-            log_ratio = np.minimum(np.log1p(exponential / x), exponential / np.maximum(w_squared, 1e-300))
+            log_ratio = np.minimum(np.log1p(exponential / x), exponential / np.maximum(w_squared, TINY))
             for _ in range(_NEWTON_STEPS):
                 joint_less_x = x * np.expm1(log_ratio)
                 log_ratio -= (joint_less_x + w_squared * log_ratio - exponential) / (joint_less_x + x + w_squared)

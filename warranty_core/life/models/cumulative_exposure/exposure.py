@@ -136,12 +136,12 @@ class LifeSpan:
             starts = np.flatnonzero(np.diff(block.cell, prepend=-1))
             cells = block.cell[starts]
             total[cells] += np.add.reduceat(weight, starts)
-            for one in range(size):
-                first_moments[one, cells] += np.add.reduceat(weight * slope[:, one], starts)
-            for one, other in combinations_with_replacement(range(size), 2):
-                product = slope[:, one] * slope[:, other] + self._curvature(block, one, other, excess)
-                second_moments[one, other, cells] += np.add.reduceat(weight * product, starts)
-                second_moments[other, one, cells] = second_moments[one, other, cells]
+            for covariate in range(size):
+                first_moments[covariate, cells] += np.add.reduceat(weight * slope[:, covariate], starts)
+            for row, column in combinations_with_replacement(range(size), 2):
+                product = slope[:, row] * slope[:, column] + self._curvature(block, row, column, excess)
+                second_moments[row, column, cells] += np.add.reduceat(weight * product, starts)
+                second_moments[column, row, cells] = second_moments[row, column, cells]
         mean, mean_square = divide(first_moments, total).T, divide(second_moments.reshape(size**2, -1), total).T
         return Expansion(np.log(np.where(total > 0, total, 1)), mean, mean_square - outer_squares(mean))
 
@@ -158,9 +158,9 @@ class LifeSpan:
         exponent = exponent + covariance_times_beta @ beta / 2 + unknown**2 @ excess.value
         return exponent, block.values + covariance_times_beta + unknown**2 * excess.slope
 
-    def _curvature(self, block: Pieces, one: int, other: int, excess: NonNormalExcess) -> Floats | float:
-        """The second derivative of g in two of the coefficients."""
+    def _curvature(self, block: Pieces, row: int, column: int, excess: NonNormalExcess) -> Floats | float:
+        """One entry of g's matrix of second derivatives in β."""
         if block.unknown_share is None:
             return 0.0
-        covariance = self.process.covariances.within[one, other] + (one == other) * excess.curvature[one]
-        return block.unknown_share[:, one] * block.unknown_share[:, other] * covariance
+        covariance = self.process.covariances.within[row, column] + (row == column) * excess.curvature[row]
+        return block.unknown_share[:, row] * block.unknown_share[:, column] * covariance

@@ -157,7 +157,7 @@ class ReadingSums:
         return np.concatenate([now, -on_previous], axis=-1), np.linalg.inv(variance + identity - now)
 
 
-class EffectPosterior(NamedTuple):
+class UnitEffectPosterior(NamedTuple):
     """The normal distribution of each unit's effect b, given its readings."""
 
     mean: Floats
@@ -182,7 +182,7 @@ class ResidualSums:
         counts, totals = sums.by_unit(sums.count[:, None] * 1.0), sums.by_unit(sums.totals @ to_residuals.T)
         return cls(sums, to_residuals @ sums.products @ to_residuals.T, counts, totals)
 
-    def effects(self, covariances: Covariances) -> EffectPosterior:
+    def effects(self, covariances: Covariances) -> UnitEffectPosterior:
         """A reading's innovation N r has the mean L b and the precision P, where L is the sum of N's two halves.
 
         With a unit's information J = Σ Lᵀ P L and score s = Σ Lᵀ P N r, its b is N(V s, V) for V = (I + Σ_b J)⁻¹ Σ_b,
@@ -203,7 +203,7 @@ class ResidualSums:
             + np.linalg.slogdet(shrinkage).logabsdet.sum()
             - np.vdot(mean, score)
         )
-        return EffectPosterior(mean, covariance, -float(deviance) / 2)
+        return UnitEffectPosterior(mean, covariance, -float(deviance) / 2)
 
 
 def normal_equations(sums: ReadingSums, covariances: Covariances) -> tuple[Floats, Floats]:

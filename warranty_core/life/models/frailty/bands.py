@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from warranty_core.arrays import Floats, divide
+from warranty_core.arrays import TINY, Floats, divide
 from warranty_core.fleet import Fleet
 from warranty_core.life.fitting.kaplan_meier import kaplan_meier
 
@@ -95,7 +95,7 @@ class ConfidenceBand:
 
     def distances(self, fitted: Floats) -> Floats:
         """How many standard errors a fitted fraction failing lies from the step at each age."""
-        logit = special.logit(np.clip(fitted, 1e-300, 1 - 1e-16))
+        logit = special.logit(np.clip(fitted, TINY, 1 - 1e-16))
         return np.abs(logit - np.clip(logit, self.logit_before, self.logit)) / self.std_error
 
     def test(self, fitted: Floats) -> tuple[float, float]:

@@ -24,6 +24,8 @@ NO_GAIN = 0.005
 
 _FEWEST_FOR_A_SPREAD = 10
 """Field failures. A judgement: with fewer, a spread would be fitted to noise."""
+_BINNED_TOLERANCE, _EXACT_TOLERANCE = 1e-6, 1e-5
+"""Of log-likelihood, for a search towards such an edge. It never arrives, and need only get well within `NO_GAIN`."""
 _THRESHOLD_STARTS = (-3.0, -12.0)
 """Logits of the threshold's share of the mean frailty: a small share, and as good as none."""
 
@@ -40,8 +42,8 @@ class Maximum(NamedTuple):
         try:
             interior = estimate(problem, starts)
         except FitError:
-            search = climb(problem.binned_objective(problem.sample.binned.count), starts, 1e-6)
-            edge = climb(problem.exact_objective(), search.theta[[np.argmax(search.value)]], 1e-5)
+            search = climb(problem.binned_objective(problem.sample.binned.count), starts, _BINNED_TOLERANCE)
+            edge = climb(problem.exact_objective(), search.theta[[np.argmax(search.value)]], _EXACT_TOLERANCE)
             return cls(float(edge.value[0]), edge.theta[0], None)
         return cls(interior.log_likelihood, interior.theta, interior)
 

@@ -21,6 +21,7 @@ from warranty_core.life.fitting.observations import Likelihood, Observations, Sa
 from warranty_core.life.fitting.priors import NormalPrior, Prior
 from warranty_core.life.models.joint import Refit, average_jointly, joined_priors, plainest, weigh_jointly
 from warranty_core.life.models.lifetime import compare_modes
+from warranty_core.life.models.repeats import stands_for_units
 from warranty_core.life.models.seam import FitTask, Fitted, Member
 from warranty_core.life.models.trial import Trial
 from warranty_core.life.models.two_dimensional.law import Law, LogRates, Modes
@@ -225,9 +226,7 @@ class JointFit:
 
 def _log_rate_quantiles(fleet: Fleet) -> Floats:
     """See `TwoDimensional.log_rates`. Each unit counts once, however many claims and lives it has had."""
-    connected = fleet.connected & (fleet.count > 0)
-    if fleet.recurrent:
-        connected &= ~fleet.failed & ~fleet.replaced
+    connected = fleet.connected & (fleet.count > 0) & stands_for_units(fleet)
     if not connected.any():
         return np.empty(0)
     shares = (np.arange(_RATE_QUANTILES) + 0.5) / _RATE_QUANTILES

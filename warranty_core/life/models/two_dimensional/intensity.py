@@ -2,13 +2,8 @@
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import LARGEST_EXPONENT, TINY, Floats
 from warranty_core.life.models.two_dimensional.law import Differentiable, Law
-
-LEAST_CHANCE = 1e-300
-"""Keeps a logarithm finite when a search strays."""
-_LARGEST_HAZARD = 700
-"""exp overflows just above this."""
 
 
 def log_hazard_at_usage(law: Law, theta: Floats, log_age: Floats, log_usage: Floats) -> Differentiable:
@@ -21,7 +16,7 @@ def log_hazard_within(law: Law, theta: Floats, log_age: Floats, usage_limit: flo
     if np.isinf(usage_limit):
         return _plus_log_age_hazard(law, theta, log_age, Differentiable(np.zeros(()), dict))
     in_usage = law.usage_hazard(theta, log_age, np.log([usage_limit]))
-    hazard = np.clip(in_usage.value, LEAST_CHANCE, _LARGEST_HAZARD)
+    hazard = np.clip(in_usage.value, TINY, LARGEST_EXPONENT)
     log_within = Differentiable(
         np.log(-np.expm1(-hazard)),
         lambda: {index: slope / np.expm1(hazard) for index, slope in in_usage.slopes().items()},

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from warranty_core.arrays import Floats, divide, log_or_floor
+from warranty_core.arrays import TINY, Floats, divide, log_or_floor
 from warranty_core.fleet import Units
-from warranty_core.life.models.two_dimensional.intensity import LEAST_CHANCE
 from warranty_core.life.models.two_dimensional.law import Modes
 from warranty_core.life.models.two_dimensional.quadrature import graded_edges
 from warranty_core.life.models.use_rate.model import failure_masses
@@ -78,7 +77,7 @@ class TwoDimensional:
 
         in_steps, chance_per_hazard, _ = failure_masses(at_edges)
         failed_unseen = np.cumsum((in_steps * np.exp(-usage_hazards)).sum(axis=0) * chance_per_hazard, axis=-1)
-        unreturned = np.maximum(np.exp(-at_edges.sum(axis=0)) + failed_unseen, LEAST_CHANCE)
+        unreturned = np.maximum(np.exp(-at_edges.sum(axis=0)) + failed_unseen, TINY)
         hazard_within = (in_steps * within).sum(axis=0)
         hazard_of_return = np.log1p(hazard_within * chance_per_hazard / unreturned)
         return within * divide(hazard_of_return, hazard_within), if_connected

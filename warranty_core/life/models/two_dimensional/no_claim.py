@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from warranty_core.arrays import Floats
+from warranty_core.arrays import TINY, Floats
 from warranty_core.life.fitting.observations import Pullback
 from warranty_core.life.models.two_dimensional.intensity import (
-    LEAST_CHANCE,
     add_gradient,
     log_hazard_beyond,
     log_hazard_within,
@@ -76,7 +75,7 @@ class NoClaimInOneLife:
         log_hazards = [log_hazard_beyond(law, law_theta, self._nodes, self._usage_limit) for law, law_theta in laws]
         unseen_densities = np.exp([of_mode.value + at_nodes for of_mode in log_hazards])
         working = np.exp(at_ages)
-        no_claim = np.maximum(working + self._integral.apply(unseen_densities.sum(axis=0)), LEAST_CHANCE)
+        no_claim = np.maximum(working + self._integral.apply(unseen_densities.sum(axis=0)), TINY)
 
         def pullback(weights: Floats) -> Floats:
             by_no_claim = weights / no_claim

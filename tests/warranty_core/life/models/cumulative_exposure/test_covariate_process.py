@@ -64,9 +64,9 @@ def test_the_estimate_is_the_maximum_of_the_dense_likelihood():
     steps = np.arange(1, 6)
     values = 0.3 + simulated(200, steps, Covariances(*np.array([0.5, 0.3, 0.6]).reshape(3, 1, 1)))
 
-    def deviance(own):
-        covariance = dense_covariance(steps, Covariances(*np.reshape(own[1:], (3, 1, 1))))
-        return -stats.multivariate_normal(np.full(5, own[0]), covariance).logpdf(values[..., 0]).sum()
+    def deviance(theta):
+        covariance = dense_covariance(steps, Covariances(*np.reshape(theta[1:], (3, 1, 1))))
+        return -stats.multivariate_normal(np.full(5, theta[0]), covariance).logpdf(values[..., 0]).sum()
 
     best = optimize.minimize(deviance, [0.3, 0.5, 0.3, 0.6], method="Nelder-Mead").x
     process, _ = fitted(values, steps, np.full(200, 5.0), "var1")
@@ -103,6 +103,8 @@ def test_draws_spread_as_the_estimates_do():
     steps, elapsed, rng = np.arange(1, 5), np.full(60, 4.0), np.random.default_rng(0)
     truth = Covariances(*np.array([1.0, 0.1, 0.0]).reshape(3, 1, 1))
     processes = [fitted(simulated(60, steps, truth, seed), steps, elapsed, "independent")[0] for seed in range(60)]
-    found = np.array([[*np.ravel(own.covariances)[:2] / [1.0, 0.1], own.coefficients[0, 0]] for own in processes])
-    drawn = np.vstack([np.column_stack(own.draw(rng, 50))[:, :3] for own in processes])
+    found = np.array(
+        [[*np.ravel(process.covariances)[:2] / [1.0, 0.1], process.coefficients[0, 0]] for process in processes]
+    )
+    drawn = np.vstack([np.column_stack(process.draw(rng, 50))[:, :3] for process in processes])
     assert drawn.std(axis=0) == pytest.approx(found.std(axis=0), rel=0.25)

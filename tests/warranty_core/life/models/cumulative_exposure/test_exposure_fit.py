@@ -43,12 +43,12 @@ def plain_terms(fleet, histories, x, law, beta, mode=0):
             histories.cell, rate * np.clip(np.minimum(histories.age, age[histories.cell]) - since, 0, None)
         )
 
-    own, exact = fleet.mode == mode, np.isnan(fleet.age_upper)
+    in_mode, exact = fleet.mode == mode, np.isnan(fleet.age_upper)
     at_exit = rate[np.flatnonzero(np.diff(histories.cell, append=-1))]
     start, end = exposure(fleet.age), exposure(np.where(exact, fleet.age + 1, fleet.age_upper))
     terms = law.logsf(start)
-    terms[own & exact] = (law.logpdf(start) + np.log(at_exit))[own & exact]
-    terms[own & ~exact] = np.log((law.sf(start) - law.sf(end))[own & ~exact])
+    terms[in_mode & exact] = (law.logpdf(start) + np.log(at_exit))[in_mode & exact]
+    terms[in_mode & ~exact] = np.log((law.sf(start) - law.sf(end))[in_mode & ~exact])
     return terms - law.logsf(exposure(fleet.entry))
 
 

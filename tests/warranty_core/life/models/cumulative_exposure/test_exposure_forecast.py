@@ -48,8 +48,8 @@ def test_each_units_future_matches_simulated_paths_from_its_own_history(persiste
 
     errors = []
     for cell in np.flatnonzero(~fit.fleet.failed & states.was_read[:, 0])[:30]:
-        own = histories.cell == cell
-        so_far = rate(values[own]) @ (histories.age - histories.since)[own]
+        of_cell = histories.cell == cell
+        so_far = rate(values[of_cell]) @ (histories.age - histories.since)[of_cell]
         level = rng.multivariate_normal(states.effect[cell], states.effect_covariance[cell], 4000)
         error, added = states.last_error[cell] + states.effect[cell] - level, [0.0]
         for week in range(52):
@@ -81,9 +81,9 @@ def test_grouping_keeps_the_expected_returns_of_each_mode_and_their_spread():
 @pytest.mark.parametrize(("name", "change"), [("hotter", {"hotter": 5.0}), ("busier", {"busier": 1.2})])
 def test_a_scenario_forecasts_the_fleet_in_which_it_comes_true(name, change):
     plant = Plant(20_000, modes=BOTH, step=30)
-    same, changed = (simulate_sensors(own, np.random.default_rng(3)) for own in (plant, replace(plant, **change)))
+    same, changed = (simulate_sensors(design, np.random.default_rng(3)) for design in (plant, replace(plant, **change)))
     fit = same.fit(what_ifs={name: WhatIf(**change) for name, change in SCENARIOS.items()}, replicates=100)
-    before, after = (forecast(own, QUARTERS).total.expected[-1] for own in (fit, fit.variant(name)))
+    before, after = (forecast(fitted, QUARTERS).total.expected[-1] for fitted in (fit, fit.variant(name)))
     assert after / before == pytest.approx(changed.returns_within(YEAR) / same.returns_within(YEAR), rel=0.04)
     assert after > 1.15 * before
 
@@ -107,7 +107,9 @@ def test_hazards_stop_at_the_usage_limit_which_more_use_brings_forward():
     fleet = replace(units.fleet(), use_rate=np.full(800, 2.0))
     fit = fit_fleet(fleet, Warranty(usage_limit=2000), options, background=Background(histories=histories))
     unit = fit.fleet.take(np.flatnonzero(~fit.fleet.failed)[:1])
-    for own, days in ((fit, 1000 - unit.elapsed[0]), (fit.variant("twice"), (1000 - unit.elapsed[0]) / 2)):
+    for variant, days in ((fit, 1000 - unit.elapsed[0]), (fit.variant("twice"), (1000 - unit.elapsed[0]) / 2)):
         ages = unit.elapsed[:, None] + days * np.array([0.99, 1, 2])
-        before, at, after = own.leading.model.cumulative_hazard(own.leading.estimate[None, :], unit, ages, 2000).ravel()
+        before, at, after = variant.leading.model.cumulative_hazard(
+            variant.leading.estimate[None, :], unit, ages, 2000
+        ).ravel()
         assert before < at == pytest.approx(after)

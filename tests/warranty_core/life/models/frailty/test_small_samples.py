@@ -77,7 +77,7 @@ def test_pivotal_draws_cover_the_truth_with_six_failures():
         lab = LabModel.of(stopped_at(6, lab_test(seed, 10)))
         draws = lab.report(pivotal_draws(lab, estimate(lab.problem, lab.starts).theta, 100, rng))
         below.append(np.mean(draws < np.log([ALPHA, BETA]), axis=0))
-    assert all(stats.kstest(own, "uniform").pvalue > 0.001 for own in np.transpose(below))
+    assert all(stats.kstest(chances, "uniform").pvalue > 0.001 for chances in np.transpose(below))
 
 
 def test_the_pivotal_p_value_is_that_of_plain_refits():

@@ -140,7 +140,9 @@ def test_distributions_of_age_are_judged_by_the_joint_likelihood():
     """By age alone, the usage limit makes a Weibull look like a distribution with a falling hazard."""
     fleet = plain_fleet("age_usage", 60_000)
     weights = [
-        {own.candidate: own.weight for own in fit_of(fleet, kind, distribution="auto").fitted.candidates}["weibull"]
+        {record.candidate: record.weight for record in fit_of(fleet, kind, distribution="auto").fitted.candidates}[
+            "weibull"
+        ]
         for kind in ("lifetime", "age_usage")
     ]
     assert weights[0] == 0 < 0.2 < weights[1]
@@ -190,7 +192,8 @@ def test_the_separate_fit_runs_low(usage_limit, shortfall):
     units = units_of(sampler, rng(), 100_000, shipping=(-70, -60), warranty=warranty)
     fleet = in_cells(units.fleet())
     joint, separate = (
-        fit_of(fleet, "age_usage", warranty, settings=(AgeUsageSettings(separate_fit=own),)) for own in (False, True)
+        fit_of(fleet, "age_usage", warranty, settings=(AgeUsageSettings(separate_fit=separate),))
+        for separate in (False, True)
     )
     returned = np.mean(units.reported < 0)
     assert per_unit(joint).returns.expected == pytest.approx(returned, rel=0.005)
@@ -206,7 +209,11 @@ def test_metrics_have_bounds_as_wide_as_the_information_says(kind):
     fit = fit_of(plain_fleet(kind), kind, replicates=1000)
     fitted, p = FittedSurface.of(fit.members), estimates(fit)
     at_estimate = age_usage_surface(**p) if kind == "age_usage" else surface_of(BivariateWeibull(**p))
-    for metric in (Surface.mean_usage, lambda own: own.cdf(30, 30_000), lambda own: own.bx_point(0.1).age):
+    for metric in (
+        Surface.mean_usage,
+        lambda surface: surface.cdf(30, 30_000),
+        lambda surface: surface.bx_point(0.1).age,
+    ):
         estimate, lower, upper = fitted.bounded(metric)
         assert lower < estimate == pytest.approx(metric(at_estimate), rel=1e-4)
         assert estimate < upper < 1.5 * lower

@@ -25,7 +25,10 @@ HOUGAARD = BivariateWeibull(90, 110_000, 2.5, 2.0, 0.4)
 
 
 def competing(*surfaces):
-    return Surface(Modes(tuple(own.modes.laws[0] for own in surfaces)), np.concatenate([own.theta for own in surfaces]))
+    return Surface(
+        Modes(tuple(surface.modes.laws[0] for surface in surfaces)),
+        np.concatenate([surface.theta for surface in surfaces]),
+    )
 
 
 SURFACES = {
@@ -92,7 +95,8 @@ def test_the_density_integrates_to_the_cdf(surface):
 def test_importances_are_the_slopes_of_the_cdf(surface):
     age, usage, step = np.array([20, 60]), np.array([30_000, 60_000]), np.array([[1 - 1e-3], [1 + 1e-3]])
     by_age, by_usage = (
-        np.diff(own, axis=0)[0] / 2e-3 for own in (surface.cdf(age * step, usage), surface.cdf(age, usage * step))
+        np.diff(failing, axis=0)[0] / 2e-3
+        for failing in (surface.cdf(age * step, usage), surface.cdf(age, usage * step))
     )
     np.testing.assert_allclose(surface.age_importance(age, usage), by_age / age, rtol=1e-3)
     np.testing.assert_allclose(surface.usage_importance(age, usage), by_usage / usage, rtol=1e-3)
