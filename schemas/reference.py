@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -12,9 +13,11 @@ from schemas.config.base import Section
 from schemas.config.loading import section_of
 from schemas.inputs import INPUT_TABLES, LIFE_TABLE, PERIOD_ENDS
 from schemas.outputs import OUTPUT_TABLES
-from schemas.tables import Table
+from schemas.tables import Column, Table
 
 MARK = "<!-- The rest of this page is written from schemas/ by `make docs`. -->"
+_FEWEST_COLUMNS_TO_REFER = 6
+"""Fewer are quicker to read again than to look up."""
 
 
 def _markdown(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
@@ -23,17 +26,27 @@ def _markdown(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _table(table: Table) -> str:
-    rows = [
-        (
-            f"**`{column.name}`**" if column.required else f"`{column.name}`",
-            column.kind,
-            column.description + ("" if column.default is None else f" (default `{column.default}`)"),
-        )
-        for column in table.columns
-    ]
-    needs = f" Each row needs {' or '.join(f'`{name}`' for name in table.one_of)}." if table.one_of else ""
-    return f"### {table.name}\n\nA row per {table.row}.{needs}\n\n{_markdown(('column', 'type', 'meaning'), rows)}"
+def _column(column: Column) -> tuple[str, str, str]:
+    return (
+        f"**`{column.name}`**" if column.required else f"`{column.name}`",
+        column.kind,
+        column.description + ("" if column.default is None else f" (default `{column.default}`)"),
+    )
+
+
+def _tables(tables: Iterable[Table]) -> Iterator[str]:
+    """Columns that an earlier table has described are only named, where there are many in a row."""
+    described_in: dict[Column, str] = {}
+    for table in tables:
+        rows = []
+        for earlier, group in groupby(table.columns, described_in.get):
+            columns = [_column(column) for column in group]
+            if earlier and len(columns) >= _FEWEST_COLUMNS_TO_REFER:
+                columns = [(", ".join(name for name, _, _ in columns), "", f"As in [`{earlier}`](#{earlier})")]
+            rows += columns
+        described_in = dict.fromkeys(table.columns, table.name) | described_in
+        needs = f" Each row needs {' or '.join(f'`{name}`' for name in table.one_of)}." if table.one_of else ""
+        yield f"### {table.name}\n\nA row per {table.row}.{needs}\n\n{_markdown(('column', 'type', 'meaning'), rows)}"
 
 
 def _choices(annotation: Any) -> list[str]:
@@ -70,8 +83,8 @@ def pages() -> dict[str, str]:
     """The written part of each page, by its file name in docs/reference/."""
     return {
         "config.md": "\n\n".join(_sections(Config, "", set())),
-        "inputs.md": "\n\n".join(map(_table, [*INPUT_TABLES.values(), PERIOD_ENDS, LIFE_TABLE])),
-        "outputs.md": "\n\n".join(map(_table, OUTPUT_TABLES.values())),
+        "inputs.md": "\n\n".join(_tables([*INPUT_TABLES.values(), PERIOD_ENDS, LIFE_TABLE])),
+        "outputs.md": "\n\n".join(_tables(OUTPUT_TABLES.values())),
     }
 
 

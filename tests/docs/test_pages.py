@@ -5,7 +5,8 @@ import typer
 
 from flows import cli
 from schemas import reference
-from tests.support.pages import DOCS, PAGES, ROOT, name_of, prose, spans
+from schemas.outputs import OUTPUT_TABLES
+from tests.support.pages import DOCS, PAGES, ROOT, name_of, prose, spans, table
 from warranty_core.life.models.registry import MODELS
 
 MANUAL = [DOCS / f"{name}.md" for name in ("walkthrough", "close", "causes", "models", "operations", "limits")]
@@ -22,6 +23,12 @@ def links(page):
 def test_reference_tables_match_the_declarations(name, tables):
     page = (DOCS / "reference" / name).read_text(encoding="utf-8")
     assert page == reference.rewritten(page, tables), "run `make docs`"
+
+
+def test_each_output_table_names_all_its_columns_in_order():
+    for name, declared in OUTPUT_TABLES.items():
+        rows = table(DOCS / "reference/outputs.md", name)
+        assert [column for names, *_ in rows for column in spans(names)] == declared.names
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
