@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 _EXAMPLE = "postgresql://host:5432/name (with user:password@ before the host)"
 """Not as one URL, since whatever is shown loses a URL's user and password."""
-_SECRET_KEY = re.compile(r"(?i)pass|pwd|secret|token|key|credential|auth|odbc_connect|dsn")
+_SECRET_WORDS = "pass|pwd|secret|token|key|credential|auth|odbc_connect|dsn"
+_SECRET_KEY = re.compile(f"(?i){_SECRET_WORDS}")
+_MISPLACED_SECRET = re.compile(rf"(?i)[;:&,\s]\w*({_SECRET_WORDS})\w*\s*=")
+"""As in JDBC's host;password=..., which would be taken for part of the host's or the database's name, and shown."""
 _USER_KEY = re.compile(r"(?i)user(name)?|uid")
 _LONGER_THAN_A_WORD = 8
 """A shorter secret is blanked only as a whole word, so that the message can still be read."""
@@ -106,6 +109,11 @@ def _parsed(written: str, place: str) -> "URL":
         raise UserError(
             f"{place}: the URL cannot be read. Write it as {_EXAMPLE}. "
             "In a password or another value, write @ as %40, ? as %3F and % as %25."
+        )
+    if _MISPLACED_SECRET.search(f"{url.host}/{url.database}"):
+        raise UserError(
+            f"{place}: the URL has a setting in the name of its host or database. Write it as {_EXAMPLE}, "
+            "with any other settings after a ?, joined by &."
         )
     return url
 
