@@ -121,7 +121,7 @@ def fit_life_table(
     future = None
     if horizon:
         total = forecast(fit, ForecastOptions(np.array([0.0, horizon]), level, method, detail=False)).total
-        at_risk = float((repairs.units if repairs else rows[~rows.failed])["count"].sum())
+        at_risk = float(repairs.units.count.sum() if repairs else rows["count"][~rows.failed].sum())
         future = SurvivorForecast(horizon, level, at_risk, *(float(values[0]) for values in total[:3]))
     if repairs:
         return LifeTableFit(fits, future, (*assumed, *notes), repairs.mean_claims(), fit.unit_effects.variance)
