@@ -13,7 +13,9 @@ from flows.request import Request
 from flows.runner import Runner
 from schemas.config.urls import beside
 from schemas.errors import UserError
+from tasks.ingest.databases import take_snapshots
 from tasks.publish import identify
+from tests.support.databases import new_warehouse
 from tests.support.pipeline import FREEZE, write_config, write_fleet
 from tests.support.s3_mock import mock_s3
 from tests.support.web import PASSWORD, TOKEN, web_server
@@ -78,6 +80,27 @@ def test_a_suite_that_cannot_be_downloaded_is_not_taken_for_none(web, tmp_path):
     web.unavailable.append("suite.json")
     with pytest.raises(OSError, match="the download failed"):
         identify(Request.load(web.url("warranty.toml"), output="out").config, {}, {})
+
+
+def test_a_query_s_file_is_read_from_beside_the_config(web, tmp_path):
+    warehouse = new_warehouse("sqlite", tmp_path, None)
+    (tmp_path / "warranty.toml").write_text(
+        f'[inputs]\nshipments = "unused.csv"\nreturns = {warehouse.inline_table("sql/all claims.sql")}'
+    )
+    config = Request.load(web.url("warranty.toml"), output="out").config
+
+    def read_rows():
+        snapshots = take_snapshots(config.inputs.sources(), config, date(2024, 6, 30), tmp_path / "work")
+        return pd.read_parquet(snapshots["returns"].file.path).to_dict("list")
+
+    with pytest.raises(UserError, match=rf"^http://{web.host}/sql/all%20claims\.sql: no such file"):
+        read_rows()
+    (tmp_path / "sql").mkdir()
+    (tmp_path / "sql" / "all claims.sql").write_text("SELECT :freeze_date AS failure_date;")
+    assert read_rows() == {"failure_date": ["2024-06-30"]}
+    web.unavailable.append("claims.sql")
+    with pytest.raises(OSError, match=rf"^http://{web.host}/sql/all%20claims\.sql: the download failed \(\w+\)$"):
+        read_rows()
 
 
 def refreshed(place, output=None):
