@@ -11,10 +11,10 @@ from sqlalchemy.exc import NoSuchModuleError, SQLAlchemyError
 from schemas.errors import UserError
 from tasks.ingest.databases.addresses import DatabaseAddress
 from tasks.ingest.databases.queries import PARAMETER, Query
-from tasks.ingest.databases.sessions import LIBPQ_DEFAULTS, ONE_STATE_READ_ONLY, ROWS_PER_BATCH
+from tasks.ingest.databases.sessions import LIBPQ_DEFAULTS, ONE_STATE_READ_ONLY, ROWS_PER_BATCH, postgres_time_zone
 from tasks.ingest.databases.spooling import Spool
 
-_FIRST_STATEMENTS = {
+_READ_ONLY_STATEMENTS = {
     **dict.fromkeys(("postgresql", "mysql", "mariadb"), ONE_STATE_READ_ONLY),
     "oracle": "SET TRANSACTION READ ONLY",
     "sqlite": "BEGIN",  # its file is opened read-only
@@ -38,14 +38,21 @@ _STEPS_BETWEEN_SIGNALS = 1_000_000
 
 
 class DialectSession:
-    def __init__(self, address: DatabaseAddress) -> None:
+    def __init__(self, address: DatabaseAddress, timezone: str) -> None:
         self._connection = _engine(address).connect()
-        self._first_statement = _FIRST_STATEMENTS.get(address.dialect)
-        self.sees_one_state = self._first_statement is not None
+        self.sees_one_state = address.dialect in _READ_ONLY_STATEMENTS
+        self._first_statements = [_READ_ONLY_STATEMENTS[address.dialect]] if self.sees_one_state else []
+        if address.dialect == "postgresql":
+            self._first_statements.append(postgres_time_zone(timezone))
+        if self._connection.dialect.driver == "psycopg":
+            from tasks.ingest.databases.psycopg_dates import keep_dates_within_years  # late: the user installs psycopg
+
+            keep_dates_within_years(self._connection.connection.driver_connection)
 
     def fetch(self, query: Query, freeze: date | None, spool: Spool) -> None:
-        if self._first_statement and not self._connection.in_transaction():
-            self._connection.exec_driver_sql(self._first_statement)
+        if not self._connection.in_transaction():
+            for first_statement in self._first_statements:
+                self._connection.exec_driver_sql(first_statement)
         # SQLAlchemy would take any other :word for a parameter, even in a string.
         escaped = Query(tuple(piece.replace(":", r"\:") for piece in query.pieces))
         statement = sqlalchemy.text(escaped.text(f":{PARAMETER}"))

@@ -9,7 +9,7 @@ from adbc_driver_postgresql import dbapi
 from sqlalchemy import URL
 
 from tasks.ingest.databases.queries import Query
-from tasks.ingest.databases.sessions import LIBPQ_DEFAULTS, ONE_STATE_READ_ONLY
+from tasks.ingest.databases.sessions import LIBPQ_DEFAULTS, ONE_STATE_READ_ONLY, postgres_time_zone
 from tasks.ingest.databases.spooling import Spool
 
 _SETTING = "warranty.freeze_date"
@@ -19,7 +19,9 @@ the transaction, which the query reads."""
 _SECONDS_BETWEEN_CANCELS = 0.1
 
 _AS_THEY_ARE = ("smallint", "integer", "bigint", "real", "double precision", "numeric", "boolean", "bytea", "interval")
-_WITHIN_YEARS = "CASE WHEN {0} > '9999-12-31' THEN '9999-12-31' WHEN {0} < '0001-01-01' THEN '0001-01-01' ELSE {0} END"
+_FIRST, _LAST = "'0001-01-01 00:00+00'", "'9999-12-31 00:00+00'"
+"""In UTC, so that a column of dates stored as midnights there remains one."""
+_WITHIN_YEARS = f"CASE WHEN {{0}} > {_LAST} THEN {_LAST} WHEN {{0}} < {_FIRST} THEN {_FIRST} ELSE {{0}} END"
 _CASTS = {
     **dict.fromkeys(_AS_THEY_ARE, "{0}"),
     # `infinity` has no value in Arrow, so it becomes the placeholder that other databases use.
@@ -32,13 +34,13 @@ _CASTS = {
 class PostgresSession:
     sees_one_state = True
 
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, timezone: str) -> None:
         parts = {"host": url.host, "port": url.port, "dbname": url.database, "user": url.username}
         settings = LIBPQ_DEFAULTS | {key: value for key, value in (parts | {"password": url.password}).items() if value}
         settings |= {key: ",".join(values) for key, values in url.normalized_query.items()}
         settings["client_encoding"] = "UTF8"
         self._connection = dbapi.connect(f"postgresql://?{urlencode(settings, quote_via=quote)}")
-        self._has_begun = False
+        self._timezone, self._has_begun = timezone, False
 
     def fetch(self, query: Query, freeze: date | None, spool: Spool) -> None:
         """On a thread of its own: while the driver waits for the server, Python would not see a SIGTERM."""
@@ -54,6 +56,7 @@ class PostgresSession:
     def _read(self, cursor: dbapi.Cursor, query: Query, freeze: date | None, spool: Spool) -> None:
         if not self._has_begun:
             cursor.execute(ONE_STATE_READ_ONLY)
+            cursor.execute(postgres_time_zone(self._timezone))
             cursor.execute(f"SELECT set_config('{_SETTING}', $1, true)", [str(freeze)])
             self._has_begun = True
         text = query.text(f"(current_setting('{_SETTING}')::date)")

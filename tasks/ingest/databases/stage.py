@@ -99,11 +99,11 @@ def _session(address: DatabaseAddress, work: Path, timezone: str) -> Iterator[Se
         elif address.url and address.url.drivername == "postgresql" and find_spec("adbc_driver_postgresql"):
             from tasks.ingest.databases.postgres import PostgresSession
 
-            session = PostgresSession(address.url)
+            session = PostgresSession(address.url, timezone)
         else:
             from tasks.ingest.databases.dialects import DialectSession
 
-            session = DialectSession(address)
+            session = DialectSession(address, timezone)
     try:
         yield session
     finally:
