@@ -33,7 +33,8 @@ def ingest(config: Config, work: Path, freeze: date | None = None, other: Ingest
     `freeze` is for the queries that use it. What is the same at every freeze is taken from `other`, if that is given.
     """
     tables = _same_at_every_freeze(other, config) if other else {}
-    ingested, fiscal = Ingested({}), other.fiscal if other else read_fiscal_calendar(config)
+    ingested = replace(other, origins={}) if other else Ingested({})
+    fiscal = other.fiscal if other else read_fiscal_calendar(config)
     sources = {name: source for name, source in config.inputs.sources().items() if name not in tables}
     snapshots = take_snapshots(sources, config, freeze, work)
     with unchanged_files() as stamps:
@@ -76,8 +77,9 @@ def warn_of_replaced_inputs(ingested: Ingested) -> None:
 
 
 def _same_at_every_freeze(ingested: Ingested, config: Config) -> dict[str, TypedTable]:
-    """The returns are read against the shipments, and a chart reshapes those, so they count as changing too."""
-    changing = {*ingested.dated, "returns", *["shipments"] * (config.inputs.returns.layout == "nevada")}
+    """A chart reshapes its shipments, so if either of the two changes, both are read again."""
+    read_together = {"shipments", "returns"} if config.inputs.returns.layout == "nevada" else set()
+    changing = ingested.dated | read_together if ingested.dated & read_together else ingested.dated
     return {name: table for name, table in ingested.tables.items() if name not in changing}
 
 

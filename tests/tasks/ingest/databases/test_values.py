@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from schemas.config import Config
 from schemas.errors import UserError
+from tasks.ingest import ingest
 from tasks.ingest.databases import dialects, duckdb_files
 from tasks.ingest.databases.snapshots import write_snapshot
 from tasks.ingest.databases.spooling import Spool
@@ -57,13 +58,39 @@ def test_postgres_own_types(warehouse, returns):
     assert (row["quantity"], row["claim_id"], row["product"], row["_problem"]) == (None, "00ff", None, None)
 
 
-@on("postgresql", "duckdb")
+@on(*POSTGRES_KINDS, "duckdb")
 def test_an_infinite_date_does_not_stop_the_run(warehouse, returns):
     query = """SELECT 'A' AS unit_id, day::date AS failure_date, 'infinity'::timestamptz AS valid_to
         FROM (VALUES ('-infinity'), ('2024-03-01')) AS days(day)"""
     first, second = returns(warehouse.source(query))["_problem"]
     assert "is not a date" in first
     assert second is None
+
+
+@on(*POSTGRES_KINDS)
+@pytest.mark.parametrize("kind", ["date", "timestamp", "timestamptz"])
+def test_infinity_is_the_usual_placeholder(warehouse, returns, kind):
+    query = f"SELECT 'A' AS unit_id, DATE '2024-03-01' AS failure_date, 'infinity'::{kind} AS paid_date"
+    assert returns(warehouse.source(query))["paid_date"] == [datetime(9999, 12, 31, 12)]
+
+
+@on(*POSTGRES_KINDS)
+@pytest.mark.parametrize("timezone", ["America/Los_Angeles", "Asia/Tokyo"])
+def test_midnights_in_utc_remain_dates_beside_the_end_of_time(warehouse, returns, timezone):
+    query = """SELECT 'A' AS unit_id, DATE '2024-03-01' AS failure_date, paid_date,
+            TIMESTAMPTZ '9999-12-31 23:59:59+00' AS valid_to
+        FROM (VALUES (TIMESTAMPTZ '2024-04-01 00:00+00'), ('infinity')) AS t(paid_date)"""
+    paid = returns(warehouse.source(query), timezone=timezone)["paid_date"]
+    assert paid == [datetime(2024, 4, 1, 12), datetime(9999, 12, 31, 12)]
+
+
+@on(*POSTGRES_KINDS, "duckdb")
+def test_the_freeze_day_of_a_query_ends_at_the_config_s_midnight(warehouse, returns):
+    query = """SELECT 'A' AS unit_id, moment AS failure_date
+        FROM (VALUES (TIMESTAMPTZ '2024-06-30 09:00-07'), ('2024-06-30 23:00-07'), ('2024-07-01 01:00-07')) AS t(moment)
+        WHERE moment < :freeze_date + 1"""
+    read = returns(warehouse.source(query), timezone="America/Los_Angeles")
+    assert read["failure_date"] == [datetime(2024, 6, 30, 9), datetime(2024, 6, 30, 23)]
 
 
 def test_columns_that_begin_with_nulls_keep_their_values(warehouse, returns, small_batches):
@@ -111,6 +138,37 @@ def test_one_query_can_be_both_shipments_and_returns(warehouse, ingested):
         INSERT INTO units VALUES ('B', '2024-01-01', NULL), ('A', '2024-01-01', '2024-02-01')""")
     tables = ingested(dict.fromkeys(("shipments", "returns"), warehouse.source("SELECT * FROM units"))).tables
     assert (tables["shipments"].rows, tables["returns"].rows) == (2, 1)
+
+
+@on("sqlite")
+def test_another_freeze_runs_only_the_queries_that_use_it(warehouse, tmp_path):
+    warehouse.run("""CREATE TABLE units (unit_id, ship_date, failure_date);
+        INSERT INTO units VALUES ('B', '2024-01-01', NULL), ('A', '2024-01-01', '2024-02-01')""")
+    inputs = dict.fromkeys(("shipments", "returns"), warehouse.source("SELECT * FROM units"))
+    inputs["telemetry"] = warehouse.source("SELECT unit_id, :freeze_date AS date, 5 AS usage FROM units")
+    config = Config.model_validate({"inputs": inputs})
+    latest = ingest(config, tmp_path / "latest", date(2024, 6, 30))
+    earlier = ingest(config, tmp_path / "earlier", date(2024, 5, 31), latest)
+    assert earlier.tables["returns"].rows == 1
+    assert [name for name in inputs if earlier.tables[name] != latest.tables[name]] == ["telemetry"]
+
+
+@on("sqlite")
+@pytest.mark.parametrize("dated", ["shipments", "returns", "planned_shipments"])
+def test_a_chart_keeps_its_shipments_at_another_freeze(warehouse, tmp_path, fetch, dated):
+    queries = {
+        "shipments": "SELECT '2024-01-05' AS ship_date, 100 AS quantity",
+        "returns": """SELECT '2024-01' AS ship_month, 1 AS "2024-02", 2 AS "2024-03\"""",
+        "planned_shipments": "SELECT '2025-01-05' AS ship_date, 100 AS quantity",
+    }
+    queries[dated] += " WHERE :freeze_date IS NOT NULL"
+    inputs = {name: warehouse.source(query) for name, query in queries.items()}
+    inputs["returns"]["layout"] = "nevada"
+    config = Config.model_validate({"inputs": inputs})
+    latest = ingest(config, tmp_path / "latest", date(2024, 3, 31))
+    earlier = ingest(config, tmp_path / "earlier", date(2024, 2, 29), latest)
+    assert earlier.nevada_through == date(2024, 3, 31)
+    assert [fetch(earlier.tables[name]).rows for name in inputs] == [fetch(latest.tables[name]).rows for name in inputs]
 
 
 @on("duckdb")
