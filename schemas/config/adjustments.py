@@ -99,7 +99,7 @@ def require_distinct(adjustments: Sequence[Adjustment]) -> None:
     for first, second in combinations(adjustments, 2):
         if name_key(first.name) == name_key(second.name):
             raise ValueError(f'two [[adjustments]] are named "{second.name}". Give each a name of its own')
-        modes = {name_key(one.failure_mode or one.name) for one in (first, second)}
+        modes = {name_key(adjustment.failure_mode or adjustment.name) for adjustment in (first, second)}
         same_product = second.product is None or first.applies_to(second.product)
         if first.kind == second.kind == "campaign" and len(modes) == 1 and same_product:
             raise ValueError(

@@ -118,8 +118,8 @@ class Config(ProductSections):
     @model_validator(mode="after")
     def _whole_plans(self) -> Self:
         """The general [alt_plan] may hold only what the products' own sections share."""
-        own = [name for name, settings in self.products.items() if "alt_plan" in settings.model_fields_set]
-        plans = {f'[products."{name}".alt_plan]': self.for_product(name).alt_plan for name in own}
+        with_plans = [name for name, settings in self.products.items() if "alt_plan" in settings.model_fields_set]
+        plans = {f'[products."{name}".alt_plan]': self.for_product(name).alt_plan for name in with_plans}
         for section, plan in (plans or ({"[alt_plan]": self.alt_plan} if self.wants_plans else {})).items():
             if plan.missing:
                 raise ValueError(f"{section} needs {', '.join(f'`{key}`' for key in plan.missing)}")
@@ -140,7 +140,7 @@ class Config(ProductSections):
 
     def adjustments_at(self, freeze: date, kind: str | None = None) -> list[Adjustment]:
         """Those that a run of that freeze knows."""
-        return [one for one in self.adjustments if one.is_known(freeze) and kind in (None, one.kind)]
+        return [stated for stated in self.adjustments if stated.is_known(freeze) and kind in (None, stated.kind)]
 
     def locate(self, path: str) -> str:
         """A URL as it is; a path made absolute against the config file's folder, or against its URL."""
@@ -152,11 +152,11 @@ class Config(ProductSections):
     def for_product(self, product: str) -> ProductSections:
         """The general settings, with each key that is set under [products."name"] laid over them."""
         sections = {name: getattr(self, name) for name in ProductSections.model_fields}
-        for name, own in self.products.items():
+        for name, of_product in self.products.items():
             if name_key(name) != name_key(product):
                 continue
-            for section in own.model_fields_set:
-                override = getattr(own, section)
+            for section in of_product.model_fields_set:
+                override = getattr(of_product, section)
                 keys = {key: getattr(override, key) for key in override.model_fields_set}
                 sections[section] = sections[section].model_copy(update=keys)
         return ProductSections.model_construct(**sections)

@@ -48,11 +48,11 @@ def _value_kind(kind: str) -> Kind:
 
 def covariate_transforms(config: Config) -> dict[str, str]:
     """Of all products together. They share the readings' columns, and so the checks on them."""
-    named = {pair for own in (config, *config.products.values()) for pair in own.model.covariates.items()}
-    for (one, first), (other, second) in pairwise(sorted(named, key=lambda pair: (pair[0].lower(), pair))):
-        if one.lower() == other.lower():
+    named = {pair for sections in (config, *config.products.values()) for pair in sections.model.covariates.items()}
+    for (name, first), (other, second) in pairwise(sorted(named, key=lambda pair: (pair[0].lower(), pair))):
+        if name.lower() == other.lower():
             raise UserError(
-                f'[model] covariates has both {one} = "{first}" and {other} = "{second}". '
+                f'[model] covariates has both {name} = "{first}" and {other} = "{second}". '
                 "Give a covariate one spelling and one transform, in every product that uses it."
             )
     return dict(sorted(named))

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 _LONGER_THAN_A_MARKER = 8
+"""Characters. The longest word for a missing value, (blank), has seven."""
 
 
 def are_codes(values: pa.Array) -> bool:

@@ -26,6 +26,7 @@ from tasks.ingest.request import ReadRequest
 from tasks.ingest.sql import any_row, matches
 
 _TELLING_COUNT = 4
+"""Fewer converted days than this may all be 12 or less by chance, and fewer left as text may be slips."""
 _NOT_A_DATE = "is not a date; write it as 2024-01-31"
 _SERIAL, _EPOCH, _FORMATTED = "<serial>", "<epoch>", "<formatted>"
 

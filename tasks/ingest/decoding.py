@@ -54,14 +54,14 @@ def plain_text(file: InputFile, request: ReadRequest) -> PlainText:
     encoding = _encoding(file, request)
     if encoding == "utf-8" and not _unpacker(file.path) and (tally := _tally_if_plain(file)):
         return tally.text(file.path)
-    copy = InputFile(request.scratch(".txt"), file.name)
+    copy = request.scratch(".txt")
     tally = _ByteTally(file.name)
-    with copy.path.open("wb") as output:
+    with copy.open("wb") as output:
         for text in _decode(file, encoding, request):
             data = text.encode()
             tally.add(data)
             output.write(data)
-    return tally.text(copy.path)
+    return tally.text(copy)
 
 
 class _ByteTally:

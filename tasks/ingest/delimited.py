@@ -17,7 +17,9 @@ from tasks.ingest.pages import Page, Record
 
 _SEPARATORS = ",;\t|"
 _BLOCK_LINES = 200
+"""Tested by one regular expression. Only a block that fails it is gone through line by line."""
 _LONGEST_IN_UTF8 = 3 * MAX_LINE_BYTES
+"""A byte of another encoding becomes at most three."""
 
 
 @dataclass(frozen=True)

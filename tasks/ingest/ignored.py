@@ -29,6 +29,7 @@ _WHOLE = re.compile(r"-?((\d{1,7}|\d{1,3}([,.\s'’]\d{3}){1,2})([.,]0+)?|\d([.,
 _STATUS = re.compile(r"\b(status|state|decision|disposition|outcome|resolution|result|approval)\b")
 _NOT_PAID = re.compile(r"(?i)\b(reject|den(y|ied)|declin|refus|cancel|void|withdr|abgelehnt|storn|not (approv|cover))")
 _MOST_STATUSES = 20
+"""A column with more different values is free text."""
 
 
 def columns_to_read(name: str, headers: list[str], rows: Iterable[list[str]], request: ReadRequest) -> dict[str, int]:

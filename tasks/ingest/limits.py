@@ -10,5 +10,6 @@ MAX_SHEET_CELLS = 50_000_000
 MAX_DATE_SPELLINGS = 200_000
 """Different texts for days in one column. A century has 36,525 days."""
 HEADER_SEARCH_ROWS = 100
+"""Titles and notes above a header are far shorter."""
 SAMPLE_ROWS = 10_000
 """Looked at, in each file, to tell what a column that would be ignored holds."""

@@ -63,7 +63,7 @@ def read_nevada(
     if shipments:
         window = replace(charts[0].window, enters_in_middle=any(chart.window.enters_in_middle for chart in charts))
         charts = [replace(chart, window=window) for chart in charts]
-        shipments = in_cohorts(db, shipments, [one for chart in charts for one in chart.cohorts], window, request)
+        shipments = in_cohorts(db, shipments, [cohort for chart in charts for cohort in chart.cohorts], window, request)
     else:
         rows = [_shipment(chart, cohort) for chart in charts for cohort in chart.cohorts]
         late = sum(row["observed_from"] is not None for row in rows)

@@ -80,7 +80,7 @@ def label_meanings(text: str, serial_zero: date, request: ReadRequest) -> Meanin
     if label:
         return dict.fromkeys(_ORDERS, label)
     days = meanings(re.sub(r"[T ]+\d\d?:\d\d.*", "", text))
-    return {order: Label(one.on) for order in _ORDERS if (one := days.get(None) or days.get(order))}
+    return {order: Label(day.on) for order in _ORDERS if (day := days.get(None) or days.get(order))}
 
 
 def counts_among(labels: dict[int, str]) -> set[int]:

@@ -17,6 +17,7 @@ _REMEDY = "put quotes around values that hold the separator"
 _THOUSANDS = (r"\D*[1-9]\d{0,2}", r"\d{3}(?:\.\d+)?\D*")
 _ANY_NUMBER = (r"\D*[\d.]*\d", r"\d+(?:\.\d+)?\D*")
 _FILLED_SHARE = 0.9
+"""Of the first rows. A column with no header that fewer fill holds the spill of numbers split at their commas."""
 
 
 def row_shape(header: Header, numbers: Collection[int] = ()) -> RowShape:
@@ -70,7 +71,7 @@ def split_number_problem(
 ) -> str | None:
     """SQL for the problem of a row whose number at `at` goes on in the next cell, though the row has the right width.
     None if the next column holds values of its own."""
-    own, following = (cell.strip() for cell in header.record.cells[at : at + 2])
+    title, following = (cell.strip() for cell in header.record.cells[at : at + 2])
     head, tail = f"c{at}", f"c{at + 1}"
     patterns = _THOUSANDS if following else _ANY_NUMBER
     split = f"coalesce({matches(head, patterns[0])} AND {matches(tail, patterns[1])}, false)"
@@ -89,4 +90,6 @@ def split_number_problem(
             return None
     otherwise = "move the next column away from it" if following else "give the next column a header"
     remedy = f'" seems to be one number split at its comma; put quotes around it, or else {otherwise}'
-    return f"CASE WHEN {split} THEN {literal(own + ' ' + chr(34))} || {head} || ',' || {tail} || {literal(remedy)} END"
+    return (
+        f"CASE WHEN {split} THEN {literal(title + ' ' + chr(34))} || {head} || ',' || {tail} || {literal(remedy)} END"
+    )

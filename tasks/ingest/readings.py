@@ -17,7 +17,9 @@ _NO_VALUE = ("null", "\\n")
 _MISSING = (*_NO_VALUE, "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "none", "-", "--", "–", "—", "(blank)")
 _ZERO_DATES = ("0000-00-00", "0000-00-00 00:00:00", "00000000", "00.00.0000", "00/00/0000")
 _STRAYS_PER_MAJORITY = 0.05
+"""Up to this many for each value that fits the commoner reading are slips; it is the default quarantine limit too."""
 _FEW_VALUES = 200_000
+"""Up to this many different values, reading each once and joining is quicker than reading every row."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,9 @@ class Votes:
 
 def combined(sightings: Iterable[Sighting | None]) -> Sighting:
     seen = list(filter(None, sightings))
-    return min(seen, key=lambda one: (one.file, one.row))._replace(rows=sum(one.rows for one in seen))
+    return min(seen, key=lambda sighting: (sighting.file, sighting.row))._replace(
+        rows=sum(sighting.rows for sighting in seen)
+    )
 
 
 def unanimous(readings: Iterable[str | None]) -> str | None:

@@ -14,19 +14,19 @@ _WEIBULL_KIND = ("weibull", "exponential", "defective_weibull", "early_wearout",
 def shape_and_scale(parameters: Iterable[ParameterEstimate]) -> tuple[ParameterEstimate, ...]:
     """Errors are by the delta method. Both functions are monotone, so the bounds carry over."""
     shapes, scales = [], []
-    for one in parameters:
-        if one.distribution not in _WEIBULL_KIND:
+    for fitted in parameters:
+        if fitted.distribution not in _WEIBULL_KIND:
             continue
-        values = np.array([one.estimate, one.lower, one.upper])
+        values = np.array([fitted.estimate, fitted.lower, fitted.upper])
         with np.errstate(all="ignore"):  # a bound that the data hardly hold may be 0 or infinite
-            if one.parameter.endswith("sigma"):
+            if fitted.parameter.endswith("sigma"):
                 shape, upper, lower = 1 / values
-                name = one.parameter.removesuffix("sigma") + "shape"
-                shapes.append(_restated(one, name, shape, one.std_error * shape**2, lower, upper))
-            elif one.parameter.endswith("mu"):
+                name = fitted.parameter.removesuffix("sigma") + "shape"
+                shapes.append(_restated(fitted, name, shape, fitted.std_error * shape**2, lower, upper))
+            elif fitted.parameter.endswith("mu"):
                 scale, lower, upper = np.exp(values)
-                name = one.parameter.removesuffix("mu") + "scale"
-                scales.append(_restated(one, name, scale, one.std_error * scale, lower, upper))
+                name = fitted.parameter.removesuffix("mu") + "scale"
+                scales.append(_restated(fitted, name, scale, fitted.std_error * scale, lower, upper))
     return (*shapes, *scales)
 
 

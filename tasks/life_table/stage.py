@@ -168,7 +168,9 @@ def _fit(
 
 def _mode_fit(row: Candidate, parameters: tuple[ParameterEstimate, ...]) -> ModeFit:
     estimates = tuple(
-        one for one in parameters if (one.failure_mode, one.distribution) == (row.failure_mode, row.candidate)
+        fitted
+        for fitted in parameters
+        if (fitted.failure_mode, fitted.distribution) == (row.failure_mode, row.candidate)
     )
     return ModeFit(
         row.failure_mode, row.candidate, row.log_likelihood, row.aic, row.weight, estimates, shape_and_scale(estimates)

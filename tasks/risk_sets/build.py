@@ -220,7 +220,7 @@ def _name_modes(db: DuckDBPyConnection) -> None:
     shown = commonest_spellings(units)
     names = [
         {"product": product, "spelling": spelling, "mode": mode}
-        for product, own in spellings.items()
-        for spelling, mode in published_names(own, shown).items()
+        for product, of_product in spellings.items()
+        for spelling, mode in published_names(of_product, shown).items()
     ]
     create_table(db, "mode_names", pa.Table.from_pylist(names, _MODE_NAMES))

@@ -139,5 +139,5 @@ def _batches_of(path: Path, product_id: int) -> Iterator[pa.RecordBatch]:
         ranges = (file.metadata.row_group(group).column(0).statistics for group in range(file.num_row_groups))
         groups = [group for group, ids in enumerate(ranges) if ids.min <= product_id <= ids.max]
         for batch in file.iter_batches(_BATCH, groups, use_threads=False):
-            if own := batch.filter(pc.equal(batch["product_id"], product_id)):
-                yield own.drop_columns("product_id")
+            if of_product := batch.filter(pc.equal(batch["product_id"], product_id)):
+                yield of_product.drop_columns("product_id")

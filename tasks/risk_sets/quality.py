@@ -48,9 +48,13 @@ _NEVADA_AGES = {
 }
 
 _UNITS_TO_JUDGE = 20
+"""With fewer, the normal approximations in `_constant_use` do not hold."""
 _STANDARD_ERRORS = 3.5
+"""Chance passes this about once in 2,000 products, so a large portfolio seldom gets a false warning."""
 _TREND_THAT_MATTERS = 1.15
+"""The late rate over the early one, or its inverse. In a large fleet far smaller trends are significant."""
 _ERRATIC_SHARE = 0.25
+"""Up to this share of units may double or halve their rate before a constant one is in doubt."""
 
 
 def risk_set_findings(db: DuckDBPyConnection, run: Run, checked: Checked) -> list[Finding]:
@@ -60,7 +64,10 @@ def risk_set_findings(db: DuckDBPyConnection, run: Run, checked: Checked) -> lis
         *_tallies(db, "unit_tallies", _UNIT_TALLIES),
         *(_constant_use(product, units, *sums) for product, units, *sums in changes if units >= _UNITS_TO_JUDGE),
     ]
-    findings = [*_tallies(db, "return_tallies", _RETURN_TALLIES), *(replace(each, counts="units") for each in of_units)]
+    findings = [
+        *_tallies(db, "return_tallies", _RETURN_TALLIES),
+        *(replace(finding, counts="units") for finding in of_units),
+    ]
     for (product,) in db.execute(
         "SELECT product FROM products SEMI JOIN restarting_products USING (product_id)"
     ).fetchall():

@@ -30,13 +30,13 @@ _REASONS = {
 
 
 @dataclass(frozen=True)
-class _Tally:
+class _UncountedClaims:
     by_reason: pd.DataFrame
     """`claims` and `cost`, for each reason that leaves any out."""
     whole: ClaimTotal
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> "_Tally":
+    def of(cls, rows: pd.DataFrame) -> "_UncountedClaims":
         totals = rows.groupby("reason")[["claims", "cost"]].sum()
         left_out = totals[totals.any(axis=1) & (totals.index != "used")]
         ranked = left_out.sort_values(["claims", "cost"], ascending=False, kind="stable")
@@ -69,10 +69,10 @@ def uncounted_claims(left_out: Mapping[str, LeftOut], reconciliation: pd.DataFra
     """One warning for all products if it holds of their total, else one for each that it holds of."""
     valid = [(name, reason, *total) for name in left_out for reason, total in left_out[name]._asdict().items()]
     rows = pd.DataFrame([*valid, *_quarantined(reconciliation)], columns=["product", "reason", "claims", "cost"])
-    tallies = {str(name): _Tally.of(of_product) for name, of_product in rows.groupby("product")}
+    tallies = {str(name): _UncountedClaims.of(of_product) for name, of_product in rows.groupby("product")}
     worst_first = sorted(tallies, key=lambda name: -max(tallies[name].shares))
     over = [name for name in worst_first if max(tallies[name].shares) > _WORTH_SAYING]
-    if max((whole := _Tally.of(rows)).shares) <= _WORTH_SAYING:
+    if max((whole := _UncountedClaims.of(rows)).shares) <= _WORTH_SAYING:
         yield from (tallies[name].finding(f"of {name} ", name) for name in over)
     elif len(left_out) == 1:
         yield whole.finding("", next(iter(left_out)))

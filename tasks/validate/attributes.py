@@ -33,7 +33,7 @@ def check_attributes(
     levels: dict[str, dict[str, int]] = defaultdict(dict)
     for column in dict.fromkeys(column for columns in used.values() for column in columns.values()):
         users = [product for product in products if column in used[product].values()]
-        survey = _Survey(db, column, users, ingested)
+        survey = _AttributeSurvey(db, column, users, ingested)
         findings += survey.blanks()
         if column.kind == "text":
             spellings = survey.spellings()
@@ -43,7 +43,7 @@ def check_attributes(
                 levels[product][survey.title] = len(keys)
         else:
             logged = [name for name in users if "log" in _kinds(config, name, column)]
-            findings += _Survey(db, column, logged, ingested).not_positive() if logged else []
+            findings += _AttributeSurvey(db, column, logged, ingested).not_positive() if logged else []
     for product, counts in levels.items():
         if sum(counts.values()) > MOST_LEVELS:
             raise _too_many_levels(ingested, product, counts)
@@ -69,7 +69,7 @@ _Spellings = list[tuple[str, str, int]]
 """Product, value as written, and rows."""
 
 
-class _Survey:
+class _AttributeSurvey:
     """One attribute's column, in the accepted rows of the products that use it."""
 
     def __init__(self, db: DuckDBPyConnection, column: Column, products: list[str], ingested: Ingested) -> None:

@@ -10,6 +10,7 @@ from tasks.common.database import identifier, literal
 AFTER_FREEZE, UNREADABLE, UNKNOWN_UNIT, HELD_BACK = "after_freeze", "unreadable", "unknown_unit", "held_back"
 CAMPAIGN_WORK = "campaign_work"
 LARGEST_NUMBER = 1e15
+"""Near this a float stops holding every whole number, and no count, cost or usage comes close."""
 
 KNOWN_FROM = {
     "shipments": ("ship_date", "observed_from"),

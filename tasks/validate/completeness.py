@@ -105,7 +105,10 @@ def judge(arrivals: dict[str, Arrivals], sold: tuple[str, ...], freeze: date) ->
 
 def _together(arrivals: dict[str, Arrivals]) -> Arrivals:
     first, *others = arrivals.values()
-    claims, due = sum((one.claims for one in others), first.claims), sum((one.due for one in others), first.due)
+    claims, due = (
+        sum((series.claims for series in others), first.claims),
+        sum((series.due for series in others), first.due),
+    )
     return Arrivals(claims, due, first.month_edges)
 
 

@@ -84,7 +84,9 @@ class Validator:
         )
         outcome = self._context.validation_definitions.add(definition).run(batch_parameters={"dataframe": rows})
         # Results come back in any order.
-        results = {each.expectation_config.meta[_PLACE]: each for each in outcome.results if each.expectation_config}
+        results = {
+            result.expectation_config.meta[_PLACE]: result for result in outcome.results if result.expectation_config
+        }
         scope = f" Checked on a sample of {len(rows):,} of the {table_rows:,} rows." if sampled else ""
         findings = []
         for place, expectation in enumerate(suite.expectations):

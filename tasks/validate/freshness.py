@@ -15,9 +15,12 @@ KNOWN_ROWS = "quarantined_share"
 """The check whose `rows_checked` is a table's size at the freeze."""
 
 _RECENT_GAPS = 30
+"""The gaps between days with rows that show an export's present rhythm."""
 _GAPS_FOR_A_CADENCE = 8
+"""With fewer, the longest gap so far says little of the next."""
 _SLACK = 1.5
 _QUIET_DAYS, _QUIET_DAYS_WITHOUT_CADENCE = 7, 92
+"""A week of silence is never stale, nor a quarter where no rhythm is known."""
 
 
 def staleness(table: str, days: Iterable[date], freeze: date, rows: int) -> list[Finding]:

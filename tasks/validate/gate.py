@@ -23,24 +23,24 @@ GATE_LOCK = threading.Lock()
 
 def run_gate(run: Run, checked: Checked) -> tuple[Finding, ...]:
     """Stages a `data_quality` row per expectation and builds Data Docs. Gives the unmet ones that only warn."""
-    own_suites = run.config.validation.suites
+    suite_paths = run.config.validation.suites
     findings = [
         Finding(name, "suite_not_run", 0, 0, "warning", f"`{path}` is not run: this run has no such input.")
-        for name, path in zip(own_suites, map(without_credentials, own_suites.values()), strict=True)
+        for name, path in zip(suite_paths, map(without_credentials, suite_paths.values()), strict=True)
         if name not in checked.tables
     ]
     site = run.folder("data_docs")
     with GATE_LOCK, _quiet(), session(run) as db:
         from tasks.validate import expectations, suites  # late: Great Expectations takes seconds to import
 
-        own = {name: suites.read_suite(run.config, path) for name, path in own_suites.items()}
+        configured_suites = {name: suites.read_suite(run.config, path) for name, path in suite_paths.items()}
         with expectations.Validator(site) as validator:
             for name, table in checked.tables.items():
                 rows = gate_rows(db, run, checked, name)
                 declared = suites.declared_suite(gate_table(name, run), table.present)
                 findings += validator.validate(name, rows, table.rows, declared)
-                if name in own:
-                    findings += validator.validate(name, rows, table.rows, own[name])
+                if name in configured_suites:
+                    findings += validator.validate(name, rows, table.rows, configured_suites[name])
             if not run.is_draft:
                 validator.build_data_docs()
     stage_findings(run, "gate", findings)

@@ -6,6 +6,7 @@ from tasks.common.database import literal
 from tasks.validate.checks import UNKNOWN_UNIT
 
 _ROWS_SEARCHED = 1_000_000
+"""One example is enough for a hint, and readings may run to a hundred million rows."""
 
 
 def near_id_hint(db: DuckDBPyConnection, table: str) -> str:

@@ -13,6 +13,7 @@ from tasks.validate.checks import AFTER_FREEZE, UNKNOWN_UNIT, checks_of
 from tasks.validate.slices import MOST_SLICES, ReadingSlice, write_slices
 
 READINGS_IN_SLICE = 4_000_000
+"""Few enough to group by unit without spilling."""
 _BATCH = 1 << 20
 
 
@@ -52,7 +53,7 @@ def slice_readings(
     with streaming_joins(db):
         write_slices(db.sql(placed).to_arrow_reader(_BATCH), slices, left_out)
 
-    kept = [each.path for each in slices]
+    kept = [part.path for part in slices]
     counted = f"""
         SELECT NULL, date::DATE, count(*) FROM {read_parquet(*kept)} GROUP BY ALL
         UNION ALL

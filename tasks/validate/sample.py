@@ -12,6 +12,7 @@ from tasks.common.run import Run
 from tasks.validate.checked import Checked
 
 _UNITS_A_ROW = 2
+"""Units tried for each reading wanted, so that the sample has about one reading a unit even if half have none."""
 
 
 def gate_table(name: str, run: Run) -> Table:

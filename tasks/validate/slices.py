@@ -43,7 +43,7 @@ def write_slices(rows: pa.RecordBatchReader, slices: Sequence[ReadingSlice], oth
     plain = {"compression": "none", "use_dictionary": False, "write_statistics": ["lot"]}
     width = len(slices[0].lots)
     with ExitStack() as files:
-        paths = (others, *(each.path for each in slices))
+        paths = (others, *(part.path for part in slices))
         writers = [files.enter_context(pq.ParquetWriter(path, rows.schema, **plain)) for path in paths]
         for batch in rows:
             numbers = np.maximum(batch["lot"].to_numpy() // width + 1, 0).astype(np.uint8)

@@ -16,6 +16,7 @@ from tasks.validate.covariates import covariates_in_use
 from tasks.validate.slices import NO_TELEMETRY
 
 _VALUES_IN_SLICE = 2_000_000
+"""Readings are sorted a slice of the units at a time, so that the sort fits in memory."""
 _NO_VALUES = "SELECT 0 AS lot, NULL::TIMESTAMP AS date, '' AS covariate, 0::DOUBLE AS value LIMIT 0"
 
 

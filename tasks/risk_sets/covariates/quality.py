@@ -27,6 +27,7 @@ _TALLIES: dict[str, tuple[Literal["rows", "units"], str]] = {
     "zero": ("rows", "`{}` is 0, which has no log. It is taken as 1% of the median of the other readings."),
 }
 _FEWEST_TO_JUDGE = 20
+"""With fewer readings, as in a fleet's first days, equal values only warn."""
 
 
 def covariate_findings(db: DuckDBPyConnection) -> list[Finding]:

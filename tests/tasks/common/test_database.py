@@ -28,16 +28,16 @@ def test_a_small_first_file_does_not_make_the_large_side_of_a_join_the_one_held(
 
 
 def test_another_connection_shares_tables_but_not_temporary_ones(tmp_path):
-    with connect(tmp_path) as db, another_connection(db) as own:
-        own.execute("CREATE TABLE shared AS SELECT 1; CREATE TEMP TABLE private AS SELECT 2")
+    with connect(tmp_path) as db, another_connection(db) as second:
+        second.execute("CREATE TABLE shared AS SELECT 1; CREATE TEMP TABLE private AS SELECT 2")
         assert db.execute("SHOW TABLES").fetchall() == [("shared",)]
-        assert own.execute("SELECT current_setting('TimeZone')").fetchall() == [("UTC",)]
+        assert second.execute("SELECT current_setting('TimeZone')").fetchall() == [("UTC",)]
 
 
 def test_a_path_is_never_a_pattern_or_a_partition(tmp_path):
     folder = tmp_path / "n=9" / "it's [a]*"
-    for each in (folder, folder.with_name("it's a")):
-        each.mkdir(parents=True)
+    for place in (folder, folder.with_name("it's a")):
+        place.mkdir(parents=True)
     with connect(folder) as db:
         write_parquet(db, "SELECT 2 AS n", folder.with_name("it's a") / "x.parquet")
         path = write_parquet(db, "SELECT 1 AS n", folder / "x.parquet")

@@ -75,8 +75,8 @@ def test_dates_are_read_alike_one_by_one_and_once_per_spelling(read_column, monk
     cells = ["15/01/2024", "15/01/2024", "01/02/2024 08:30 CET", "45366", "45366", "Mar-24", "NA", "", "soon"]
     once = read_column("failure_date", cells)
     monkeypatch.setattr(readings, "_FEW_VALUES", 0)
-    each = read_column("failure_date", cells)
-    assert (once.rows, once.notes) == (each.rows, each.notes)
+    row_by_row = read_column("failure_date", cells)
+    assert (once.rows, once.notes) == (row_by_row.rows, row_by_row.notes)
     assert once.notes["numeric_dates"].rows == 2
 
 

@@ -131,8 +131,8 @@ def test_a_return_outside_the_warranty_leaves_no_trace(tmp_path):
 def test_limits_and_time_units_are_each_product_s_own(tmp_path):
     shipments = [unit(name, product=name) for name in "AB"]
     readings = [{"unit_id": name, "date": "2024-06-11", "usage": 20.0} for name in "AB"]
-    own = {"warranty": {"usage_limit": 50}, "model": {"time_unit": "week"}}
-    config = {"warranty": {"age_limit": "70 days"}, "products": {"B": own}}
+    of_product = {"warranty": {"usage_limit": 50}, "model": {"time_unit": "week"}}
+    config = {"warranty": {"age_limit": "70 days"}, "products": {"B": of_product}}
     given = stages(tmp_path, shipments, telemetry=readings, config=config)
     assert_cells(given.cells("A"), age=[29.5], use_rate=[2])
     assert_cells(given.cells("B"), age=[29.5 / 7], use_rate=[14])

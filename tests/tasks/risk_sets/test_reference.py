@@ -132,8 +132,8 @@ def test_against_a_loop_over_units(rng, size, service_dates):
     assert Counter(fates.sum().to_dict()) == Counter(fate for fate, _ in units.values())
     assert fates.sum(axis=1).tolist() == table.shipped.tolist()
     assert at_risk.unit_id.tolist() == sorted(name for name, (fate, _) in units.items() if fate == "at_risk")
-    own = ["age", "entry", "use_rate"]
-    np.testing.assert_allclose(cells.loc[at_risk.cell, own], expected.loc[at_risk.unit_id, own].astype(float))
+    columns = ["age", "entry", "use_rate"]
+    np.testing.assert_allclose(cells.loc[at_risk.cell, columns], expected.loc[at_risk.unit_id, columns].astype(float))
 
 
 def dirty_fleet(rng, size=120):
@@ -180,11 +180,11 @@ def test_cutting_at_the_freeze_and_shuffling_change_no_number(rng, max_cells):
             assert cells.eval("count > 0 and elapsed > 0 and 0 <= entry <= age and not age_upper <= age").all()
             assert cells.use_rate.fillna(0).between(0, np.inf, inclusive="left").all()
         for file in ("covered_claims", "units_at_risk"):
-            frames = (pd.read_parquet(getattr(each.risk_sets, file)) for each in (whole, other))
+            frames = (pd.read_parquet(getattr(built.risk_sets, file)) for built in (whole, other))
             pd.testing.assert_frame_equal(*frames, check_exact=True)
         pd.testing.assert_frame_equal(whole.risk_set(), other.risk_set())
         pd.testing.assert_frame_equal(
-            *(each.data_quality().query("check != 'after_freeze'") for each in (whole, other))
+            *(built.data_quality().query("check != 'after_freeze'") for built in (whole, other))
         )
         assert not whole.quarantine().empty
         assert len(whole.quarantine()) == len(other.quarantine())
@@ -213,8 +213,8 @@ def test_a_large_fleet_is_binned_at_its_means(tmp_path, monkeypatch):
         return frame[["age", "use_rate"]].assign(units=1).mul(frame["count"], axis=0).groupby(groups).sum()
 
     pd.testing.assert_frame_equal(totals(cells), totals(units), rtol=1e-9)
-    own, shared = (pd.read_parquet(each.risk_sets.units_at_risk) for each in (exact, binned))
-    assert own.unit_id.tolist() == shared.unit_id.tolist()
-    np.testing.assert_allclose(cells.age[shared.cell], units.age[own.cell], rtol=0.04)
-    np.testing.assert_allclose(cells.use_rate[shared.cell], units.use_rate[own.cell], rtol=0.12)
+    unbinned, shared = (pd.read_parquet(built.risk_sets.units_at_risk) for built in (exact, binned))
+    assert unbinned.unit_id.tolist() == shared.unit_id.tolist()
+    np.testing.assert_allclose(cells.age[shared.cell], units.age[unbinned.cell], rtol=0.04)
+    np.testing.assert_allclose(cells.use_rate[shared.cell], units.use_rate[unbinned.cell], rtol=0.12)
     assert any("grouped in bins" in note for note in binned.notes())

@@ -16,6 +16,6 @@ def test_every_row_lands_once_in_the_slice_of_its_lot(count, width, batch, data)
     with tempfile.TemporaryDirectory() as name:
         slices = [ReadingSlice(range(at * width, (at + 1) * width), Path(name, str(at))) for at in range(count)]
         write_slices(rows.to_reader(batch), slices, Path(name, "others"))
-        found = [(range(-20, 0), pq.read_table(Path(name, "others"))), *((own.lots, own.read()) for own in slices)]
+        found = [(range(-20, 0), pq.read_table(Path(name, "others"))), *((part.lots, part.read()) for part in slices)]
     for within, part in found:
         assert part.sort_by("row").to_pylist() == [row for row in rows.to_pylist() if row["lot"] in within]

@@ -166,5 +166,7 @@ def test_sensors_that_start_after_the_freeze_leave_a_warning_and_no_history(tmp_
 def test_an_error_code_among_the_readings_is_a_warning(tmp_path):
     units = [f"u{number}" for number in range(12)]
     rows = [row for unit in units for row in readings(unit, WEEKLY)] + readings("u0", [(3, 850.0)])
-    warnings = [own for own in run(tmp_path, units, readings=rows).risk_sets.findings if own.outcome == "warning"]
-    assert [(own.check, own.rows_failed) for own in warnings] == [("wild(temp_c)", 1)]
+    warnings = [
+        finding for finding in run(tmp_path, units, readings=rows).risk_sets.findings if finding.outcome == "warning"
+    ]
+    assert [(finding.check, finding.rows_failed) for finding in warnings] == [("wild(temp_c)", 1)]

@@ -76,7 +76,9 @@ def test_unit_risk_lists_the_units_at_risk_and_sums_to_their_forecast(published)
     shipped = detail[~detail.is_total & (detail.population != "planned")]
     assert risk.failure_probability.sum() == pytest.approx(shipped.expected.sum(), rel=1e-3)
     left = units.reported[risk.unit_id.astype(int)]
-    assert stats.mannwhitneyu(*(risk.failure_probability[own] for own in (left < YEAR, left >= YEAR))).pvalue < 1e-20
+    assert (
+        stats.mannwhitneyu(*(risk.failure_probability[units] for units in (left < YEAR, left >= YEAR))).pvalue < 1e-20
+    )
     soon = risk.remaining_life_median < YEAR
     assert np.mean((left < risk.remaining_life_median)[soon]) == pytest.approx(0.5, abs=0.15)
     assert set(risk.time_unit) == {"day"}
