@@ -73,7 +73,7 @@ def test_no_table_in_a_folder_is_passed_over(read_path, save, tmp_path):
         read_path("elsewhere")
 
 
-class Store(MemoryFileSystem):
+class VaultStore(MemoryFileSystem):
     """A store whose URLs carry credentials, and which quotes them when it fails."""
 
     protocol = "vault"
@@ -91,9 +91,11 @@ class Store(MemoryFileSystem):
 
 @pytest.fixture
 def store(monkeypatch):
-    monkeypatch.setattr(Store, "store", {})
-    fsspec.register_implementation("vault", Store, clobber=True)
-    Store().pipe({"/bucket/in/01.csv": JANUARY.encode(), "/bucket/in/02.csv": FEBRUARY, "/bucket/in/_SUCCESS": b""})
+    monkeypatch.setattr(VaultStore, "store", {})
+    fsspec.register_implementation("vault", VaultStore, clobber=True)
+    VaultStore().pipe(
+        {"/bucket/in/01.csv": JANUARY.encode(), "/bucket/in/02.csv": FEBRUARY, "/bucket/in/_SUCCESS": b""}
+    )
     return "vault://me:hunter/2@bucket/in"
 
 
@@ -119,7 +121,7 @@ def test_file_urls(read_path, save):
 
 
 def test_brackets_in_a_remote_name_are_no_glob(read_path, store):
-    Store().pipe({"/bucket/in/0[1].csv": FEBRUARY, "/bucket/in/[old]/a.csv": JANUARY.encode()})
+    VaultStore().pipe({"/bucket/in/0[1].csv": FEBRUARY, "/bucket/in/[old]/a.csv": JANUARY.encode()})
     assert read_path(f"{store}/0[1].csv", date_format="%d/%m/%Y")["unit_id"] == ["Ä"]
     assert read_path(f"{store}/[old]")["_file"] == ["[old]/a.csv"]
 
@@ -137,7 +139,7 @@ def test_brackets_in_a_remote_name_are_no_glob(read_path, store):
     ],
 )
 def test_only_passing_failures_are_worth_a_retry(read_path, store, monkeypatch, failure, raised, message):
-    monkeypatch.setattr(Store, "failure", failure(store))
+    monkeypatch.setattr(VaultStore, "failure", failure(store))
     with pytest.raises(raised, match=f"vault://bucket/in: .*{message}") as error:
         read_path(store)
     assert "hunter" not in "".join(traceback.format_exception(error.value))
