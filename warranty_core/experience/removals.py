@@ -12,8 +12,15 @@ from warranty_core.experience.history import Months
 from warranty_core.fleet import Fleet
 
 _AGE_BANDS = 12
+"""Of equal width, up to the oldest age seen: a quarter each, under a three-year warranty."""
 _HALF_LIFE_MONTHS = 6.0
+"""A past month is replayed half as often as one this much later. A judgement: policies of retirement change."""
 _PRIOR_REMOVALS = 20.0
+"""What the belief is worth that an age band is like the others. It allows a spread of 1 / √20, or 22%."""
+_ROUNDS = 20
+"""Of fitting the months' rates and the bands' effects in turn."""
+_MOST_PERSISTENCE = 0.9
+"""So that no month's rate is expected to last beyond about ten."""
 
 
 @dataclass(frozen=True)
@@ -40,20 +47,24 @@ class Removals:
         if not gone.any():
             return None
         bands = np.linspace(0, max(exits.max(), 1e-9), _AGE_BANDS + 1)[1:-1]
-        exposure = np.zeros((_AGE_BANDS, len(edges) - 1))
+        # A unit's time at risk in a month and its removal both go by its age in the middle of that month. By its exact
+        # age, a batch that is removed just short of a band's edge would pass for a vast effect of that band.
+        exposure, middles = np.zeros((_AGE_BANDS, len(edges) - 1)), (edges[1:] + edges[:-1]) / 2
         for month in range(len(edges) - 1):
             start, end = (np.clip(fleet.elapsed + edge, fleet.entry, exits) for edge in edges[month : month + 2])
-            exposure[:, month] = np.bincount(
-                np.searchsorted(bands, (start + end) / 2), fleet.count * (end - start), _AGE_BANDS
-            )
+            band = np.searchsorted(bands, fleet.elapsed + middles[month])
+            exposure[:, month] = np.bincount(band, fleet.count * (end - start), _AGE_BANDS)
         removed = np.zeros_like(exposure)
         month_of = months.past_month((fleet.age - fleet.elapsed)[gone])
-        np.add.at(removed, (np.searchsorted(bands, fleet.age[gone]), month_of), fleet.count[gone])
+        band = np.searchsorted(bands, fleet.elapsed[gone] + middles[month_of])
+        np.add.at(removed, (band, month_of), fleet.count[gone])
 
         effects = np.ones(_AGE_BANDS)
-        for _ in range(20):
+        for _ in range(_ROUNDS):
             rates = divide(removed.sum(axis=0), effects @ exposure)
             effects = (removed.sum(axis=1) + _PRIOR_REMOVALS) / (exposure @ rates + _PRIOR_REMOVALS)
+        if months.ends_in_stub:  # a few days may hold a whole month's bookings, or none
+            rates[-1] = divide(removed[:, -2:].sum(), (effects @ exposure[:, -2:]).sum())
         watched = exposure.sum(axis=0)
         if not watched.any():
             return None
@@ -78,4 +89,4 @@ class Removals:
 def _persistence(rates: Floats) -> float:
     """The correlation of successive months, on a root scale that keeps one burst from deciding it."""
     roots = np.sqrt(rates) - np.sqrt(rates).mean()
-    return float(np.clip(divide(roots[1:] @ roots[:-1], roots @ roots), 0, 0.9))
+    return float(np.clip(divide(roots[1:] @ roots[:-1], roots @ roots), 0, _MOST_PERSISTENCE))
