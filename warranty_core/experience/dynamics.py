@@ -51,6 +51,7 @@ class Dynamics:
             if fit.rough:
                 priors = replace(priors, calendar=replace(priors.calendar, hopeless=_ROUGHLY_HOPELESS))
             experience = Experience.estimate(history, planned, priors, design_changes)
+            experience = experience if drift else experience.of_ship_months_alone()
         leaving = Removals.estimate(fit.fleet, fit.warranty, history.months) if removals else None
         return cls(history, experience, leaving) if experience or leaving else None
 

@@ -16,7 +16,7 @@ from warranty_core.experience.priors import ExperiencePriors
 from warranty_core.experience.processes import NOISE, state_of
 from warranty_core.experience.series import SeriesEffects
 from warranty_core.experience.ship_months import DesignChange, ShipBands
-from warranty_core.experience.steady import SteadyPosterior, steady_posterior
+from warranty_core.experience.steady import SteadyPosterior, rebalancing, steady_posterior
 from warranty_core.experience.within_months import EffectPrior
 
 _CLAIMS_FOR_HALF_A_SAY = 4.0
@@ -32,6 +32,8 @@ class FleetEffects:
     claims: MonthlyClaims
     """What the calendar was filtered from."""
     calendar: CalendarEffect
+    in_place_of_drift: Floats | None = None
+    """Series × (level, slope), where there is no drift; see `of_ship_months_alone`."""
 
     @classmethod
     def estimate(
@@ -60,6 +62,22 @@ class FleetEffects:
             for actual, expected, effects in zip(counts.actual, counts.expected, by_series, strict=True)
         )
         return cls(priors, by_series, steady, claims, filter_calendar(claims, priors.calendar))
+
+    def of_ship_months_alone(self, counts: ClaimCounts, ages: AgeBasis) -> FleetEffects:
+        """For a fleet without drift, whose life fit stands however badly it follows its claims.
+
+        The ship months keep their effects, as the monthly totals have corrected them. Level and slope move only to
+        make room for those, so effects that spare the past leave its units' forecast as it was.
+        """
+        state, age_terms = self.at_freeze.weights[:, 0] @ self.at_freeze.mean[:, 0], ages(counts.log_age)
+        by_series = tuple(
+            effects.at_trends(state[state_of(series)][1:]) for series, effects in enumerate(self.by_series)
+        )
+        in_place_of_drift = [
+            rebalancing(expected, effects.band_multipliers[:, None], effects.tilt(age_terms), self.priors)
+            for expected, effects in zip(counts.expected, by_series, strict=True)
+        ]
+        return replace(self, by_series=by_series, in_place_of_drift=np.array(in_place_of_drift))
 
     @property
     def say(self) -> float:

@@ -59,6 +59,9 @@ class Experience:
         fitted = np.array([series.totals for series in self.effects.by_series]) * self.effects.calendar.filtered
         return divide(fitted.sum(axis=0), self.counts.expected.sum(axis=(0, 1)), 1.0)
 
+    def of_ship_months_alone(self) -> Experience:
+        return replace(self, effects=self.effects.of_ship_months_alone(self.counts, self.ages))
+
     def without_latest(self, periods: int) -> Experience:
         return replace(self, effects=self.effects.without_latest(periods))
 

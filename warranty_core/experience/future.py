@@ -99,6 +99,18 @@ class FutureEffects:
 
     def _log_expected_of(self, series: int, band_multipliers: Floats) -> Floats:
         """Branches × pools × periods."""
+        effects, units = self._effects, self._units[series]
+        of_series = effects.by_series[series]
+        if effects.in_place_of_drift is None:
+            log_mean = self._log_drift_of(series)
+        else:
+            level, slope = effects.in_place_of_drift[series]
+            log_mean = np.tile(level + slope * of_series.tilt(units.age_terms), (len(self._state.mean), 1, 1))
+        log_mean += np.log(_or_one(units.band_shares @ (of_series.band_multipliers / band_multipliers)))
+        return np.minimum(log_mean, _LARGEST_LOG).astype(np.float32)
+
+    def _log_drift_of(self, series: int) -> Floats:
+        """The part of that which is the calendar's and the age curve's."""
         effects, units, parts = self._effects, self._units[series], _parts_of(series)
         of_series, (steady_level, steady_tilt) = effects.by_series[series], effects.steady[series].mean
         today = np.hstack([self._common, np.tile(_latest_terms(of_series), (len(self._common), 1))])
@@ -109,9 +121,7 @@ class FutureEffects:
         log_mean += (doubt_today / 2 + self._of_episodes_and_seasons)[:, None]
         log_mean += of_series.log_age_effect(units.age_terms) - steady_level
         log_mean -= steady_tilt * of_series.tilt(units.age_terms)
-        log_mean *= effects.say
-        log_mean += np.log(_or_one(units.band_shares @ (of_series.band_multipliers / band_multipliers)))
-        return np.minimum(log_mean, _LARGEST_LOG).astype(np.float32)
+        return log_mean * effects.say
 
     @cached_property
     def _of_episodes_and_seasons(self) -> Floats:

@@ -5,7 +5,6 @@ Sizes are standard deviations of a log rate, by the month. A mapping gives the p
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -116,7 +115,7 @@ PRIORS = ExperiencePriors()
 
 STEADY = ExperiencePriors(
     CalendarPriors(steady=1.0, season={0.0: 1.0}, rare_shocks=0.0),
-    AgePriors(bend={0.0: 1.0}, beyond=0.0, misfit=math.inf),
+    AgePriors(bend={0.0: 1.0}, beyond=0.0),
     ShipMonthPriors({(0.0, 0.0): 1.0}, change_chance=0.0, rogue_chance=0.0),
 )
 """What a life model assumes. Under these, only an announced change of design moves its forecast."""

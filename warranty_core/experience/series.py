@@ -11,7 +11,7 @@ state, where the totals correct them. The v's hardly move the totals, and stay s
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,10 @@ class SeriesEffects:
         terms = (mean_terms(divide(adjusted, totals), age_terms) - centre) * (totals > 0)[:, None]
         directions = _directions(posterior.covariance, np.sqrt(by_period)[:, None] * terms)
         return cls(posterior, coefficients, centre, directions, totals, terms @ directions[:, :TRENDS])
+
+    def at_trends(self, trends: Floats) -> SeriesEffects:
+        """With the coefficients moved to these values of (t, u)."""
+        return replace(self, coefficients=self.coefficients + self.directions[:, :TRENDS] @ trends)
 
     @property
     def trend_variances(self) -> Floats:

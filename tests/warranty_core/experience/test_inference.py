@@ -122,7 +122,7 @@ def test_the_steady_posterior_agrees_with_a_grid():
     level, slope = np.mgrid[-3:3:0.01, -3:3:0.01].reshape(2, -1)
     log_posterior = stats.poisson.logpmf(actual, expected * np.exp(level[:, None] + slope[:, None] * tilt)).sum(axis=1)
     weights = special.softmax(log_posterior - (level + 0.5) ** 2 / 2 - 2 * slope**2)
-    found = steady_posterior(actual, expected, tilt, replace(STEADY, age=replace(STEADY.age, tilt=0.5)))
+    found = steady_posterior(actual, expected, tilt, replace(STEADY, age=replace(STEADY.age, tilt=0.5, misfit=np.inf)))
     np.testing.assert_allclose(found.mean, [weights @ level, weights @ slope], atol=0.005)
     np.testing.assert_allclose(found.covariance, np.cov([level, slope], aweights=weights), atol=0.005)
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from tests.support.fleets import fitted, forecast_of
+from warranty_core.cover import Warranty
 from warranty_core.experience import DesignChange, Dynamics, History, Months
+from warranty_core.experience.removals import Removals
 from warranty_core.fleet import SURVIVED, Fleet
 from warranty_core.life.models.beliefs import Belief
 
@@ -70,13 +72,6 @@ def test_seasons_bring_the_same_claims_in_long_periods_as_in_months(months):
     assert by_year == pytest.approx(by_month, rel=0.01)
 
 
-def test_without_drift_a_fix_that_changes_nothing_moves_nothing():
-    """Even where the named distribution is wrong."""
-    fleet = batch([np.linspace(0.2, 2, 24)], 2e5)
-    unchanged = ahead(fleet, drift=False, design_changes=[DesignChange((0,), 50, 1.0)])
-    assert unchanged[0, 0] == pytest.approx(ahead(fleet, drift=False)[0, 0], rel=0.02)
-
-
 def test_a_strong_prior_is_not_thrown_off_by_a_few_more_claims():
     reserves = []
     for claims in range(4, 20):
@@ -86,3 +81,28 @@ def test_a_strong_prior_is_not_thrown_off_by_a_few_more_claims():
         reserves.append(forecast_of(fit, dynamics=dynamics).total.expected[-1])
     # Each claim is one of at least 24 that the level rests on.
     assert np.abs(np.diff(np.log(reserves))).max() < 2 / 24
+
+
+@pytest.mark.parametrize("units", [5e3, 2e5])
+@pytest.mark.parametrize("distribution", ["exponential", "weibull"])
+def test_without_drift_a_fix_that_changes_nothing_moves_nothing(distribution, units):
+    """Even where the named distribution is wrong: no Weibull has a hump."""
+    fit = fitted(batch([[*np.full(8, 0.3), *np.full(6, 4.0), *np.ones(10)]], units), distribution, replicates=100)
+    history = History.of(fit, Months.regular(1, 24, 40))
+    dynamics = Dynamics.estimate(fit, history, drift=False, design_changes=[DesignChange((0,), 50, 1.0)])
+    assert forecast_of(fit, dynamics=dynamics).total.expected == pytest.approx(
+        forecast_of(fit).total.expected, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("stub", [1, 2 / 30])
+def test_a_batch_whose_removals_are_booked_on_the_first_of_each_month_goes_on_at_that_rate(stub):
+    """One unit in a hundred leaves each month. Two days into one, it is twice that since the last month began."""
+    first_days = np.arange(25)
+    leaving = 1e4 * 0.99**first_days
+    ages, counts = np.append(first_days + 0.01, 24 + stub), np.append(leaving, 1e6 - leaving.sum())
+    removed = np.arange(len(ages)) < len(first_days)
+    fleet = Fleet.of(ages, np.full(len(ages), SURVIVED), ("a",), count=counts, elapsed=24 + stub, removed=removed)
+    removals = Removals.estimate(fleet, Warranty(), Months(np.arange(-24.0, 14) - stub))
+    to_come = removals.draw(np.random.default_rng(0), 200, 12) * removals.age_effect(24.5 + np.arange(12))
+    assert 0.009 < to_come.min() <= to_come.max() < 0.02
