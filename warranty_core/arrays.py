@@ -40,6 +40,12 @@ def divide(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Fl
     return np.where(positive, numerator / np.where(positive, denominator, 1), otherwise)
 
 
+def overlaps(edges: Floats, other_edges: Floats) -> Floats:
+    """Spans × other spans: the length that they have in common."""
+    starts, ends = np.maximum.outer(edges[:-1], other_edges[:-1]), np.minimum.outer(edges[1:], other_edges[1:])
+    return np.maximum(ends - starts, 0)
+
+
 def evenly_scattered(index: Ints | int) -> Floats:
     """Multiples of the golden ratio, modulo 1. Any run of them fills the unit interval evenly, with no seed."""
     return np.asarray(index) * (5**0.5 - 1) / 2 % 1

@@ -14,7 +14,7 @@ from tasks.validate.checks import CAMPAIGN_WORK
 from tasks.validate.notices import listed
 from warranty_core.fleet import PLANNED
 from warranty_core.money.roll_forward import RollForward, revalue
-from warranty_core.product.books import AMOUNT, CAMPAIGN, FIX, Books
+from warranty_core.product.books import AMOUNT, CAMPAIGN, FIX, ProductBooks
 
 _UNKNOWN = RollForward(*[np.nan] * len(fields(RollForward)))
 _WORTH_SAYING = 0.05
@@ -103,7 +103,7 @@ def _held_before(pair: TwoFreezes) -> pd.DataFrame:
     return mix / mix.sum() * [before.mean_returns, before.mean_cost]
 
 
-def _new_units(pair: TwoFreezes, books: Books, since: ClaimsSince) -> float:
+def _new_units(pair: TwoFreezes, books: ProductBooks, since: ClaimsSince) -> float:
     return float(since.of_new_units.cost.sum() + books.to_come.by_mode(1 - pair.known_before).cost.sum())
 
 
@@ -112,7 +112,7 @@ def _stated(parts: pd.DataFrame) -> float:
     return float(parts.mean_cost[parts.kind.isin([CAMPAIGN, AMOUNT])].sum())
 
 
-def _entered(pair: TwoFreezes, books: Books, reported: RollForward, since: ClaimsSince) -> RollForward:
+def _entered(pair: TwoFreezes, books: ProductBooks, reported: RollForward, since: ClaimsSince) -> RollForward:
     of_earlier_units = reported.claims - since.of_new_units.cost.sum()
     scope = float(of_earlier_units + books.to_come.by_mode(pair.known_before).cost.sum())
     new_units, adjustments = _new_units(pair, books, since), scope + _stated(books.parts)
@@ -121,7 +121,7 @@ def _entered(pair: TwoFreezes, books: Books, reported: RollForward, since: Claim
 
 def _moved(
     pair: TwoFreezes,
-    books: Books,
+    books: ProductBooks,
     reported: RollForward,
     since: ClaimsSince,
     held: pd.DataFrame,

@@ -15,7 +15,7 @@ from tasks.portfolio.two_freezes import pair_up
 from tasks.publish import Earlier
 from warranty_core.prediction.bands import Remaining
 from warranty_core.product import Outlook
-from warranty_core.product.books import Books, ToCome
+from warranty_core.product.books import ProductBooks, ToCome
 from warranty_core.product.clock import period_end
 
 JANUARY, FEBRUARY, APRIL = date(2024, 1, 1), date(2024, 2, 1), date(2024, 4, 1)
@@ -63,7 +63,7 @@ class Steady:
         remaining = pd.DataFrame(steps, list(self.shipped), ends)
         claims = remaining.sum(axis=1).to_frame("all").T
         parts = pd.DataFrame([{"part": "all", "kind": "mode", "mean_returns": returns.mean, "mean_cost": cost.mean}])
-        books = Books(parts, ToCome(claims, claims * self.price), pd.Series({"all": self.price}))
+        books = ProductBooks(parts, ToCome(claims, claims * self.price), pd.Series({"all": self.price}))
         return Outlook(
             self.product, ("all",), returns, cost, ends[-1], bool(self.cover), remaining, [], books, None, None
         )

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Floats, divide, slices
+from warranty_core.arrays import Floats, divide, overlaps, slices
 from warranty_core.claims.process import NO_HAZARD, ClaimProcess, UnitClaims, competing_chances, log_middle_ages
 from warranty_core.cover.covered import Model
 from warranty_core.fleet import Units
@@ -208,8 +208,7 @@ def _known_rate(units: Units) -> Floats:
 
 def _shares(edges: Floats, new_edges: Floats) -> Floats:
     """Spans × new spans: the share of each span that lies in each new one."""
-    overlap = np.minimum(edges[1:, None], new_edges[1:]) - np.maximum(edges[:-1, None], new_edges[:-1])
-    return (np.maximum(overlap, 0) / np.diff(edges)[:, None]).astype(np.float32)
+    return (overlaps(edges, new_edges) / np.diff(edges)[:, None]).astype(np.float32)
 
 
 def _later_claims(first: Floats, new_life: Floats, covered: Floats) -> tuple[Floats, Floats]:

@@ -35,6 +35,7 @@ from warranty_core.experience.processes import (
 )
 
 _OVER_A_MONTH = 1.5
+"""In months. A longer period is one of the long early ones, which show no seasons."""
 _SUSPECTS = 2
 """In each month, shocks of their own are tried for this many series: those furthest from what was foreseen."""
 _MOST_BRANCHES = 250
@@ -163,26 +164,26 @@ class CalendarState:
     def split(self, regimes: PeriodRegimes) -> CalendarState:
         """Each branch under each regime, which varies slowest."""
         count, branches = regimes.chance.shape[1], self.log_weight.shape[1]
-        chance, noise, step, own_step = (
+        chance, noise, step, series_step = (
             np.repeat(values, branches, axis=1)
-            for values in (regimes.chance, regimes.noise, regimes.step, regimes.own_step)
+            for values in (regimes.chance, regimes.noise, regimes.step, regimes.series_step)
         )
         log_weight, mean, covariance = (
             np.concatenate([values] * count, axis=1) for values in (self.log_weight, self.mean, self.covariance)
         )
         mean[..., NOISE], covariance[..., NOISE, NOISE] = -noise / 2, noise
-        mean[..., LEVELS] -= (step[..., None] + own_step) / 2
-        covariance[..., LEVELS, LEVELS] += step[..., None, None] + own_step[..., None] * np.eye(self.series)
+        mean[..., LEVELS] -= (step[..., None] + series_step) / 2
+        covariance[..., LEVELS, LEVELS] += step[..., None, None] + series_step[..., None] * np.eye(self.series)
         return replace(self, log_weight=log_weight + log_or_floor(chance), mean=mean, covariance=covariance)
 
-    def updated(self, counts: Floats, expected: Floats, terms: Floats, own_noise: Floats) -> CalendarState:
+    def updated(self, counts: Floats, expected: Floats, terms: Floats, series_noise: Floats) -> CalendarState:
         """By each series' claims in turn. Its log rate is its row of `terms` · state, and a noise whose variance is in
-        `own_noise` (processes × regimes × series).
+        `series_noise` (processes × regimes × series).
 
         With c the state's covariance with that log rate, the mean gains c × pull and the covariance loses
         c cᵀ × precision. The losses are taken all at once, which is most of the work.
         """
-        noise = np.repeat(own_noise, self.log_weight.shape[1] // own_noise.shape[1], axis=1)
+        noise = np.repeat(series_noise, self.log_weight.shape[1] // series_noise.shape[1], axis=1)
         with_rates, precisions = self._with_rates(terms), np.zeros((len(terms), *self.log_weight.shape, 1))
         log_weight, mean = self.log_weight.copy(), self.mean.copy()
         for series, (with_rate, row) in enumerate(zip(with_rates, terms, strict=True)):
@@ -243,7 +244,9 @@ def filter_calendar(claims: MonthlyClaims, priors: CalendarPriors) -> CalendarEf
         regimes = state.processes.regimes(state.shock_chances, state.series, suspects, span)
         state = state.split(regimes)
         if (watched := expected > NO_EXPOSURE).any():
-            state = state.updated(actual[watched], expected[watched], terms[watched], regimes.own_noise[..., watched])
+            state = state.updated(
+                actual[watched], expected[watched], terms[watched], regimes.series_noise[..., watched]
+            )
         state = state.with_month_on_record(regimes.chance.shape[1]) if in_months[period] else state
         state = state.merged(regimes.chance.shape[1]) if state.series == 1 and period < last else state
         filtered[:, period] = state.expected_multiplier(terms)

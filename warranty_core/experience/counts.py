@@ -16,6 +16,7 @@ NO_EXPOSURE = 1e-9
 MOST_SERIES = 8
 """The calendar's work grows with the cube of this number."""
 _RECENT_MONTHS = (3, 6, 12)
+"""Over which a mode is held against its usual share: for a sudden change, and for slower ones."""
 _BOOKING_DAYS = 2.0
 """The standard deviation of the days' worth of claims that a weekend or a holiday moves past a freeze. With it, a
 four-day break is no surprise."""

@@ -94,7 +94,7 @@ class ClaimsSummary:
 
 def time_at_risk(rows: Fleet) -> Floats:
     """Of each row's units together."""
-    return rows.count * ~(rows.planned | (rows.failed & rows.recurrent)) * np.maximum(rows.exit_age - rows.entry, 0)
+    return rows.count * ~(rows.planned | rows.is_recurring_claim) * np.maximum(rows.exit_age - rows.entry, 0)
 
 
 def middle_age(rows: Fleet) -> float | None:

@@ -41,8 +41,11 @@ class Experience:
         series_of_mode = series_of_modes(history.counts, [change.modes for change in changes])
         bands = ShipBands.of(history.cohorts, planned, changes)
         counts = history.counts.by_series(series_of_mode).by_band(bands.band_of(history.cohorts), len(bands))
-        ages, series = AgeBasis.of(counts.expected.sum(axis=0), counts.log_age), range(len(counts.actual))
-        announced = [[change for change in changes if one in series_of_mode[list(change.modes)]] for one in series]
+        ages = AgeBasis.of(counts.expected.sum(axis=0), counts.log_age)
+        announced = [
+            [change for change in changes if series in series_of_mode[list(change.modes)]]
+            for series in range(len(counts.actual))
+        ]
         effects = FleetEffects.estimate(counts, ages, bands, priors, announced)
         return cls(history.months, series_of_mode, ages, bands, counts, effects)
 

@@ -45,7 +45,7 @@ class FutureMonths(NamedTuple):
     """Of each future month, from the history's last. It starts at 0 where that is a stub."""
 
 
-class _Terms(NamedTuple):
+class _RandomParts(NamedTuple):
     """How one series' log multiplier moves with each random part, as parts × pools × periods."""
 
     of_state: Floats
@@ -91,11 +91,11 @@ class FutureEffects:
         multipliers *= self._movement.draw(rng, branch)[:, :, None]
         return multipliers
 
-    def _terms_of(self, series: SeriesEffects, units: FutureUnits) -> _Terms:
+    def _terms_of(self, series: SeriesEffects, units: FutureUnits) -> _RandomParts:
         loadings = np.moveaxis(series.loadings(units.age_terms, units.band_shares), -1, 0)
         common = np.broadcast_to(self._common.T[:, None], (COMMON, *loadings.shape[1:]))
         of_state = np.concatenate([common, np.ones((1, *loadings.shape[1:])), loadings[:TRENDS]])
-        return _Terms(of_state.astype(np.float32), loadings[TRENDS:].astype(np.float32, order="C"))
+        return _RandomParts(of_state.astype(np.float32), loadings[TRENDS:].astype(np.float32, order="C"))
 
     def _log_expected_of(self, series: int, band_multipliers: Floats) -> Floats:
         """Branches × pools × periods."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.arrays import Floats, Ints, divide, overlaps
 from warranty_core.claims import past_claims
 from warranty_core.claims.projection.expected import Projection
 from warranty_core.claims.projection.windows import ExposureWindows
@@ -17,8 +17,12 @@ _MOST_MONTHS = 60
 """Are followed one by one. Five years show the seasons, and how far a fleet wanders."""
 _EARLIER_PERIODS = 8
 """What came before is cut into at most this many. The life model was fitted to it, so it cannot be left out."""
-_SHAPE_PARAMETERS = 2
+_LIFE_PARAMETERS = 2
+"""A life model's level and shape, which each take a degree of freedom from its residuals."""
+_FEWEST_EXPECTED = 2
+"""In a quarter. With fewer, one claim would decide Pearson's statistic."""
 _OVER_A_MONTH = 1.01
+"""Times the longest month: an interval of ages that is wider is a chart's quarter or year."""
 _SLIVER = 0.01
 """In months: a span that reaches less far into a month does so by rounding."""
 
@@ -63,9 +67,7 @@ class Months:
 
     def overlap(self, edges: Floats) -> Floats:
         """Future months × periods: the share of each period that falls in each month. The last month has no end."""
-        months = np.append(self.future_edges[:-1], np.inf)
-        shared = np.minimum(months[1:, None], edges[1:]) - np.maximum(months[:-1, None], edges[:-1])
-        return np.maximum(shared, 0) / np.diff(edges)
+        return overlaps(np.append(self.future_edges[:-1], np.inf), edges) / np.diff(edges)
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,8 @@ class History:
     @classmethod
     def of(cls, fit: Fit, months: Months) -> History:
         windows, fleet = ExposureWindows.exposed(fit), fit.fleet
-        start = float((windows.start - windows.units.elapsed).min(initial=0))
-        months = months.since(start)
-        edges, spans = _with_earlier_periods(months, start)
+        months = months.since(windows.first_opening)
+        edges, spans = _with_earlier_periods(months, windows.first_opening)
         past = Projection.of(fit.members, past_claims(fit), windows, edges, strata=1)
         when = np.where(np.isnan(fleet.reported), fleet.exit_age - fleet.elapsed, fleet.reported)
         counted = fleet.failed & (when >= edges[0]) & np.isin(fleet.cohort, past.cohorts)
@@ -126,24 +127,17 @@ class History:
         """Modes × past months."""
         return self.in_months(self.counts.expected).sum(axis=1)
 
-    @property
-    def log_age(self) -> Floats:
-        """Cohorts × past months: the mean log age of the expected returns."""
-        return self.in_months(self.counts.log_age)
-
     def dispersion(self) -> float:
         """Pearson's statistic per degree of freedom, on quarters so that runs of odd months count; at least 1."""
         quarter = np.arange(self.actual.shape[-1])[::-1] // 3
-        actual, expected = (
-            np.bincount(quarter, own) for own in (self.actual.sum(axis=(0, 1)), self.expected.sum(axis=0))
+        actual = np.bincount(quarter, self.actual.sum(axis=(0, 1)))
+        expected = np.bincount(quarter, self.expected.sum(axis=0))
+        counted = expected >= _FEWEST_EXPECTED
+        pearson, freedom = (
+            ((actual - expected)[counted] ** 2 / expected[counted]).sum(),
+            counted.sum() - _LIFE_PARAMETERS,
         )
-        counted = expected >= 2
-        if counted.sum() <= _SHAPE_PARAMETERS + 1:
-            return 1.0
-        return max(
-            float(((actual - expected)[counted] ** 2 / expected[counted]).sum() / (counted.sum() - _SHAPE_PARAMETERS)),
-            1.0,
-        )
+        return max(float(pearson / freedom), 1.0) if freedom > 1 else 1.0
 
 
 def _with_earlier_periods(months: Months, start: float) -> tuple[Floats, Floats]:

@@ -29,17 +29,24 @@ def root_residuals(count: Floats, mean: Floats) -> Floats:
     return 2 * (np.sqrt(count) - np.sqrt(mean))
 
 
-def update_by_count(count: float, expected: float, mean: Floats, variance: Floats) -> CountUpdate:
-    """For count ~ Poisson(expected × eˣ) and x ~ N(mean, variance), by adaptive Gauss-Hermite quadrature.
+def posterior_mode(
+    variance: Floats, pull: Floats | float, log_curvature: Floats, skew: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
+    """Of x ~ N(0, v) under the log-likelihood `pull` x − c exp(κ x) / κ², with log c and the `skew` κ as given.
 
-    The posterior's mode solves x = mean + variance (count − expected eˣ). That is mean + variance × count − ω, where ω
-    is Wright's omega function of log(variance × expected) + mean + variance × count. The curvature there is
-    (1 + ω) / variance.
+    The mode solves x = v (pull − c exp(κ x) / κ). That is v pull − ω / κ, where ω is Wright's omega function of
+    log(v c) + κ v pull. The curvature there is (1 + ω) / v. Gives the mode and ω.
     """
+    omega = special.wrightomega(np.log(variance) + log_curvature + skew * variance * pull)
+    return variance * pull - omega / skew, omega
+
+
+def update_by_count(count: float, expected: float, mean: Floats, variance: Floats) -> CountUpdate:
+    """For count ~ Poisson(expected × eˣ) and x ~ N(mean, variance), by adaptive Gauss-Hermite quadrature."""
     variance = np.maximum(variance, _LEAST_VARIANCE)
-    omega = special.wrightomega(np.log(variance * expected) + mean + variance * count)
+    shift_to_mode, omega = posterior_mode(variance, count, np.log(expected) + mean)
     along_nodes = (-1, *(1,) * variance.ndim)
-    shifts = variance * count - omega + np.sqrt(variance / (1 + omega)) * _NODES.reshape(along_nodes)
+    shifts = shift_to_mode + np.sqrt(variance / (1 + omega)) * _NODES.reshape(along_nodes)
     log_means = np.log(expected) + mean + shifts
     log_terms = count * log_means - np.exp(log_means) - shifts**2 / (2 * variance) + _LOG_WEIGHTS.reshape(along_nodes)
     terms = np.exp(log_terms - log_terms[_AT_MODE])

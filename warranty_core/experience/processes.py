@@ -40,9 +40,9 @@ class PeriodRegimes(NamedTuple):
     chance: Floats
     noise: Floats
     step: Floats
-    own_noise: Floats
+    series_noise: Floats
     """With a last axis of series."""
-    own_step: Floats
+    series_step: Floats
 
 
 @dataclass(frozen=True)
@@ -111,15 +111,17 @@ class CalendarProcesses:
         A period of many months has as many steps and odds of a shock, and its noise averages out.
         """
         common = np.concatenate([REGIMES, np.full(2 * len(suspects), ORDINARY)])
-        own = np.full((len(common), series), ORDINARY)
-        own[np.arange(len(REGIMES), len(common)), np.repeat(suspects, 2)] = np.tile([OUTLIER, JUMP], len(suspects))
+        of_series = np.full((len(common), series), ORDINARY)
+        of_series[np.arange(len(REGIMES), len(common)), np.repeat(suspects, 2)] = np.tile(
+            [OUTLIER, JUMP], len(suspects)
+        )
         odds = np.hstack([shock_chances, np.tile(self.mode_shock_chances[:, 1:], len(suspects))])
         odds[:, 1:] *= span
-        (noise, step), (own_noise, own_step) = (
+        (noise, step), (series_noise, series_step) = (
             (noise[:, regime] / span, (step + step[:, [ORDINARY]] * (span - 1))[:, regime])
-            for (noise, step), regime in ((self.common_variances(), common), (self.mode_variances(), own))
+            for (noise, step), regime in ((self.common_variances(), common), (self.mode_variances(), of_series))
         )
-        return PeriodRegimes(odds / odds.sum(axis=1, keepdims=True), noise, step, own_noise, own_step)
+        return PeriodRegimes(odds / odds.sum(axis=1, keepdims=True), noise, step, series_noise, series_step)
 
     def common_start(self) -> Floats:
         """Processes × the common parts: their variances before any record."""

@@ -40,7 +40,7 @@ class Removals:
 
     @classmethod
     def estimate(cls, fleet: Fleet, warranty: Warranty, months: Months) -> Removals | None:
-        fleet, edges = fleet.take(~fleet.planned & ~(fleet.failed & fleet.recurrent)), months.past_edges
+        fleet, edges = fleet.take(~fleet.planned & ~fleet.is_recurring_claim), months.past_edges
         age_limit = warranty.longest_age_limits(fleet)
         exits = np.minimum(fleet.exit_age, age_limit)
         gone = fleet.removed & (fleet.age < age_limit) & (fleet.age - fleet.elapsed >= edges[0])

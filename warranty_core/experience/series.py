@@ -20,8 +20,8 @@ from warranty_core.experience.within_months import (
     AGE,
     BANDS,
     TILT,
-    EffectPosterior,
     EffectPrior,
+    WithinMonthPosterior,
     estimate_effects,
     log_effects,
     mean_terms,
@@ -34,7 +34,7 @@ _NEGLIGIBLE_VARIANCE = 1e-5
 
 @dataclass(frozen=True)
 class SeriesEffects:
-    posterior: EffectPosterior
+    posterior: WithinMonthPosterior
     coefficients: Floats
     """The mean of β, with the bands' effects raised to the log of their mean multiplier."""
     centre: Floats

@@ -68,7 +68,7 @@ class EffectPrior:
         )
 
 
-class EffectPosterior(NamedTuple):
+class WithinMonthPosterior(NamedTuple):
     mean: Floats
     covariance: Floats
     noise_variance: float
@@ -79,7 +79,7 @@ class EffectPosterior(NamedTuple):
     """The probability of an unannounced change of design after each band."""
 
 
-def estimate_effects(actual: Floats, expected: Floats, age_terms: Floats, prior: EffectPrior) -> EffectPosterior:
+def estimate_effects(actual: Floats, expected: Floats, age_terms: Floats, prior: EffectPrior) -> WithinMonthPosterior:
     """`actual` and `expected` are bands × periods, and `age_terms` has a last axis of tilt and bend."""
     coefficients, stride, last_step = prior.mean, 1.0, np.zeros(len(prior.mean))
     for _ in range(_MOST_ROUNDS):
@@ -124,7 +124,7 @@ def _expansion(actual: Floats, expected: Floats, age_terms: Floats, coefficients
     return score / dispersion, (squares - (period_means.T * totals) @ period_means) / dispersion
 
 
-def _posterior(pull: Floats, information: Floats, prior: EffectPrior) -> EffectPosterior:
+def _posterior(pull: Floats, information: Floats, prior: EffectPrior) -> WithinMonthPosterior:
     """For the log-likelihood rᵀδ − δᵀHδ / 2 of the departure δ from the prior's mean.
 
     A prior covariance K gives the posterior Σ = (I + KH)⁻¹ K, m = Σr, and the log evidence (rᵀm − log |I + KH|) / 2.
@@ -151,4 +151,6 @@ def _posterior(pull: Floats, information: Floats, prior: EffectPrior) -> EffectP
     covariance = np.tensordot(by_size, covariances, 1) + spread.sum(axis=0)
     covariance += (offsets.T * by_size) @ offsets + offsets.T @ shifts + shifts.T @ offsets
     changes = shocked.sum(axis=0)[: len(pull) - AGE.stop - 1]
-    return EffectPosterior(prior.mean + mean, covariance, by_size @ prior.noise**2, by_size @ prior.varies, changes)
+    return WithinMonthPosterior(
+        prior.mean + mean, covariance, by_size @ prior.noise**2, by_size @ prior.varies, changes
+    )

@@ -151,9 +151,14 @@ class Fleet(Units):
         return self.mode != SURVIVED
 
     @property
+    def is_recurring_claim(self) -> Flags:
+        """The rows that are a claim alone. Their unit's time at risk is in another row."""
+        return self.failed & self.recurrent
+
+    @property
     def is_unit(self) -> Flags:
         """The rows that count each shipped unit once: not a recurring claim, nor a life that was replaced."""
-        return ~self.planned & ~self.replaced & ~(self.failed & self.recurrent)
+        return ~self.planned & ~self.replaced & ~self.is_recurring_claim
 
     @property
     def exit_age(self) -> Floats:

@@ -69,7 +69,7 @@ def accrual_rate(fit: Fit, options: ForecastOptions, ships_at: float, cohort: in
 def _new_unit(fit: Fit, ships_at: float, cohort: int) -> Fleet:
     """One planned unit, split among the kinds of the latest units shipped."""
     fleet = fit.fleet.shipped()
-    fleet = fleet.take(~(fleet.failed & fleet.recurrent) & ~fleet.replaced & (fleet.count > 0))
+    fleet = fleet.take(~fleet.is_recurring_claim & ~fleet.replaced & (fleet.count > 0))
     latest = fleet.take(np.isin(fleet.cohort, np.unique(fleet.cohort)[-_LATEST_MONTHS:]))
     kept = {name: latest[name] for name in ("use_rate", "age_limit", "usage_limit")}
     new = Fleet.with_blanks(

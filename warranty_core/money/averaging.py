@@ -73,12 +73,14 @@ class AveragedRegression:
         cls, gram: Floats, score: Floats, regimes: Sequence[Regime], optional: OptionalEffects
     ) -> AveragedRegression:
         """`gram` is XᵀWX and `score` is XᵀWz."""
-        found = [
+        searched = [
             neighbourhood
             for index, regime in enumerate(regimes)
             for neighbourhood in _search(gram, score, index, regime, optional)
         ]
-        return cls(gram, tuple(found), float(special.logsumexp(np.concatenate([near.log_weight for near in found]))))
+        return cls(
+            gram, tuple(searched), float(special.logsumexp(np.concatenate([near.log_weight for near in searched])))
+        )
 
     @property
     def mean(self) -> Floats:

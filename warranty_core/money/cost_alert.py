@@ -15,6 +15,7 @@ from warranty_core.monitoring.comparisons import Affected, Comparison, Excess
 _WINDOWS = (1, 2, 3)
 """The latest months that are tested together. A change stays news for a quarter."""
 _MONTHS_BEFORE = 12
+"""The yardstick is a whole year, so that it holds every season."""
 _FEWEST_RECENT, _FEWEST_BEFORE = 3, 8
 """Fewer recent claims cannot be told from odd ones, and fewer earlier ones do not show what is usual."""
 _CLIPPED_AT = 3.0
@@ -41,8 +42,8 @@ def cost_tests(by_mode: Mapping[str, ClaimCosts], this_month: int, to_come: Mapp
     tests = []
     for name, rows in subjects.items():
         rows = rows & (claims.values > 0)
-        found = [_change(np.log(claims.values[rows]), mode[rows], months_ago[rows], months) for months in _WINDOWS]
-        if not (changes := [change for change in found if change]):
+        by_window = [_change(np.log(claims.values[rows]), mode[rows], months_ago[rows], months) for months in _WINDOWS]
+        if not (changes := [change for change in by_window if change]):
             continue
         # Among windows that are all beyond doubt, the one that holds no earlier claims shows the whole change.
         change = min(changes, key=lambda change: (max(change.p_value, 1e-6), -abs(change.log_ratio)))

@@ -18,7 +18,9 @@ _CLIPPED_VARIANCE, _SHARE_INSIDE = 0.9205, 0.9545
 _USUAL_DEVIATION, _PRIOR_CLAIMS = 0.5, 2.0
 """Of the log costs of one mode, and how many claims that belief is worth."""
 _FEWEST_FOR_A_MEDIAN = 3
+"""Claims in a month. With fewer, one odd claim sets it."""
 _MOST_ROUNDS = 12
+"""Of reweighting. It bounds the time where the search goes back and forth between two hypotheses."""
 _SETTLED = 0.005
 """A change in log price that is not worth another round."""
 

@@ -1,6 +1,6 @@
 """Tests of whether a ship month, a calendar month, a mode or a past forecast is out of line."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import special
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
 from warranty_core.experience import History
-from warranty_core.monitoring.comparisons import Comparison, binomial_tail, robust_dispersion
+from warranty_core.monitoring.comparisons import Comparison, binomial_tail, raked, robust_dispersion
 
 RECENT_MONTHS = 3
 """A mode's recent record is a quarter: long enough to hold some returns, short enough to be news."""
@@ -21,8 +21,6 @@ _NO_EXPOSURE = 1e-6
 """Expected returns below this are rounding error: no unit was at risk."""
 _JEFFREYS = 0.5
 """Added to a count, so that a month without returns does not get a rate of exactly 0."""
-_RAKING_ROUNDS = 5
-"""More would only fit the groups with next to no returns, whose `_JEFFREYS` each round wears away."""
 _EVIDENT_DISPERSION = 3.0
 """Two years of Poisson counts give an estimate this high once in 200 times."""
 
@@ -78,7 +76,11 @@ class SlicesAndRest:
 
 
 def history_tests(history: History) -> list[Comparison]:
-    """Each test compares one slice with the rest, given their total, so that the fitted level plays no part."""
+    """Each test compares one slice with the rest, given their total, so that the fitted level plays no part.
+
+    Months are compared at like ages. Where no life distribution has the data's pattern in age, as when units are dead
+    on arrival, the misfit would otherwise be blamed on the months whose units happen to be of those ages.
+    """
     return [*_ship_month_tests(history), *_calendar_month_tests(history), *mode_tests(history)]
 
 
@@ -88,7 +90,7 @@ def _ship_month_tests(history: History) -> list[Comparison]:
     ages, months = _age_bands(history), np.indices(actual.shape)[1]
 
     def modelled_given(usual: Flags) -> Floats:
-        return _raked(history.expected, actual, usual[:, None], [ages, months]).sum(axis=1)
+        return raked(history.expected, actual, [ages, months], usual[:, None], _JEFFREYS).sum(axis=1)
 
     slices = _allowing_for_arrivals(_against_the_usual(actual.sum(axis=1), modelled_given, two_sided=False), history)
     return slices.comparisons("ship_month", history.cohorts, two_sided=False)
@@ -99,7 +101,7 @@ def _calendar_month_tests(history: History) -> list[Comparison]:
     actual, ages = history.actual.sum(axis=0), _age_bands(history)
 
     def modelled_given(usual: Flags) -> Floats:
-        return _raked(history.expected, actual, usual[None, :], [ages]).sum(axis=0)
+        return raked(history.expected, actual, [ages], usual[None, :], _JEFFREYS).sum(axis=0)
 
     slices = _allowing_for_arrivals(_against_the_usual(actual.sum(axis=0), modelled_given, two_sided=True), history)
     of_a_stub = 1 / history.in_months(history.counts.period_weights())
@@ -109,7 +111,8 @@ def _calendar_month_tests(history: History) -> list[Comparison]:
 
 def _allowing_for_arrivals(slices: SlicesAndRest, history: History) -> SlicesAndRest:
     """Where most returns come by the month after shipment, they follow the days on which units shipped, which months
-    are too coarse to show. Elsewhere months that vary are real news, and no allowance is made."""
+    are too coarse to show. Elsewhere months that vary are real news: the same allowance for every fleet would hide
+    most of the surges of Backblaze's drives."""
     actual = history.actual.sum(axis=0)
     on_arrival = actual[_age_bands(history) <= 1].sum()
     return slices.with_evident_dispersion() if on_arrival > actual.sum() / 2 else slices
@@ -119,19 +122,6 @@ def _age_bands(history: History) -> Ints:
     """Ship months × calendar months: the band of the months since shipment, 0, 1, 2, 3-4, 5-8 and so on."""
     months = history.months.first + np.arange(history.actual.shape[-1])
     return np.searchsorted([0, *2 ** np.arange(12)], months - history.cohorts[:, None])
-
-
-def _raked(modelled: Floats, actual: Floats, usual: Flags, groupings: Sequence[Ints]) -> Floats:
-    """The model's counts, scaled group by group until its usual cells sum to the actual ones in every grouping.
-
-    This is iterative proportional fitting of a Poisson log-linear model with the life model as its offset. Where no
-    life distribution has the data's pattern in age, as when units are dead on arrival, the misfit would otherwise be
-    blamed on the months whose units happen to be of those ages.
-    """
-    for groups in list(groupings) * (_RAKING_ROUNDS if len(groupings) > 1 else 1):
-        seen, due = (np.bincount(groups.ravel(), (counts * usual).ravel()) for counts in (actual, modelled))
-        modelled = modelled * ((seen + _JEFFREYS) / (due + _JEFFREYS))[groups]
-    return modelled
 
 
 def mode_tests(history: History) -> list[Comparison]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from warranty_core.arrays import Flags, Floats
+from warranty_core.arrays import Flags, Floats, Ints, divide
 from warranty_core.experience.poisson import root_residuals
 
 SMALLEST_RATIO = 1.2
@@ -16,6 +16,8 @@ SIZEABLE_COUNT = 5
 """From this mean on, a count's residual is near normal."""
 _COUNTS_FOR_DISPERSION = 12
 """A dispersion is estimated from as many counts as a year has months, or more."""
+_RAKING_ROUNDS = 5
+"""More would only fit the groups with next to no claims, whose `added` count each round wears away."""
 
 
 class Excess(NamedTuple):
@@ -55,6 +57,10 @@ class Comparison:
     explained_by: tuple[tuple[str, int | str], ...] = ()
     """The kinds and subjects of the product's tests that account for this one. It is folded into any that is raised."""
 
+    @property
+    def matters(self) -> bool:
+        return max(self.actual, self.expected) >= SMALLEST_RATIO * min(self.actual, self.expected)
+
 
 def binomial_tail(successes: Floats, failures: Floats, chance: Floats) -> Floats:
     """The chance of at least so many successes: P(X ≥ x) = I_s(x, y + 1), the regularised incomplete beta function."""
@@ -74,6 +80,20 @@ def robust_dispersion(actual: Floats, expected: Floats) -> float | None:
     return float(np.median(residuals**2) / special.chdtri(1, 0.5))
 
 
+def raked(
+    modelled: Floats, actual: Floats, groupings: Sequence[Ints], usual: Flags | bool = True, added: float = 0.0
+) -> Floats:
+    """The model's counts, scaled group by group until its `usual` cells sum to the actual ones in every grouping.
+
+    This is iterative proportional fitting of a Poisson log-linear model with the life model as its offset. Both sums
+    of each group get the count `added`.
+    """
+    for groups in list(groupings) * (_RAKING_ROUNDS if len(groupings) > 1 else 1):
+        seen, due = (np.bincount(groups.ravel(), (counts * usual).ravel()) for counts in (actual, modelled))
+        modelled = modelled * divide(seen + added, due + added)[groups]
+    return modelled
+
+
 def discoveries(tests: Sequence[Comparison], rate: float) -> Flags:
     """The tests to report: those that pass Benjamini and Hochberg's (1995) rule, and differ by enough to matter.
 
@@ -89,5 +109,4 @@ def discoveries(tests: Sequence[Comparison], rate: float) -> Flags:
     p_values = np.nan_to_num([test.p_value for test in tests], nan=1.0)
     weights = np.array([test.weight for test in tests])
     weighted = np.where(p_values < 1, np.minimum(p_values * weights.mean() / weights, 1), 1)
-    matters = [max(test.actual, test.expected) >= SMALLEST_RATIO * min(test.actual, test.expected) for test in tests]
-    return (false_discovery_control(weighted) <= rate) & np.array(matters, dtype=bool)
+    return (false_discovery_control(weighted) <= rate) & np.array([test.matters for test in tests], dtype=bool)

@@ -25,6 +25,7 @@ picking one product out of hundreds."""
 _WEEK, _MONTH, _YEAR = 7, 28, 364
 """In days; whole weeks, so that like weekdays are compared."""
 _QUARTER = 92
+"""In days, at its longest."""
 _BASELINE_DAYS, _BASELINE_CLAIMS = 6 * _WEEK, 100
 """The usual level is that of the six weeks before a stretch, so that it follows the seasons. Where claims are few it
 is that of as long as brings a hundred, which fix it to 10%."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from warranty_core.arrays import Flags, Floats, Ints, divide
-from warranty_core.monitoring.comparisons import binomial_tail, robust_dispersion
+from warranty_core.monitoring.comparisons import binomial_tail, raked, robust_dispersion
 
 _BAND_STARTS = np.array([2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 72, 120, 240, 480, 720])
 """In months after the ship month. The first two go together: how they share their claims hangs on the day shipped."""
@@ -22,8 +22,6 @@ _LEAST_OVERLAP = 0.25
 """With less of the evidence left within ship months, or within calendar months, they cannot be told from age."""
 _SMALLEST_CONFOUNDED_RATIO = 5.0
 """A miss must then be larger than real fleets commonly move, and be of young against old: a hump is a bad spell."""
-_RAKING_ROUNDS = 5
-"""The dispersion needs only a rough fit."""
 
 
 class Misfit(NamedTuple):
@@ -124,6 +122,4 @@ def _contrast(actual: Floats, expected: Floats, band: Ints, stratum: Ints, runs:
 
 def _dispersion(actual: Floats, expected: Floats, groupings: list[Ints]) -> float:
     """A cell's variance over its mean, at least 1, once age, ship month and calendar month are allowed for."""
-    for groups in groupings * _RAKING_ROUNDS:
-        expected = expected * divide(np.bincount(groups, actual), np.bincount(groups, expected))[groups]
-    return max(robust_dispersion(actual, expected) or 1.0, 1.0)
+    return max(robust_dispersion(actual, raked(expected, actual, groupings)) or 1.0, 1.0)

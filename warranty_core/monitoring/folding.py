@@ -7,7 +7,7 @@ import numpy as np
 from warranty_core.arrays import Floats, divide
 from warranty_core.experience import History
 from warranty_core.monitoring.alerts import mode_tests
-from warranty_core.monitoring.comparisons import SMALLEST_RATIO, Comparison
+from warranty_core.monitoring.comparisons import Comparison
 
 _MUCH_LESS = 0.8
 """A cause must take a fifth or more off a finding to account for it. Chance did the rest, if little is left."""
@@ -47,8 +47,7 @@ def modes_in_ship_months(tests: list[Comparison], history: History) -> list[Comp
 
 
 def _stands_alone(test: Comparison, tests: int) -> bool:
-    matters = max(test.actual, test.expected) >= SMALLEST_RATIO * min(test.actual, test.expected)
-    return matters and test.p_value * tests < _STANDS_ALONE
+    return test.matters and test.p_value * tests < _STANDS_ALONE
 
 
 def _is_ended(test: Comparison, retest: Comparison, tests: int) -> bool:

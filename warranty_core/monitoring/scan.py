@@ -60,7 +60,7 @@ class Cause(Suspects):
         return float(self.claims.sum())
 
 
-class _Candidate(NamedTuple):
+class _BestWindow(NamedTuple):
     score: float
     """Its evidence, plus the log of the weight of its level and window."""
     attribute: int
@@ -74,7 +74,7 @@ class _Candidate(NamedTuple):
 
 def find_causes(exposure: PastExposure, freeze_month: int) -> list[Cause]:
     """The clearest first. `exposure` has each mode as a series, in one period. Each p-value is below its `share`."""
-    scan, causes, confirmed = _Scan(TracedClaims(exposure), freeze_month), list[Cause](), list[_Candidate]()
+    scan, causes, confirmed = _Scan(TracedClaims(exposure), freeze_month), list[Cause](), list[_BestWindow]()
     if not (len(scan.traced.claims) and scan.traced.windows.recent):
         return causes
     for screened in sorted(scan.candidates(), reverse=True)[:_MOST_CANDIDATES]:
@@ -98,11 +98,11 @@ def find_causes(exposure: PastExposure, freeze_month: int) -> list[Cause]:
     return causes
 
 
-def _repeats(cause: Cause, candidate: _Candidate) -> bool:
+def _repeats(cause: Cause, candidate: _BestWindow) -> bool:
     return candidate.level in cause.levels and cause.mode in (candidate.mode, ALL_MODES)
 
 
-class _Survey(NamedTuple):
+class _AttributeSurvey(NamedTuple):
     """What the tests of one attribute share."""
 
     level_share: float
@@ -117,7 +117,7 @@ class _Survey(NamedTuple):
 class _Scan:
     traced: TracedClaims
     freeze_month: int
-    surveys: list[_Survey] = field(default_factory=list)
+    surveys: list[_AttributeSurvey] = field(default_factory=list)
     """By attribute, once `candidates` has run."""
     bands: dict[tuple[int, int], range] = field(default_factory=dict)
     """By attribute and level, for a level that has taken in its neighbours."""
@@ -130,9 +130,9 @@ class _Scan:
         by_claims = traced.claims.count[traced.rows_by_mode[mode]].sum() / traced.claims.count.sum()
         return (1 - _ALL_MODES_SHARE) * (1 / len(traced.rows_by_mode) + by_claims) / 2
 
-    def candidates(self) -> list[_Candidate]:
+    def candidates(self) -> list[_BestWindow]:
         """The best window of each mode and level, where its p-value is below its share."""
-        traced, found = self.traced, []
+        traced, best = self.traced, []
         every_row = np.arange(len(traced.claims))
         series = traced.rows_by_mode | ({ALL_MODES: every_row} if len(traced.rows_by_mode) > 1 else {})
         for attribute in range(len(traced.attributes)):
@@ -143,10 +143,10 @@ class _Scan:
                 records = traced.records(attribute, mode, rows, of_all if mode == ALL_MODES else by_mode[mode])
                 most_share = self.surveys[-1].level_share * self._mode_share(mode) * traced.windows.weights.max()
                 possible = records.reaching(-np.log(most_share) - _SLACK, traced.windows)
-                found += self._best_windows(attribute, mode, records, possible)
-        return found
+                best += self._best_windows(attribute, mode, records, possible)
+        return best
 
-    def _survey(self, expected: Floats, records: LevelRecords) -> _Survey:
+    def _survey(self, expected: Floats, records: LevelRecords) -> _AttributeSurvey:
         """Both arguments are of all modes together."""
         traced = self.traced
         in_use = expected[:, traced.windows.older :].any(axis=1).sum()
@@ -156,9 +156,9 @@ class _Scan:
         due = (records.totals * records.share).sum(axis=1)
         dispersion = robust_dispersion(records.claims.sum(axis=1), due)
         spread = max(dispersion - 1, 0) / float(np.median(due[due >= SIZEABLE_COUNT])) if dispersion else 0.0
-        return _Survey(1 / len(traced.attributes) / max(in_use, 1), is_young, spread)
+        return _AttributeSurvey(1 / len(traced.attributes) / max(in_use, 1), is_young, spread)
 
-    def _best_windows(self, attribute: int, mode: int, records: LevelRecords, levels: Ints) -> list[_Candidate]:
+    def _best_windows(self, attribute: int, mode: int, records: LevelRecords, levels: Ints) -> list[_BestWindow]:
         if not len(levels):
             return []
         survey = self.surveys[attribute]
@@ -167,7 +167,7 @@ class _Scan:
         shares = weights * self._mode_share(mode)
         scores = np.where(tests.p_value < shares, tests.evidence + np.log(weights), -np.inf)
         return [
-            _Candidate(
+            _BestWindow(
                 float(scores[row, window]),
                 attribute,
                 int(levels[row]),
@@ -181,27 +181,27 @@ class _Scan:
             if np.isfinite(scores[row, window])
         ]
 
-    def _groups_of(self, candidate: _Candidate) -> Flags:
+    def _groups_of(self, candidate: _BestWindow) -> Flags:
         traced = self.traced
         at_level = traced.attributes[candidate.attribute].level == candidate.level
         return at_level & traced.windows.strata(candidate.window)[traced.stratum]
 
-    def confirmed(self, screened: _Candidate, causes: list[Cause]) -> _Candidate | None:
+    def confirmed(self, screened: _BestWindow, causes: list[Cause]) -> _BestWindow | None:
         """None if the causes or the other attributes account for it. Its p-value is never less than it was."""
         traced = self.traced
         rows, modelled = traced.without(causes, screened.mode)
 
-        def retested(modelled: Floats) -> list[_Candidate]:
+        def retested(modelled: Floats) -> list[_BestWindow]:
             expected = traced.by_level(screened.attribute, slice(None), modelled)
             records = traced.records(screened.attribute, screened.mode, rows, expected)
             return self._best_windows(screened.attribute, screened.mode, records, np.array([screened.level]))
 
-        if not (found := retested(modelled) and retested(self._with_standing_effects(screened, rows, modelled))):
+        if not (again := retested(modelled) and retested(self._with_standing_effects(screened, rows, modelled))):
             return None
-        weighted = max(candidate.p_value / candidate.share for candidate in (screened, found[0]))
-        return found[0]._replace(p_value=weighted * found[0].share)
+        weighted = max(candidate.p_value / candidate.share for candidate in (screened, again[0]))
+        return again[0]._replace(p_value=weighted * again[0].share)
 
-    def _with_standing_effects(self, candidate: _Candidate, rows: Ints, modelled: Floats) -> Floats:
+    def _with_standing_effects(self, candidate: _BestWindow, rows: Ints, modelled: Floats) -> Floats:
         """Times the evident effects of the other attributes, as the units that are not suspect show them."""
         traced = self.traced
         elsewhere, group = ~self._groups_of(candidate), traced.claims.group[rows]
@@ -216,7 +216,7 @@ class _Scan:
                 modelled = modelled * np.where(evident, (actual + 1) / (due + 1), 1)[attribute.level]
         return modelled
 
-    def described(self, candidate: _Candidate, causes: list[Cause]) -> Cause | None:
+    def described(self, candidate: _BestWindow, causes: list[Cause]) -> Cause | None:
         """None if the level has only failed to share in the others' improvement."""
         traced = self.traced
         groups, strata = self._groups_of(candidate), traced.windows.strata(candidate.window)
@@ -249,7 +249,7 @@ class _Scan:
             candidate.share,
         )
 
-    def _mode_at_fault(self, candidate: _Candidate, causes: list[Cause]) -> int:
+    def _mode_at_fault(self, candidate: _BestWindow, causes: list[Cause]) -> int:
         """ALL_MODES if the same units stand out even without their worst mode."""
         traced = self.traced
         rows, modelled = traced.without(causes, ALL_MODES)
@@ -267,7 +267,7 @@ class _Scan:
         tests = rest.tests(traced.windows, survey.is_young[level], survey.spread)
         return ALL_MODES if tests.p_value[0, candidate.window] < _OTHER_MODES_TOO else worst
 
-    def joined(self, first: _Candidate, cause: Cause, neighbour: Cause, earlier: list[Cause]) -> Cause | None:
+    def joined(self, first: _BestWindow, cause: Cause, neighbour: Cause, earlier: list[Cause]) -> Cause | None:
         """The `cause` that `first` gave, with the next band of its number if that has the same fault."""
         attribute, level = self.traced.attributes[neighbour.attribute], neighbour.levels[0]
         bands = range(min(cause.levels.start, level), max(cause.levels.stop, level + 1))
@@ -282,7 +282,7 @@ class _Scan:
         joined = self.described(first, earlier)
         return joined and replace(joined, accounts_for=cause.accounts_for)
 
-    def accounting_for(self, candidate: _Candidate, causes: list[Cause]) -> int | None:
+    def accounting_for(self, candidate: _BestWindow, causes: list[Cause]) -> int | None:
         """The cause, of another attribute, that has most of a dismissed candidate's claims."""
         traced = self.traced
         group = traced.claims.group

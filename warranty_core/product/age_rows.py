@@ -35,7 +35,7 @@ def age_rows(basis: ForecastBasis, claims: Fleet | None, to_come: ClaimsToCome) 
     """`claims` is `ProductData.claim_ages`. Without it the fleet's own serve, which have no costs and may be binned."""
     fit, month = basis.fit, basis.clock.month
     claims = _claims_of(fit.fleet) if claims is None else claims
-    lives = fit.fleet.take(~fit.fleet.planned & ~(fit.fleet.failed & fit.fleet.recurrent) & (fit.fleet.count > 0))
+    lives = fit.fleet.take(~fit.fleet.planned & ~fit.fleet.is_recurring_claim & (fit.fleet.count > 0))
     if not len(lives):
         return pd.DataFrame()
     cohorts, cohort = np.unique(lives.cohort, return_inverse=True)

@@ -22,9 +22,9 @@ def with_amounts(outlooks: Sequence[Outlook], amounts: Sequence[Amount]) -> list
     added = []
     for outlook, share in zip(outlooks, shares, strict=True):
         held = {
-            one.name: one.amount * (1.0 if one.product else share)
-            for one in amounts
-            if one.product in (None, outlook.product)
+            judged.name: judged.amount * (1.0 if judged.product else share)
+            for judged in amounts
+            if judged.product in (None, outlook.product)
         }
         if held:
             rows = pd.DataFrame({"part": list(held), **{name: list(held.values()) for name in _AS_IT_IS}})

@@ -58,7 +58,8 @@ class ForecastBasis:
 
     @property
     def experience(self) -> Experience | None:
-        return self.options.dynamics.experience if self.options.dynamics else None
+        """None without drift, where it holds only the fixes and has nothing to report."""
+        return self.options.dynamics.experience if self.options.dynamics and self.settings.drift else None
 
     def for_model(self, fit: Fit) -> ForecastBasis:
         """The same for another model of the product, which has its own history."""

@@ -21,7 +21,7 @@ from warranty_core.prediction.forecast import Forecast, project
 from warranty_core.prediction.intervals import quantile
 from warranty_core.prediction.simulation import central_chances
 from warranty_core.product.basis import ForecastBasis
-from warranty_core.product.clock import month_start, period_end
+from warranty_core.product.clock import month_number, month_start, period_end
 from warranty_core.product.pricing import price_calendar
 
 MODE, FIX, CAMPAIGN, AMOUNT, TOTAL = "mode", "fix", "campaign", "amount", "total"
@@ -43,7 +43,7 @@ class ToCome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Books:
+class ProductBooks:
     parts: pd.DataFrame
     """The rows of `reserve_detail`, but for the total."""
     to_come: ToCome
@@ -54,7 +54,7 @@ class Books:
     """What each has added to `to_come`."""
 
 
-def books_of(basis: ForecastBasis, main: Forecast) -> Books:
+def books_of(basis: ForecastBasis, main: Forecast) -> ProductBooks:
     """Fixes are applied one after another, so that their effects add up even where they overlap."""
     fixes, modes, costs = basis.settings.fixes, list(basis.fit.fleet.modes), basis.options.costs
     fixes = tuple(fix for fix in fixes if fix.bears_on(basis.fit.fleet.modes))
@@ -82,10 +82,10 @@ def books_of(basis: ForecastBasis, main: Forecast) -> Books:
     by_fix = {fix.name: to_come(effect) for fix, effect in zip(fixes, effects, strict=True)}
     prices = dict(zip(modes, costs.mean if costs else np.full(len(modes), np.nan), strict=True))
     prices |= {campaign.failure_mode: campaign.cost_per_unit for campaign in basis.settings.campaigns}
-    return Books(pd.DataFrame(rows), to_come(cells[-1]), pd.Series(prices), by_fix)
+    return ProductBooks(pd.DataFrame(rows), to_come(cells[-1]), pd.Series(prices), by_fix)
 
 
-def notes_on_fixes(books: Books) -> Iterator[str]:
+def notes_on_fixes(books: ProductBooks) -> Iterator[str]:
     for fix in books.parts[books.parts.kind == FIX].itertuples():
         cost = "" if np.isnan(fix.mean_cost) else f" and {fix.mean_cost:+,.0f} in money"
         yield f'Fix "{fix.part}" moves the reserve by {fix.mean_returns:+,.1f} returns{cost}.'
@@ -128,15 +128,16 @@ def _campaign_parts(basis: ForecastBasis) -> Iterator[dict[str, Any]]:
 
 def accrual_rows(basis: ForecastBasis) -> pd.DataFrame:
     clock, ship_date = basis.clock, basis.clock.freeze + timedelta(days=1)
-    cohort = int(np.datetime64(ship_date, "M").astype(int))
-    found = accrual_rate(basis.fit, basis.options, clock.unreported + 0.5 / clock.days_in_unit, cohort)
-    discount = _timing(basis, price_calendar(clock).years(found.edges)).discount
+    accrual = accrual_rate(
+        basis.fit, basis.options, clock.unreported + 0.5 / clock.days_in_unit, month_number(ship_date)
+    )
+    discount = _timing(basis, price_calendar(clock).years(accrual.edges)).discount
     row = {
         "ship_date": ship_date,
-        **dict(zip(("claims_per_unit", "lower_claims", "upper_claims"), found.claims, strict=True)),
-        **dict(zip(("cost_per_unit", "lower_cost", "upper_cost"), found.cost, strict=True)),
-        "discounted_cost_per_unit": found.cost_by_period @ discount,
-        "through": clock.day_of(found.edges[-1]),
+        **dict(zip(("claims_per_unit", "lower_claims", "upper_claims"), accrual.claims, strict=True)),
+        **dict(zip(("cost_per_unit", "lower_cost", "upper_cost"), accrual.cost, strict=True)),
+        "discounted_cost_per_unit": accrual.cost_by_period @ discount,
+        "through": clock.day_of(accrual.edges[-1]),
         "whole_warranty": basis.fit.cover_ends,
         "level": basis.options.level,
         "currency": basis.settings.currency,

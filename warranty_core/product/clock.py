@@ -30,6 +30,16 @@ def month_start(months: Ints) -> Ints:
     return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]")
 
 
+def month_number(day: date) -> int:
+    """As months since January 1970."""
+    return int(np.datetime64(day, "M").astype(int))
+
+
+def month_name(month: int) -> str:
+    """Such as 2026-09, from months since January 1970."""
+    return str(np.datetime64(int(month), "M"))
+
+
 @dataclass(frozen=True)
 class Clock:
     freeze: date
@@ -94,7 +104,7 @@ class Clock:
 
     def months(self, until: float) -> Months:
         """Calendar months from long before the freeze to this time."""
-        now = int(np.datetime64(self.zero, "M").astype(int))
+        now = month_number(self.zero)
         ahead = min(int(np.ceil(until * self.days_in_unit / DAYS_IN_MONTH)), 12 * _MOST_YEARS) + 2
         numbers = np.arange(now - 12 * _MOST_YEARS, now + ahead + 1)
         return Months(self.time_of(month_start(numbers)), int(numbers[0]))

@@ -8,6 +8,7 @@ from warranty_core.life.models.fit import Fit
 from warranty_core.monitoring.comparisons import Affected, Excess
 from warranty_core.monitoring.fit_check import Misfit
 from warranty_core.monitoring.scan import Cause
+from warranty_core.product.clock import month_name
 
 _MOST_NAMED = 3
 """Of the levels that a cause accounts for."""
@@ -19,7 +20,7 @@ def level_name(attribute: Attribute, levels: range) -> str:
 
 
 def cause_message(cause: Cause, segments: Segments, affected: Affected, excess: Excess, cover_ends: bool) -> str:
-    first, last = (str(np.datetime64(month, "M")) for month in cause.ship_months)
+    first, last = map(month_name, cause.ship_months)
     shipped = f"in {first}" if first == last else f"from {first} to {last}"
     of_mode = f" of mode {affected.failure_mode}" if affected.failure_mode != ALL else ""
     of_mode = of_mode or (" across modes" if len(segments.modes) > 1 else "")

@@ -7,7 +7,7 @@ product's claims are grouped, and not what is learnt from them.
 import numpy as np
 import pandas as pd
 
-from warranty_core.arrays import divide
+from warranty_core.arrays import divide, overlaps
 from warranty_core.experience import History, Months
 from warranty_core.product.basis import ForecastBasis
 
@@ -20,10 +20,7 @@ def by_fiscal_period(basis: ForecastBasis, monthly: pd.DataFrame) -> pd.DataFram
     history = History.of(basis.fit, Months(basis.clock.time_of(starts)))
     edges, month_edges = history.months.past_edges, basis.history.months.past_edges
     # The effect of a period is the mean of its months' effects, weighted by the returns expected of their shared days.
-    shared = np.maximum(
-        np.minimum.outer(edges[1:], month_edges[1:]) - np.maximum.outer(edges[:-1], month_edges[:-1]), 0
-    )
-    weights = shared * (monthly.expected.to_numpy() / np.diff(month_edges))
+    weights = overlaps(edges, month_edges) * (monthly.expected.to_numpy() / np.diff(month_edges))
     return pd.DataFrame(
         {
             "month": starts[history.months.first :][: len(edges) - 1],

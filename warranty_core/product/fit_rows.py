@@ -10,6 +10,7 @@ from warranty_core.claims.renewal import MOST_RENEWED_TERMS
 from warranty_core.cover.terms import REPLACED
 from warranty_core.fleet import ALL
 from warranty_core.life.models.fit import Fit
+from warranty_core.prediction.forecast import Forecast
 from warranty_core.prediction.other_limits import knows_usage
 from warranty_core.prediction.reliability import reliability
 from warranty_core.product.basis import ForecastBasis
@@ -32,24 +33,24 @@ def reliability_rows(basis: ForecastBasis) -> pd.DataFrame:
     fit = basis.fit
     oldest = min(fit.longest_term, max(fit.fleet.elapsed.max(), 0) + basis.options.edges[-1])
     even = oldest * np.arange(1, _AGES + 1) / _AGES
-    found = reliability(fit, np.concatenate([even[0] / np.array([16, 8, 4, 2]), even]), basis.options.level)
+    curves = reliability(fit, np.concatenate([even[0] / np.array([16, 8, 4, 2]), even]), basis.options.level)
     modes = (*fit.fleet.modes, ALL)
-    mode, age = np.indices(found.hazard.shape).reshape(2, -1)
+    mode, age = np.indices(curves.hazard.shape).reshape(2, -1)
     names = ("fraction_failing", "lower", "upper")
     rows = pd.DataFrame(
         {
             "failure_mode": np.array(modes, dtype=object)[mode],
-            "age": found.ages[age],
-            "hazard": found.hazard.ravel(),
-            **{name: values.ravel() for name, values in zip(names, found.fitted, strict=True)},
-            **{f"km_{name}": values.ravel() for name, values in zip(names, found.observed, strict=True)},
+            "age": curves.ages[age],
+            "hazard": curves.hazard.ravel(),
+            **{name: values.ravel() for name, values in zip(names, curves.fitted, strict=True)},
+            **{f"km_{name}": values.ravel() for name, values in zip(names, curves.observed, strict=True)},
         }
     )
     return rows[mode == 0] if modes == (ALL, ALL) else rows
 
 
-def note_rows(basis: ForecastBasis, further: list[tuple[str, str]]) -> pd.DataFrame:
-    return pd.DataFrame([*_notes(basis), *further], columns=["topic", "message"])
+def note_rows(basis: ForecastBasis, main: Forecast, further: list[tuple[str, str]]) -> pd.DataFrame:
+    return pd.DataFrame([*_notes(basis, main), *further], columns=["topic", "message"])
 
 
 def _notes_on_claims(fit: Fit) -> Iterator[str]:
@@ -81,7 +82,7 @@ def _notes_on_claims(fit: Fit) -> Iterator[str]:
         )
 
 
-def _notes(basis: ForecastBasis) -> Iterator[tuple[str, str]]:
+def _notes(basis: ForecastBasis, main: Forecast) -> Iterator[tuple[str, str]]:
     fit, unit, dynamics = basis.fit, basis.clock.time_unit, basis.options.dynamics
     yield "model", f"The model is {fit.kind}, because {fit.why}."
     if basis.clock.unreported:
@@ -96,9 +97,7 @@ def _notes(basis: ForecastBasis) -> Iterator[tuple[str, str]]:
         yield "model", note
     yield from (("claims", note) for note in _notes_on_claims(fit))
     if lag := fit.waits.lag:
-        waiting = fit.fleet.count[
-            ~fit.fleet.dated & ~fit.fleet.planned & ~(fit.fleet.failed & fit.fleet.recurrent)
-        ].sum()
+        waiting = fit.fleet.count[~fit.fleet.dated & ~fit.fleet.planned & ~fit.fleet.is_recurring_claim].sum()
         source = f"as configured, for {waiting:,.0f} units"
         if lag.estimate_and_covariance:
             source = (
@@ -110,6 +109,6 @@ def _notes(basis: ForecastBasis) -> Iterator[tuple[str, str]]:
         source = "estimated from the report dates" if delay.reverse_hazards else "as configured"
         message = f"The reporting delay averages {delay.mean:.3g} {unit}s, {source}."
         yield "reporting_delay", f"{message} The forecast includes failures that are not reported yet."
-    yield from (("drift", note) for note in experience_notes(basis))
+    yield from (("drift", note) for note in experience_notes(basis, main))
     if dynamics and dynamics.removals:
         yield "removals", "Units leave service unfailed. The forecast lets them go on leaving as in recent months."

@@ -49,7 +49,7 @@ def cohort_rows(basis: ForecastBasis, forecast: Forecast) -> pd.DataFrame:
 
 
 def history_rows(basis: ForecastBasis) -> pd.DataFrame:
-    history, experience = basis.history, basis.experience if basis.settings.drift else None
+    history, experience = basis.history, basis.experience
     actual = history.actual.sum(axis=(0, 1))
     return pd.DataFrame(
         {

@@ -19,6 +19,7 @@ _OF_FIRST_CLAIMS = ("km_fraction_failing", "km_lower", "km_upper", "fraction_fai
 _REPORTED = 0.95
 """The observed curve leaves out the time before the freeze in which less than this share of claims is reported."""
 _AGE_ROUNDING = 1e-9
+"""Relative: a claim on the last day of cover stays within it."""
 
 
 def mean_claim_rows(basis: ForecastBasis, histories: ClaimHistories | None, reliability: pd.DataFrame) -> pd.DataFrame:
@@ -71,6 +72,6 @@ def _observed(basis: ForecastBasis, histories: ClaimHistories, ages: Floats) -> 
         in_sight |= np.isin(claim_modes, modes) & (claim_ages <= ends[claims.unit] * (1 + _AGE_ROUNDING))
     watched = WatchedUnits(np.maximum(units.entry - lag, 0), exits, units.count, ~np.isnan(units.claims), exit_by_mode)
     seen = ClaimsSeen(claim_ages[in_sight], claim_modes[in_sight], claims.count[in_sight], claims.unit[in_sight])
-    found = mean_cumulative_claims(watched, seen, len(fit.fleet.modes), ages)
-    curves = dict(zip(_OBSERVED, (found.estimate, *found.bounds(basis.options.level)), strict=True))
-    return curves | {"units_watched": found.units_watched}
+    observed = mean_cumulative_claims(watched, seen, len(fit.fleet.modes), ages)
+    curves = dict(zip(_OBSERVED, (observed.estimate, *observed.bounds(basis.options.level)), strict=True))
+    return curves | {"units_watched": observed.units_watched}

@@ -17,12 +17,13 @@ from warranty_core.money.cost_model import CostEvidence, learn_costs
 from warranty_core.monitoring.comparisons import Comparison
 from warranty_core.prediction.costs import UnitCosts
 from warranty_core.prediction.prices import PriceCalendar
-from warranty_core.product.clock import Clock
+from warranty_core.product.clock import Clock, month_number
 from warranty_core.product.inputs import ProductData, ProductSettings
 
 _WORTH_SAYING = 0.03
 """Of today's prices against the plain average, and of a year's inflation."""
 _DRAWS = 4000
+"""Of the error in today's prices. They leave 200 beyond a 5% bound."""
 
 
 def priced(data: ProductData, settings: ProductSettings, fit: Fit) -> tuple[Fit, UnitCosts | None, list[str]]:
@@ -76,8 +77,7 @@ def _plain_averages(evidence: CostEvidence) -> UnitCosts | None:
 
 
 def cost_alerts(data: ProductData, to_come: pd.DataFrame) -> list[Comparison]:
-    this_month = int(np.datetime64(data.clock.zero, "M").astype(int))
-    return cost_tests(data.claim_costs or {}, this_month, to_come.claims.to_dict())
+    return cost_tests(data.claim_costs or {}, month_number(data.clock.zero), to_come.claims.to_dict())
 
 
 def claim_cost_rows(
@@ -105,8 +105,8 @@ def claim_cost_rows(
         "remaining_claims": to_come.claims.to_numpy(),
         "future_cost_per_claim": divide(to_come.cost.to_numpy(), to_come.claims.to_numpy(), np.nan),
     }
-    found = pd.DataFrame(rows).assign(level=level, currency=settings.currency)
-    return found[found.cost_per_claim.notna()]
+    table = pd.DataFrame(rows).assign(level=level, currency=settings.currency)
+    return table[table.cost_per_claim.notna()]
 
 
 def notes_on_prices(claim_costs: pd.DataFrame, settings: ProductSettings) -> list[str]:

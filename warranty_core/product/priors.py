@@ -16,17 +16,17 @@ _LEAST_SHARE_UNSEEN = 0.02
 modes carry the hazard of those with less, so the total does not depend on this."""
 
 
-class _Source(NamedTuple):
+class _PriorSource(NamedTuple):
     of_all_modes: Belief
     shares: Mapping[str, float] = {}
     shapes: Mapping[str, BelievedShape] = {}
 
     @classmethod
-    def of(cls, lesson: Lesson, days_in_unit: float) -> "_Source":
+    def of(cls, lesson: Lesson, days_in_unit: float) -> "_PriorSource":
         belief = Belief(lesson.age / days_in_unit, lesson.failures, lesson.units, *lesson.shape, lesson.source)
         return cls(belief, lesson.shares, lesson.shapes)
 
-    def weighted(self, weight: float) -> "_Source":
+    def weighted(self, weight: float) -> "_PriorSource":
         belief = self.of_all_modes
         faded = replace(belief, failures=weight * belief.failures, units=weight * belief.units)
         return self._replace(of_all_modes=faded)
@@ -43,10 +43,10 @@ def background_of(data: ProductData, settings: ProductSettings) -> Background:
 def _beliefs(data: ProductData, settings: ProductSettings) -> dict[str, tuple[Belief, ...]]:
     """By mode. The textbook fit, of a named distribution without drift, gets only what the user configured."""
     fleet, unit = data.known_fleet, data.clock.days_in_unit
-    configured = [_Source(settings.prior)] if settings.prior else []
-    configured += [_Source.of(data.from_predecessor, unit)] if data.from_predecessor else []
-    family = [_Source.of(data.from_family, unit)] if data.from_family else []
-    every = _by_mode([*configured, *family] or [_Source(_vague(fleet, unit))], data)
+    configured = [_PriorSource(settings.prior)] if settings.prior else []
+    configured += [_PriorSource.of(data.from_predecessor, unit)] if data.from_predecessor else []
+    family = [_PriorSource.of(data.from_family, unit)] if data.from_family else []
+    every = _by_mode([*configured, *family] or [_PriorSource(_vague(fleet, unit))], data)
     if settings.drift or settings.fit.distribution == "auto" or not (configured or fleet.failed.any()):
         return every
     only_configured = _by_mode(configured, data) if configured else {}
@@ -68,7 +68,7 @@ def _vague(fleet: Fleet, days_in_unit: float) -> Belief:
     return Belief(age, believed, believed / (rate * age))
 
 
-def _by_mode(sources: Sequence[_Source], data: ProductData) -> dict[str, tuple[Belief, ...]]:
+def _by_mode(sources: Sequence[_PriorSource], data: ProductData) -> dict[str, tuple[Belief, ...]]:
     """Gamma priors with one number of units add up to a gamma prior, so the modes share each source's failures."""
     weight = fading(data.fleet.failures().sum())
     sources = [source.weighted(weight) for source in sources]
@@ -77,7 +77,7 @@ def _by_mode(sources: Sequence[_Source], data: ProductData) -> dict[str, tuple[B
     return {mode: tuple(beliefs[mode] for beliefs in shared_out if mode in beliefs) for mode in mix}
 
 
-def _expected_mix(sources: Sequence[_Source], fleet: Fleet) -> dict[str, float]:
+def _expected_mix(sources: Sequence[_PriorSource], fleet: Fleet) -> dict[str, float]:
     """The modes to forecast, with their failures seen and believed."""
     seen = {mode: float(count) for mode, count in zip(fleet.modes, fleet.failures(), strict=True) if count}
     mix = dict(seen)
@@ -89,7 +89,7 @@ def _expected_mix(sources: Sequence[_Source], fleet: Fleet) -> dict[str, float]:
     return kept or dict.fromkeys(fleet.modes, 1.0)
 
 
-def _shared_out(source: _Source, mix: Mapping[str, float], data: ProductData) -> Iterator[tuple[str, Belief]]:
+def _shared_out(source: _PriorSource, mix: Mapping[str, float], data: ProductData) -> Iterator[tuple[str, Belief]]:
     whole = source.of_all_modes
     shares = {mode: source.shares[mode] for mode in mix if mode in source.shares} or mix
     assert whole.age

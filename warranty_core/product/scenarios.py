@@ -94,9 +94,8 @@ def standard_alternatives(basis: ForecastBasis) -> Iterator[Alternative]:
         future = project(fit, basis.options, horizon_only=True)
         largest = np.sort(np.argsort(-future.expected.sum(axis=(0, 2, 3)), kind="stable")[:_MOST_MODES_REMOVED])
         names = [fit.fleet.modes[mode] for mode in largest]
-        if (
-            fit.warranty.after_claim == REPLACED
-        ):  # with fewer replacements the units are older, so all is worked out anew
+        # With fewer replacements the units are older, so all is worked out anew.
+        if fit.warranty.after_claim == REPLACED:
             yield from (_forecast(f"without_{name}", basis.for_future(without_cover_for(fit, name))) for name in names)
             return
         results = forecast_each(
@@ -145,8 +144,8 @@ def _what_if(basis: ForecastBasis, name: str, what_if: WhatIf) -> Alternative:
 
 
 def _per_unit(basis: ForecastBasis, fit: Fit, limits: Warranty) -> dict[str, float]:
-    found = per_unit(fit, limits, basis.options.costs, basis.options.level)
-    means = {"returns": found.returns, "cost": found.cost} if found else {}
+    new_unit = per_unit(fit, limits, basis.options.costs, basis.options.level)
+    means = {"returns": new_unit.returns, "cost": new_unit.cost} if new_unit else {}
     return {
         f"{name}_per_unit{suffix}": value
         for name, mean in means.items()

@@ -15,7 +15,7 @@ from warranty_core.prediction.portfolio import ProductMargins, Ties
 from warranty_core.prediction.segments import FutureExposure
 from warranty_core.product.age_rows import age_rows
 from warranty_core.product.basis import ForecastBasis
-from warranty_core.product.books import Books, accrual_rows, books_of, notes_on_fixes
+from warranty_core.product.books import ProductBooks, accrual_rows, books_of, notes_on_fixes
 from warranty_core.product.campaign_rows import notes_on_campaigns, with_campaigns
 from warranty_core.product.clock import month_start
 from warranty_core.product.findings import product_tests
@@ -47,7 +47,7 @@ class Outlook:
     """Expected returns of the units shipped: a row per ship month, a column per period end, and `through` last.
     Unlike `returns` and `cost`, it leaves out campaigns."""
     tests: list[Comparison]
-    books: Books
+    books: ProductBooks
     margins: ProductMargins
     """Of each period's forecast, each cumulative one, and last the reserve; before any adjustment moves them."""
     record: MonthlyRecord
@@ -99,7 +99,7 @@ def product_tables(
         "reliability": reliability,
         "mean_claims": mean_claim_rows(basis, data.claim_histories, reliability),
         "use_rates": use_rate_rows(fit.fleet),
-        "notes": note_rows(basis, [*(("cost", note) for note in notes_on_cost), made.note_on_simulation]),
+        "notes": note_rows(basis, main, [*(("cost", note) for note in notes_on_cost), made.note_on_simulation]),
     }
     leaning = Leaning.of(data, fit)
     tables["notes"] = pd.concat([tables["notes"], leaning.note_rows()], ignore_index=True)
@@ -116,7 +116,7 @@ def product_tables(
 
 
 def _outlook(
-    data: ProductData, basis: ForecastBasis, main: Forecast, to_come: ClaimsToCome, books: Books, ties: Ties
+    data: ProductData, basis: ForecastBasis, main: Forecast, to_come: ClaimsToCome, books: ProductBooks, ties: Ties
 ) -> Outlook:
     through, fit = basis.clock.day_of(main.through), basis.fit
     ends = [*basis.periods.period_end, through]
@@ -125,7 +125,8 @@ def _outlook(
     tests += cost_alerts(data, books.to_come.by_mode())
     main, _ = with_campaigns(basis, main)
     if limited:
-        through = max([through, *(basis.clock.freeze + timedelta(one.days_left) for one in basis.settings.campaigns)])
+        last_days = (basis.clock.freeze + timedelta(campaign.days_left) for campaign in basis.settings.campaigns)
+        through = max([through, *last_days])
     returns, cost = main.remaining_returns, main.remaining_cost
     assert main.margins
     margins, record = ProductMargins(data.name, main.margins, ties), MonthlyRecord.of(basis.history)

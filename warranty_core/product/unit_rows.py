@@ -45,7 +45,7 @@ def cell_risk_rows(basis: ForecastBasis, forecast: Forecast, by_segment: FutureE
 
 
 def use_rate_rows(fleet: Fleet) -> pd.DataFrame:
-    units = fleet.take(fleet.connected & ~fleet.planned & ~fleet.replaced & ~(fleet.failed & fleet.recurrent))
+    units = fleet.take(fleet.connected & fleet.is_unit)
     rates = units.use_rate[units.use_rate > 0]
     edges = np.geomspace(rates.min() / _MARGIN, rates.max() * _MARGIN, _BANDS + 1) if rates.size else np.empty(0)
     # The first band is for the rate of zero, which a log scale has no place for.

@@ -30,10 +30,10 @@ def drifting(units, periods=3):
 def test_the_history_is_each_units_hazard_while_it_was_watched():
     fleet = simulated(units=500, removal=stats.expon(scale=30)).fleet()
     fit = fitted(fleet)
-    history, own = History.of(fit, MONTHS), estimates(fit)
+    history, estimated = History.of(fit, MONTHS), estimates(fit)
     ages = np.clip(fleet.elapsed[:, None] + history.months.past_edges, 0, fleet.age[:, None])
     np.testing.assert_allclose(
-        history.expected.sum(axis=0), np.diff((ages / np.exp(own["mu"])) ** (1 / own["sigma"])).sum(axis=0)
+        history.expected.sum(axis=0), np.diff((ages / np.exp(estimated["mu"])) ** (1 / estimated["sigma"])).sum(axis=0)
     )
     counted = np.histogram(fleet.reported[fleet.failed], history.months.past_edges)[0]
     np.testing.assert_array_equal(history.actual.sum(axis=(0, 1)), counted)
@@ -138,7 +138,7 @@ def test_a_jump_is_not_taken_for_certain_wear_out():
     ).fleet()
     plain = fitted(fleet, "auto")
     tempered = fit_drifting_fleet(fleet, Warranty(), FitOptions(replicates=200), MONTHS)
-    weights = [{row.candidate: row.weight for row in own.fitted.candidates} for own in (plain, tempered)]
+    weights = [{row.candidate: row.weight for row in fit.fitted.candidates} for fit in (plain, tempered)]
     assert weights[0]["early_wearout"] > 0.95
     assert weights[1]["early_wearout"] < 0.5
 

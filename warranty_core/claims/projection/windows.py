@@ -91,7 +91,7 @@ class ExposureWindows:
         """All units shipped, each over the ages at which it was watched."""
         fleet = fit.fleet
         shipped = ~fleet.planned | fleet.planned.all()
-        entries = _spread_over_waits(fit, shipped & ~(fleet.failed & fleet.recurrent))
+        entries = _spread_over_waits(fit, shipped & ~fleet.is_recurring_claim)
         rows = entries.spread.rows
         watched = (rows.exit_age > rows.entry) | rows.planned  # before launch, a history of zeros
         return cls._condensed(entries, watched, rows.entry, rows.exit_age, fit)
@@ -118,11 +118,14 @@ class ExposureWindows:
         sensitivity = spread.sensitivity(log_likelihood, summing)
         window = np.full(len(keep), -1)
         window[kept] = labels
-        origins, limits = (
-            WindowOrigins(merged_cell, spread.cell, counts, window),
-            fit.warranty.longest_usage_limits(merged),
-        )
+        origins = WindowOrigins(merged_cell, spread.cell, counts, window)
+        limits = fit.warranty.longest_usage_limits(merged)
         return cls(merged, averaging @ start, averaging @ end, sensitivity, limits, origins)
+
+    @property
+    def first_opening(self) -> float:
+        """When the first window opened, counted from the freeze; 0 if none has yet."""
+        return float((self.start - self.units.elapsed).min(initial=0))
 
     @property
     def last_return(self) -> float:

@@ -58,7 +58,7 @@ class PastHazards:
     @classmethod
     def of(cls, fit: Fit, series: list[list[int]], inner_edges: Floats) -> PastHazards:
         windows, fleet, asked = ExposureWindows.exposed(fit), fit.fleet, fit.options.distribution
-        start = min((windows.start - windows.units.elapsed).min(initial=0), inner_edges.min(initial=0))
+        start = min(windows.first_opening, inner_edges.min(initial=0))
         hazards = hazards_by_series(fit, windows, np.array([start, *inner_edges, 0.0]), series)
         shares = windows.origins.shares()
         named = [asked if isinstance(asked, str) else asked.get(fleet.modes[modes[0]]) for modes in series]

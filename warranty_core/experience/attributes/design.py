@@ -103,7 +103,7 @@ def sums_by(level: Ints, size: int, values: Floats, weights: Floats | None = Non
     return sparse.csc_array((weights, level.astype(np.int32, copy=False), starts), shape=(size, len(level))) @ values
 
 
-def _crossed(one: Term, other: Term, weights: Floats) -> Floats:
-    pair = one.level.astype(np.int32) * other.size + other.level
-    sums = sums_by(pair, one.size * other.size, weights, one.value * other.value)
-    return sums.T.reshape(-1, one.size, other.size)
+def _crossed(term: Term, other: Term, weights: Floats) -> Floats:
+    pair = term.level.astype(np.int32) * other.size + other.level
+    sums = sums_by(pair, term.size * other.size, weights, term.value * other.value)
+    return sums.T.reshape(-1, term.size, other.size)

@@ -172,7 +172,7 @@ def _series_of_mode(series: list[list[int]]) -> Ints:
 
 def _ship_month_design(fleet: Fleet) -> DesignMatrix:
     """With a row per cell. Planned cells, which have no past, are a band of their own."""
-    units = fleet.count * (~fleet.planned & ~(fleet.failed & fleet.recurrent))
+    units = fleet.count * (~fleet.planned & ~fleet.is_recurring_claim)
     month = np.where(fleet.planned, np.nan, fleet.cohort)
     bands, band = np.unique(month, return_inverse=True)
     if len(bands) > _SHIP_BANDS:

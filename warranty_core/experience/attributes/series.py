@@ -1,4 +1,7 @@
-"""Which modes get effects of their own. The others are one series, since the work grows with the number of series."""
+"""Which modes get effects of their own. The others are one series, since the work grows with the number of series.
+
+These are not the calendar's series (`counts.series_of_modes`): a mode that is odd by supplier need not be so by month.
+"""
 
 import numpy as np
 from scipy import special

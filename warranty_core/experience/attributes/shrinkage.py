@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from warranty_core.arrays import Floats
+from warranty_core.experience.poisson import posterior_mode
 
 _SPREADS = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.8])
 """σ: from levels whose differences would never matter to ones that are commonly a factor of two apart."""
@@ -39,11 +40,8 @@ class EffectLikelihood(NamedTuple):
 def posterior_moments(likelihood: EffectLikelihood) -> tuple[Floats, Floats]:
     """The mean and variance of each effect of one family, by Laplace's method under each normal part of the prior."""
     at, score, information, skew = (values[:, None] for values in likelihood)
-    # The mode solves score − information (exp(κ d) − 1) / κ = x / σ², which Wright's ω function does in closed form.
-    unchecked = _VARIANCES * (score + information / skew)
-    omega = special.wrightomega(np.log(information * _VARIANCES) + skew * (unchecked - at))
-    mode, variance = unchecked - omega / skew, _VARIANCES / (1 + omega)
-    step = skew * (mode - at)
+    mode, omega = posterior_mode(_VARIANCES, score + information / skew, np.log(information) - skew * at, skew)
+    variance, step = _VARIANCES / (1 + omega), skew * (mode - at)
     log_likelihood = score * (mode - at) - information * (np.expm1(step) - step) / skew**2
     log_evidence = log_likelihood - mode**2 / (2 * _VARIANCES) - np.log1p(omega) / 2
 

@@ -97,7 +97,7 @@ class LifeLikelihood:
 
 def life_bins(rows: Fleet, kinds: Ints, cells: int = _BINS) -> Ints:
     """Joint bins of exit and entry age, within each kind of row."""
-    kinds = combine(kinds, np.isnan(rows.age_upper), rows.entry > 0, rows.failed & rows.recurrent)
+    kinds = combine(kinds, np.isnan(rows.age_upper), rows.entry > 0, rows.is_recurring_claim)
     return cut_within(kinds, [log_scale(ages) for ages in (rows.age, rows.age_upper, rows.entry)], rows.count, cells)
 
 
@@ -134,7 +134,7 @@ def rough_level(rows: Fleet, mode: int) -> tuple[float, float]:
     """
     in_mode, ages = rows.mode == mode, rows.exit_age
     centre = float(np.average(np.log(ages[in_mode]), weights=rows.count[in_mode]))
-    at_risk = rows.count * ~(rows.failed & rows.recurrent)
+    at_risk = rows.count * ~rows.is_recurring_claim
     exposure = np.sum(at_risk * (ages - rows.entry))
     if exposure > 0:
         # Censored data say most about ages near the survivors', which may be far above the failures'.
