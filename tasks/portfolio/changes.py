@@ -1,5 +1,6 @@
 """Why a product's expected total returns differ from the previous freeze's."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -54,7 +55,9 @@ def compare(pair: TwoFreezes, complete_through: date) -> tuple[list[Change], Rev
         remaining = outlook.remaining.sum(axis=1).reindex(now.index, fill_value=0.0)
         # Work that the previous freeze took for failures has left the returns since, or come back to them.
         relabelled = _work_done(previous, campaigns) - work_then
-        forecast, of_units_shipped = _without_campaigns(previous, pd.concat(pair.campaigns))
+        forecast, of_units_shipped = _without_campaigns(
+            previous, {*campaigns_then.failure_mode, *campaigns.failure_mode}
+        )
         # Days whose claims have not arrived are no experience yet.
         actual, expected = since @ old + relabelled, read_at(complete_through, previous.freeze, of_units_shipped)
         causes = {"new_shipments": (since + remaining) @ (1 - old), "experience": actual - expected}
@@ -79,22 +82,24 @@ def compare(pair: TwoFreezes, complete_through: date) -> tuple[list[Change], Rev
     return [shared | {"cause": cause, "change": float(change)} for cause, change in causes.items()], revision
 
 
-def _booked_to(rows: pd.DataFrame, campaigns: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows.failure_mode.map(mode_key).isin(set(map(mode_key, campaigns.failure_mode)))]
+def _booked_to(rows: pd.DataFrame, modes: Iterable[str]) -> pd.DataFrame:
+    return rows[rows.failure_mode.map(mode_key).isin(set(map(mode_key, modes)))]
 
 
 def _work_done(freeze: Earlier, campaigns: pd.DataFrame) -> float:
-    return float(_booked_to(freeze.tables["claims_history"], campaigns).claims.sum()) if len(campaigns) else 0.0
+    if campaigns.empty:
+        return 0.0
+    return float(_booked_to(freeze.tables["claims_history"], campaigns.failure_mode).claims.sum())
 
 
-def _without_campaigns(previous: Earlier, campaigns: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+def _without_campaigns(previous: Earlier, campaign_modes: set[str]) -> tuple[pd.DataFrame, pd.Series]:
     """Its `forecast`, and the cumulative returns of the units shipped by period end."""
     forecast, detail = previous.tables["forecast"], previous.tables["forecast_detail"]
-    shipped = detail[~detail.population.isin([ALL, PLANNED])]
-    returns = shipped[shipped.failure_mode == ALL].groupby("period_end").cumulative_expected.sum()
-    if campaigns.empty:
+    is_shipped = ~detail.population.isin([ALL, PLANNED])
+    returns = detail[is_shipped & (detail.failure_mode == ALL)].groupby("period_end").cumulative_expected.sum()
+    if not campaign_modes:
         return forecast, returns
-    work = _booked_to(shipped, campaigns).groupby("period_end").cumulative_expected.sum()
+    work = _booked_to(detail[is_shipped], campaign_modes).groupby("period_end").cumulative_expected.sum()
     work = work.reindex(returns.index, fill_value=0.0)
     by_row = forecast.period_end.map(work).astype(float).fillna(0.0)
     return forecast.assign(**{name: forecast[name] - by_row for name in _BOUNDS}), returns - work
@@ -103,12 +108,12 @@ def _without_campaigns(previous: Earlier, campaigns: pd.DataFrame) -> tuple[pd.D
 def _restated(pair: TwoFreezes, through: date) -> tuple[tuple[float, float], tuple[float, float]]:
     """The units shipped and the returns of the months that ended by `through`, as each freeze has them."""
     end = (through + timedelta(days=1)).replace(day=1)
-    units = [rows[rows.index < end] for rows in pair.units]
-    previous, current = pair.previous, pair.current
+    units_then, units_now = (rows.shipped.to_numpy()[rows.index < end].sum() for rows in pair.units)
+    histories = (freeze.tables["history"] for freeze in (pair.previous, pair.current))
+    then, now = (dict(zip(rows.month, rows.actual, strict=True)) for rows in histories)
     # A history holds only its latest years, so only the months that both have can be compared.
-    months = previous.tables["history"].merge(current.tables["history"], on="month", suffixes=("_then", "_now"))
-    months = months[months.month < end]
-    return (units[0].shipped.sum(), units[1].shipped.sum()), (months.actual_then.sum(), months.actual_now.sum())
+    months = [month for month in then if month in now and month < end]
+    return (units_then, units_now), (sum(then[month] for month in months), sum(now[month] for month in months))
 
 
 def _miss(freeze: date, origin: date, forecast: pd.DataFrame, actual: float, expected: float) -> Comparison:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from schemas.names import ALL, UNSPECIFIED, name_key
 from tasks.portfolio.assumptions import FISCAL
@@ -25,7 +26,14 @@ def mode_key(mode: str) -> str:
 
 
 def by_mode_key(amounts: pd.DataFrame) -> pd.DataFrame:
-    return amounts[AMOUNTS].astype(float).groupby(amounts.index.map(mode_key)).sum()
+    return _summed(list(map(mode_key, amounts.index)), amounts.claims, amounts.cost)
+
+
+def _summed(keys: ArrayLike, claims: ArrayLike, cost: ArrayLike) -> pd.DataFrame:
+    """By key, in its order, with NaN as nothing. A `groupby` takes several times as long on one product's rows."""
+    place, distinct = pd.factorize(np.asarray(keys, object), sort=True)
+    sums = [np.bincount(place, np.nan_to_num(np.asarray(amount, float)), len(distinct)) for amount in (claims, cost)]
+    return pd.DataFrame(np.array(sums, float).T, pd.Index(distinct, object), AMOUNTS)
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ def claims_since(pair: TwoFreezes, claims: pd.DataFrame, prices: pd.Series, chan
         then, same_past = _published(pair, claims, prices, campaigns), campaigns ^ campaigns_then
 
     before, after = (frame.fillna(0.0) for frame in then.history.align(now.history))
-    if any(name.startswith(_PRICED_BY) for name in changed) or currencies(pair):  # paid claims are not paid anew
+    if any(name.startswith(_PRICED_BY) for name in changed) or pair.currencies:  # paid claims are not paid anew
         before["cost"] = (before.claims * after.cost / after.claims.where(after.claims > 0)).fillna(0.0)
     first_month = _first_month_since(pair, claims)
     is_past = np.array([month < first_month for _, month in after.index], bool)
@@ -89,25 +97,20 @@ def _had_no_costs(pair: TwoFreezes) -> bool:
     return pair.previous_has_books and not priced
 
 
-def currencies(pair: TwoFreezes) -> tuple[str, str] | None:
-    """Then and now, if both are named and they differ."""
-    then, now = (one.tables["reserve_detail"].currency.dropna() for one in (pair.previous, pair.current))
-    return (then.iloc[0], now.iloc[0]) if len(then) and len(now) and then.iloc[0] != now.iloc[0] else None
-
-
 def _described(claims: pd.DataFrame, pair: TwoFreezes, prices: pd.Series) -> pd.DataFrame:
     days, units = claims.report_date.to_numpy("datetime64[D]"), claims.units.to_numpy(float)
-    key = claims["mode"].map({mode: mode_key(mode) for mode in claims["mode"].unique()}).astype(object)
-    uncosted = units * claims.unit_cost.isna()
+    mode, modes = pd.factorize(claims["mode"])
+    keys, unit_cost = np.array(list(map(mode_key, modes)), object), claims.unit_cost.to_numpy(float)
+    uncosted, price = units * np.isnan(unit_cost), np.array([prices.get(key, 0.0) for key in keys], float)
     columns = {
-        "key": key,
+        "key": pd.Series(keys[mode], dtype=object),
         "month": _months_of(days, pair),
         "ship_month": month_start(claims.cohort.to_numpy(int)).astype(object),
         "is_earlier": days <= np.datetime64(pair.previous.freeze),
         "claims": units,
-        "cost": claims.unit_cost.astype(float).fillna(0.0) * units,
+        "cost": np.nan_to_num(unit_cost) * units,
         "uncosted": uncosted,
-        "estimate": uncosted * key.map(prices).astype(float).fillna(0.0),
+        "estimate": uncosted * np.nan_to_num(price)[mode],
     }
     return pd.DataFrame(columns)
 
@@ -135,10 +138,10 @@ def _uncosted(claims: pd.DataFrame) -> pd.Series:
 
 def _history(rows: pd.DataFrame, prices: pd.Series, campaigns: set[str]) -> pd.DataFrame:
     """A month of campaign work that has no cost gets the campaign's own."""
-    key = rows.failure_mode.map(mode_key).astype(object).rename("key")
-    of_campaigns = rows.claims * key.map(prices).astype(float) * key.isin(campaigns)
-    amounts = pd.DataFrame({"claims": rows.claims, "cost": rows.cost.astype(float).fillna(of_campaigns)}, dtype=float)
-    return amounts.groupby([key, rows.month]).sum()
+    keys, claims, cost = list(map(mode_key, rows.failure_mode)), rows.claims.to_numpy(float), rows.cost.to_numpy(float)
+    of_campaigns = claims * [prices.get(key, 0.0) if key in campaigns else 0.0 for key in keys]
+    amounts = pd.DataFrame({"claims": claims, "cost": np.where(np.isnan(cost), of_campaigns, cost)})
+    return amounts.groupby([pd.Index(keys, object, name="key"), pd.Index(rows.month, object, name="month")]).sum()
 
 
 def _earlier_work(pair: TwoFreezes, prices: pd.Series) -> pd.DataFrame | None:
@@ -181,7 +184,6 @@ def _share_known_then(pair: TwoFreezes, claims: pd.DataFrame) -> pd.Series | flo
 
 def _of_new_units(pair: TwoFreezes, claims: pd.DataFrame) -> pd.DataFrame:
     """A ship month that has grown has its claims since split in proportion. One that is new brings all its claims."""
-    known = claims.ship_month.map(pair.known_before).astype(float).fillna(0.0)
+    known = pair.known_before.reindex(claims.ship_month, fill_value=0.0).to_numpy()
     new = np.where(claims.is_earlier, known == 0, 1 - known)
-    amounts = pd.DataFrame({"claims": claims.claims * new, "cost": (claims.cost + claims.estimate) * new})
-    return amounts.groupby(claims.key).sum()
+    return _summed(claims.key, claims.claims.to_numpy() * new, (claims.cost + claims.estimate).to_numpy() * new)

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from tasks.common.totals import totals_of
 from tasks.portfolio.changes import Revision
 from tasks.portfolio.two_freezes import TwoFreezes
 from tasks.publish import Earlier
@@ -50,8 +52,10 @@ class Compared(NamedTuple):
 def moved_reserves(previous: Earlier, compared: Sequence[Compared]) -> Iterator[Notice]:
     """Adjustments are the user's own doing, and raise nothing in money."""
     reserves, since = previous.tables["reserve"], f"Since {previous.freeze}"
-    before = {one.pair.product: row for one in compared if (row := one.pair.reserve_before) is not None}
-    ended = [one.pair.product for one in compared if one.pair.units[1].empty and one.pair.outlook is None]
+    before = {product.pair.product: row for product in compared if (row := product.pair.reserve_before) is not None}
+    ended = [
+        product.pair.product for product in compared if product.pair.units[1].empty and product.pair.outlook is None
+    ]
     if gone := sorted(name for name in ended if name in before and before[name].mean_returns >= 1):
         yield Notice(
             _KIND,
@@ -59,28 +63,28 @@ def moved_reserves(previous: Earlier, compared: Sequence[Compared]) -> Iterator[
             f"{sum(before[name].mean_returns for name in gone):,.0f} returns to come. The shipments no longer have "
             "that name: check that the export is whole, unless it was renamed.",
         )
-    revised = [(one, one.revision) for one in compared if one.revision]
+    revised = [(product, product.revision) for product in compared if product.revision]
     moved = False
-    for one, revision in revised:
-        if move := _far_move(before[one.pair.product], [one]):
-            moved, product = True, one.pair.product
-            subject = "the reserve" if len(compared) - len(ended) == 1 else f"the reserve of {product}"
-            yield Notice(_KIND, f"{since}, {subject} {_told(move)} {_likely_cause(move, [revision])}", product)
+    for product, revision in revised:
+        if move := _far_move(before[product.pair.product], [product]):
+            moved, name = True, product.pair.product
+            subject = "the reserve" if len(compared) - len(ended) == 1 else f"the reserve of {name}"
+            yield Notice(_KIND, f"{since}, {subject} {_told(move)} {_likely_cause(move, [revision])}", name)
     # Small products can all move one way with none far out by itself.
     if len(revised) == len(before) > 1 and not moved:
         together, revisions = zip(*revised, strict=True)
-        if move := _far_move(reserves[reserves.is_total.astype(bool)].iloc[0], together):
+        if move := _far_move(totals_of(reserves).iloc[0], together):
             yield Notice(_KIND, f"{since}, the reserve of all products {_told(move)} {_likely_cause(move, revisions)}")
 
 
 def _far_move(before: pd.Series, compared: Sequence[Compared]) -> ReserveMove | None:
-    parts = pd.concat(one.pair.previous.tables["reserve_detail"] for one in compared)
+    parts = pd.concat(product.pair.previous.tables["reserve_detail"] for product in compared)
     stated = parts[parts.kind.isin([CAMPAIGN, AMOUNT])]
-    returns, upper_returns = before[["mean_returns", "p95_returns"]].astype(float) - stated.mean_returns.sum()
-    cost, upper_cost = before[["mean_cost", "p95_cost"]].astype(float) - stated.mean_cost.sum()
-    repriced = sum(one.amounts.change_in_cost for one in compared)
-    recounted = sum(one.amounts.change_in_frequency - one.amounts.longer_horizon for one in compared)
-    returns_now = sum(one.revision.returns for one in compared if one.revision)
+    returns, upper_returns = np.array([before.mean_returns, before.p95_returns], float) - stated.mean_returns.sum()
+    cost, upper_cost = np.array([before.mean_cost, before.p95_cost], float) - stated.mean_cost.sum()
+    repriced = sum(product.amounts.change_in_cost for product in compared)
+    recounted = sum(product.amounts.change_in_frequency - product.amounts.longer_horizon for product in compared)
+    returns_now = sum(product.revision.returns for product in compared if product.revision)
     moves = [
         ReserveMove(returns, upper_returns, returns_now, returns, " returns"),
         ReserveMove(cost, upper_cost, cost + recounted + repriced, returns, "", repriced),
@@ -102,28 +106,28 @@ def _likely_cause(move: ReserveMove, revisions: Sequence[Revision]) -> str:
         then, now = map(sum, zip(*pairs, strict=True))
         return then, now
 
-    then, now = totals(one.units_shipped for one in revisions)
+    then, now = totals(revision.units_shipped for revision in revisions)
     if abs(now - then) > _RESTATED * then:
         return (
             f"Likely cause: the earlier ship months had {then:,.0f} units and now have {now:,.0f}. "
             "Check the shipments for rows that are missing or there twice."
         )
-    then, now = totals(one.past_returns for one in revisions)
+    then, now = totals(revision.past_returns for revision in revisions)
     if abs(now - then) > _RESTATED * then + 1:
         return (
             f"Likely cause: the earlier months had {then:,.0f} returns and now have {now:,.0f}. "
             "Check the claims for rows that are missing or there twice, and the [warranty] limits."
         )
     if abs(move.repriced) > _RESTATED * move.before:
-        returns = sum(one.returns for one in revisions) or 1.0
+        returns = sum(revision.returns for revision in revisions) or 1.0
         then, now = (move.now - move.repriced) / returns, move.now / returns
         return (
             f"Likely cause: a return cost {then:,.2f} and now costs {now:,.2f}. "
             "Check the largest costs, their currency, and [costs]."
         )
-    actual, expected = totals((one.actual, one.expected) for one in revisions)
+    actual, expected = totals((revision.actual, revision.expected) for revision in revisions)
     if abs(actual - expected) > _RESTATED * expected and (
-        len(revisions) > 1 or any(one.miss and one.miss.p_value < _MISSED for one in revisions)
+        len(revisions) > 1 or any(revision.miss and revision.miss.p_value < _MISSED for revision in revisions)
     ):
         advice = (
             "If the newest claims have not arrived, set `complete_through` under [inputs.returns]."

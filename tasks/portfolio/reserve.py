@@ -24,14 +24,14 @@ def reserve_rows(
     outlooks: Sequence[Outlook], portfolio: tuple[Remaining, Remaining | None], missing: int
 ) -> pd.DataFrame:
     rows = [
-        {"product": own.product, "is_total": False, "through": own.through, "products_missing": 0}
-        | _points("returns", own.returns)
-        | _points("cost", own.cost)
-        for own in outlooks
+        {"product": outlook.product, "is_total": False, "through": outlook.through, "products_missing": 0}
+        | _points("returns", outlook.returns)
+        | _points("cost", outlook.cost)
+        for outlook in outlooks
     ]
     if outlooks:
         returns, cost = portfolio
-        through = max(own.through for own in outlooks)
+        through = max(outlook.through for outlook in outlooks)
         rows.append(
             {"product": ALL, "is_total": True, "through": through, "products_missing": missing}
             | _points("returns", returns)

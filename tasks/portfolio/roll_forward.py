@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from schemas.names import ALL
+from tasks.common.totals import parts_of
 from tasks.portfolio.assumptions import ADJUSTMENT, changed_settings, told
-from tasks.portfolio.claims_since import AMOUNTS, ClaimsSince, by_mode_key, claims_since, currencies, mode_key
+from tasks.portfolio.claims_since import AMOUNTS, ClaimsSince, by_mode_key, claims_since, mode_key
 from tasks.portfolio.two_freezes import TwoFreezes
 from tasks.validate.checks import CAMPAIGN_WORK
 from tasks.validate.notices import listed
@@ -42,7 +43,7 @@ def roll_forward(pair: TwoFreezes, claims: pd.DataFrame | None, rates: Mapping[s
         )
 
     held, rate, notes = _held_before(pair), 1.0, list(told(changed))
-    if old_and_new := currencies(pair):
+    if old_and_new := pair.currencies:
         rate = rates.get(old_and_new[0], 1.0)
         notes.append(_note_on_currency(*old_and_new, rates))
     prices = (held.cost / held.claims * rate).dropna()
@@ -92,11 +93,11 @@ def _held_before(pair: TwoFreezes) -> pd.DataFrame:
     """The previous reserve by mode: after its fixes, and without campaigns and amounts."""
     before, costs = pair.reserve_before, pair.previous.tables["claim_costs"]
     if pair.previous_has_books or before is None:
-        cost = costs.remaining_claims * costs.future_cost_per_claim
-        return by_mode_key(costs.assign(claims=costs.remaining_claims, cost=cost).set_index("failure_mode"))
+        claims, price = costs.remaining_claims.to_numpy(float), costs.future_cost_per_claim.to_numpy(float)
+        return by_mode_key(pd.DataFrame({"claims": claims, "cost": claims * price}, costs.failure_mode))
     # Release 1.0 has modes only over its horizon, and one price for each. The reserve is taken to have the same mix.
     detail = pair.previous.tables["forecast_detail"]
-    detail = detail[~detail.is_total.astype(bool) & (detail.population != PLANNED)].set_index("failure_mode")
+    detail = parts_of(detail[detail.population != PLANNED]).set_index("failure_mode")
     mix = by_mode_key(detail.assign(claims=detail.expected, cost=detail.expected_cost))
     if not (mix.sum() > 0).all():
         mix = pd.DataFrame(1.0, [ALL], AMOUNTS)
@@ -178,15 +179,15 @@ def roll_forward_rows(rolled: Sequence[Rolled], reconciliation: pd.DataFrame) ->
     owed = reconciliation[reconciliation.fate.isin(_OWED)].groupby("product").unpaid_cost.sum()
     nothing_owed = 0.0 if reconciliation.unpaid_cost.notna().any() else np.nan
     rows = pd.DataFrame(
-        {"product": one.product, "is_total": False, "status": one.status, "note": " ".join(one.notes) or None}
-        | asdict(one.amounts)
-        | {"reported_unpaid": owed.get(one.product, 0.0) + nothing_owed}
-        for one in rolled
+        {"product": row.product, "is_total": False, "status": row.status, "note": " ".join(row.notes) or None}
+        | asdict(row.amounts)
+        | {"reported_unpaid": owed.get(row.product, 0.0) + nothing_owed}
+        for row in rolled
     )
     products_by_note: dict[str, list[str]] = {}
-    for one in rolled:
-        for note in one.notes:
-            products_by_note.setdefault(note, []).append(one.product)
+    for row in rolled:
+        for note in row.notes:
+            products_by_note.setdefault(note, []).append(row.product)
     notes = [
         note if len(products) == len(rolled) else f"{listed(products)}: {note}"
         for note, products in products_by_note.items()

@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from schemas.names import name_key
+from tasks.common.totals import parts_of
 from tasks.portfolio.returned import units_and_returns
 from tasks.publish import Earlier
+from warranty_core.arrays import divide
 from warranty_core.product import Outlook
 from warranty_core.product.books import CAMPAIGN
 
@@ -33,7 +35,7 @@ class TwoFreezes:
     campaign_work: pd.DataFrame | None = None
     """All that is known today: `claims` and `cost` by `failure_mode` and `report_date`. None if it has had none."""
 
-    @property
+    @cached_property
     def reserve_before(self) -> pd.Series | None:
         rows = self.previous.tables["reserve"]
         return rows.iloc[0] if len(rows) else None
@@ -46,8 +48,9 @@ class TwoFreezes:
     @cached_property
     def known_before(self) -> pd.Series:
         """By ship month, the share of today's units that the previous freeze knew."""
-        then, now = (units.shipped.astype(float) for units in self.units)
-        return (then.reindex(now.index, fill_value=0) / now).clip(upper=1).fillna(0)
+        then, now = (units.shipped for units in self.units)
+        shares = divide(then.reindex(now.index, fill_value=0).to_numpy(float), now.to_numpy(float))
+        return pd.Series(np.minimum(shares, 1), now.index)
 
     @cached_property
     def within_old_horizon(self) -> pd.Series:
@@ -69,6 +72,15 @@ class TwoFreezes:
         then, now = (freeze.tables["reserve_detail"] for freeze in (self.previous, self.current))
         return then[then.kind == CAMPAIGN], now[now.kind == CAMPAIGN]
 
+    @cached_property
+    def currencies(self) -> tuple[str, str] | None:
+        """Then and now, if both are named and they differ."""
+        then, now = (
+            next(filter(pd.notna, freeze.tables["reserve_detail"].currency), None)
+            for freeze in (self.previous, self.current)
+        )
+        return (then, now) if then is not None and now is not None and then != now else None
+
 
 def pair_up(
     previous: Earlier,
@@ -79,7 +91,7 @@ def pair_up(
     """For each of today's products, and then for each that only the previous reserve has."""
     then, now = _tables_by_product(previous), _tables_by_product(current)
     reserves, present = previous.tables["reserve"], set(map(name_key, outlooks))
-    gone = [name for name in reserves[~reserves.is_total.astype(bool)]["product"] if name_key(name) not in present]
+    gone = [name for name in parts_of(reserves)["product"] if name_key(name) not in present]
     return [
         TwoFreezes(
             product,
@@ -101,9 +113,12 @@ def _tables_by_product(freeze: Earlier) -> dict[str, Callable[[str], pd.DataFram
 def _by_product(rows: pd.DataFrame) -> Callable[[str], pd.DataFrame]:
     """However the product was spelt then. The portfolio's rows are left out, since a product may be called `all`."""
     if "is_total" in rows and "population" not in rows:
-        rows = rows[~rows.is_total.astype(bool)]
-    places = rows.groupby(rows["product"].map(name_key, na_action="ignore")).indices if len(rows) else {}
-    return lambda product: rows.iloc[places.get(name_key(product), [])]
+        rows = parts_of(rows)
+    # On a product's few rows, Python's own strings are quicker than Arrow's.
+    rows = rows.astype({name: object for name, kind in rows.dtypes.items() if isinstance(kind, pd.StringDtype)})
+    keys = {name: name_key(name) for name in rows["product"].dropna().unique()}
+    places = rows.groupby(rows["product"].map(keys)).indices if len(rows) else {}
+    return lambda product: rows.take(places.get(name_key(product), []))
 
 
 def read_at(day: date, start: date, cumulative: pd.Series) -> float:

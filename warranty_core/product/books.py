@@ -36,10 +36,9 @@ class ToCome(NamedTuple):
 
     def by_mode(self, shares: pd.Series | None = None) -> pd.DataFrame:
         """`claims` and `cost`, of these shares of the ship months' units; by default of all."""
-        weights = 1.0 if shares is None else shares.reindex(self.claims.columns, fill_value=0.0)
-        return pd.DataFrame(
-            {name: (cells * weights).sum(axis=1, skipna=False) for name, cells in self._asdict().items()}
-        )
+        weights = 1.0 if shares is None else shares.reindex(self.claims.columns, fill_value=0.0).to_numpy()
+        sums = {name: (cells.to_numpy() * weights).sum(axis=1) for name, cells in self._asdict().items()}
+        return pd.DataFrame(sums, self.claims.index)
 
 
 @dataclass(frozen=True)
