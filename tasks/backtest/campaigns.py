@@ -30,8 +30,10 @@ def later_campaign_work(run: Run, final: RiskSets, product: str, modes: Collecti
         if stated.is_known(run.freeze) or name_key(stated.failure_mode or "") in fitted
     }
     spellings = [name for name in final.products if name_key(name) == name_key(product)]
-    after_origin = [("report_date", ">", run.freeze), ("ship_date", "<=", run.freeze)]
-    work = pd.read_parquet(final.checked.campaign_claims, filters=after_origin)
-    work = work[work["product"].isin(spellings) & work.campaign.isin(prices)]
+    if not spellings:
+        return None
+    wanted = [("product", "in", spellings), ("report_date", ">", run.freeze), ("ship_date", "<=", run.freeze)]
+    work = pd.read_parquet(final.checked.campaign_claims, filters=wanted)
+    work = work[work.campaign.isin(prices)]
     cost = work.cost.astype(float).fillna(work.units * work.campaign.map(prices).astype(float))
     return work[["report_date", "units"]].assign(cost=cost)

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from schemas.config import DAYS_IN
 from tasks.report.wording import counted, number, share
+from warranty_core.arrays import Ints
 from warranty_core.monitoring.calibration import SIGNIFICANCE, CoverageEvidence, coverage_evidence
 
 OURS = "configured"
@@ -47,35 +49,37 @@ class Judgement:
 
     @property
     def tally(self) -> str:
-        found = self.evidence
+        evidence = self.evidence
         return (
-            f"{found.held:,} of {counted(found.forecasts, 'forecast')} of {self.measure} {self.ahead} ahead "
-            f"came out inside the {share(found.level)} range"
+            f"{evidence.held:,} of {counted(evidence.forecasts, 'forecast')} of {self.measure} {self.ahead} ahead "
+            f"came out inside the {share(evidence.level)} range"
         )
 
     def __str__(self) -> str:
-        found, sentences = self.evidence, [f"{self.tally}.", self.verdict]
+        evidence, sentences = self.evidence, [f"{self.tally}.", self.verdict]
         if self.warns:
-            sentences.append(f"The outcome was above the range {found.above:,} times and below it {found.below:,}.")
-        if found.too_narrow:
+            sentences.append(
+                f"The outcome was above the range {evidence.above:,} times and below it {evidence.below:,}."
+            )
+        if evidence.too_narrow:
             sentences.append("Expect outcomes outside the ranges more often than they say.")
-        if round(found.independent) < found.forecasts:
-            worth = number(max(round(found.independent), 1))
+        if round(evidence.independent) < evidence.forecasts:
+            worth = number(max(round(evidence.independent), 1))
             sentences.append(f"They overlap or move together, so they count as about {worth}.")
-        if found.too_few:
-            sentences.append(f"It takes about {found.needed} independent forecasts.")
+        if evidence.too_few:
+            sentences.append(f"It takes about {evidence.needed} independent forecasts.")
         return " ".join(sentences)
 
 
 def judge(tables: Mapping[str, pd.DataFrame]) -> list[Judgement]:
     """From a backtest's tables. The furthest horizon comes first, and at each horizon cost before returns."""
-    found = []
+    judgements = []
     for measure, (name, _) in MEASURES.items():
         rows = tables[name].dropna(subset="cumulative_actual")
         # A product with nothing left to claim is always right, and would hide the misses of the others.
         rows = rows[(rows.forecaster == OURS) & (rows.cumulative_expected + rows.cumulative_actual > 0)]
-        found += [_judgement(measure, rows[rows.period == period]) for period in periods_looked_at(rows)]
-    return sorted(found, key=lambda judgement: (-judgement.period, judgement.measure))
+        judgements += [_judgement(measure, rows[rows.period == period]) for period in periods_looked_at(rows)]
+    return sorted(judgements, key=lambda judgement: (-judgement.period, judgement.measure))
 
 
 def periods_looked_at(rows: pd.DataFrame) -> list[int]:
@@ -96,20 +100,19 @@ def time_ahead(rows: pd.DataFrame) -> str:
 
 
 def _judgement(measure: str, rows: pd.DataFrame) -> Judgement:
-    products = rows.groupby("product")
-    narrow = [str(name) for name, made in products if _evidence(made).p_value < SIGNIFICANCE / len(products)]
-    return Judgement(measure, int(rows.period.iloc[0]), time_ahead(rows), _evidence(rows), tuple(narrow))
+    product, level = pd.factorize(rows["product"])[0], rows.level.iloc[0]
+    start, end = _days(rows.origin).to_numpy(), _days(rows.period_end).to_numpy()
+    above = (rows.cumulative_actual > rows.cumulative_upper).to_numpy()
+    below = (rows.cumulative_actual < rows.cumulative_lower).to_numpy()
 
+    def p_value_of(at: Ints) -> float:
+        """Of one product's rows."""
+        return coverage_evidence(np.zeros_like(at), start[at], end[at], above[at], below[at], level).p_value
 
-def _evidence(rows: pd.DataFrame) -> CoverageEvidence:
-    return coverage_evidence(
-        pd.factorize(rows["product"])[0],
-        _days(rows.origin).to_numpy(),
-        _days(rows.period_end).to_numpy(),
-        (rows.cumulative_actual > rows.cumulative_upper).to_numpy(),
-        (rows.cumulative_actual < rows.cumulative_lower).to_numpy(),
-        rows.level.iloc[0],
-    )
+    places = rows.groupby("product").indices
+    narrow = sorted(str(name) for name, at in places.items() if p_value_of(at) < SIGNIFICANCE / len(places))
+    evidence = coverage_evidence(product, start, end, above, below, level)
+    return Judgement(measure, int(rows.period.iloc[0]), time_ahead(rows), evidence, tuple(narrow))
 
 
 def _days(dates: pd.Series) -> pd.Series:

@@ -13,12 +13,13 @@ ALERTED_IN_FULL = 6
 """Smaller products that get them too, for having the costliest alerts. The rest with an alert get a few lines."""
 
 
-def render(sources: Sources, workbook: str | None = None) -> str:
-    """`workbook` is the name of the file beside the page, if there is one."""
-    overview = Overview(sources)
+def render(sources: Sources, workbook: str | None = None, overview: Overview | None = None) -> str:
+    """`workbook` is the name of the file beside the page, if there is one. `overview` saves working it out again."""
+    overview = overview or Overview(sources)
     ranked = list(overview.products["product"])
     alerts = dict(list(overview.alerts.groupby("product", sort=False)))
-    alerted = [name for name in alerts if name in ranked[IN_FULL:]]
+    smaller = set(ranked[IN_FULL:])
+    alerted = [name for name in alerts if name in smaller]
     in_full, in_brief = ranked[:IN_FULL] + alerted[:ALERTED_IN_FULL], alerted[ALERTED_IN_FULL:]
     totals = overview.products.set_index("product", drop=False)
     with_plans = set(sources.tables["alt_plan"]["product"])

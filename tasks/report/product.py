@@ -120,11 +120,11 @@ class Product:
 
     @cached_property
     def effects(self) -> pd.DataFrame:
-        return placed(effects_shown(self.tables["effects"]), self.effects_scale)
+        return placed(self._effects_shown, self.effects_scale)
 
     @cached_property
     def effects_scale(self) -> float:
-        return scale_of(effects_shown(self.tables["effects"]))
+        return scale_of(self._effects_shown)
 
     @cached_property
     def use_rates(self) -> pd.DataFrame:
@@ -177,6 +177,10 @@ class Product:
     def plan_contour(self, plan: pd.Series) -> str | None:
         points = self.tables["alt_plan_surface"]
         return chart(plan_contour_figure, points[points.criterion == plan.plan], plan)
+
+    @cached_property
+    def _effects_shown(self) -> pd.DataFrame:
+        return effects_shown(self.tables["effects"])
 
     @cached_property
     def _curves(self) -> pd.DataFrame:

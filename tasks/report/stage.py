@@ -1,11 +1,15 @@
 """The report stage."""
 
 import logging
+from typing import TYPE_CHECKING
 
 from tasks.common.run import Run
 from tasks.publish import BACKTEST, REFRESH, Owner, Published
 from tasks.publish.layout import BACKTEST_PAGE, REPORT, WORKBOOK
 from tasks.report.sources import Sources, gather, gather_backtest, with_page
+
+if TYPE_CHECKING:
+    from tasks.report.overview import Overview
 
 logger = logging.getLogger(__name__)
 
@@ -27,10 +31,12 @@ def write_report(run: Run, output: str, plans: Run | None = None) -> None:
     The forecast matters more than its picture, so one that cannot be made is logged and left out.
     """
     try:
-        from tasks.report.page import render  # late: Matplotlib is slow to import
+        from tasks.report.overview import Overview  # late: Matplotlib is slow to import
+        from tasks.report.page import render
 
         sources = gather(run, output, plans)
-        page = render(sources, _write_workbook(sources, run))
+        overview = Overview(sources)
+        page = render(sources, _write_workbook(sources, overview, run), overview)
     except Exception:
         logger.warning("The report could not be drawn. The tables are published without it.", exc_info=True)
         _keep_links_alive(run, output, REFRESH, REPORT)
@@ -57,11 +63,11 @@ def _keep_links_alive(run: Run, output: str, owner: Owner, name: str) -> None:
         (run.work / name).write_text(_STAND_IN.format(freeze=run.freeze), encoding="utf-8")
 
 
-def _write_workbook(sources: Sources, run: Run) -> str | None:
+def _write_workbook(sources: Sources, overview: "Overview", run: Run) -> str | None:
     try:
         from tasks.report.workbook import write_workbook
 
-        write_workbook(sources, run.work / WORKBOOK)
+        write_workbook(sources, run.work / WORKBOOK, overview)
     except Exception:
         (run.work / WORKBOOK).unlink(missing_ok=True)
         logger.warning("%s could not be written. The tables are published without it.", WORKBOOK, exc_info=True)

@@ -63,9 +63,11 @@ def summarize(tables: Tables, failed_products: Iterable[str]) -> list[SummaryBlo
         SummaryBlock(product, list(_product_facts(rows_of(tables, product), books)), product)
         for product in products[:MOST_PRODUCTS]
     ]
-    for product in failed_products:
-        fits = rows_of(tables, product)["model_fits"]
-        sections.append(SummaryBlock(product, _few("Not fitted", fits[fits.status == "failed"].reason, "model_fits")))
+    fits = tables["model_fits"]
+    reasons = fits[fits.status == "failed"].groupby("product").reason.agg(list)
+    sections += [
+        SummaryBlock(name, _few("Not fitted", reasons.get(name, []), "model_fits")) for name in failed_products
+    ]
     if len(products) > 1:
         sections.append(SummaryBlock(f"All {len(products)} products", list(_portfolio_facts(tables, products, books))))
     if problems := _data_facts(tables["data_quality"]):
@@ -204,12 +206,14 @@ def _data_facts(quality: pd.DataFrame) -> list[Fact]:
     return [
         fact
         for outcome in ("quarantined", "warning")
-        for fact in _few(outcome.capitalize(), (str(one) for one in findings if one.outcome == outcome), "data_quality")
+        for fact in _few(
+            outcome.capitalize(), (str(finding) for finding in findings if finding.outcome == outcome), "data_quality"
+        )
     ]
 
 
 def _few(label: str, lines: Iterable[str], table: str) -> list[Fact]:
-    found = list(lines)
-    if len(found) > _MOST_LINES:
-        found[_MOST_LINES - 1 :] = [f"and {len(found) - _MOST_LINES + 1} more in the {table} table"]
-    return [(label, line) for line in found]
+    shown = list(lines)
+    if len(shown) > _MOST_LINES:
+        shown[_MOST_LINES - 1 :] = [f"and {len(shown) - _MOST_LINES + 1} more in the {table} table"]
+    return [(label, line) for line in shown]

@@ -22,8 +22,9 @@ _MOST_FORECAST_ROWS = 100_000
 """A tenth of what a sheet holds, and several seconds to write."""
 
 
-def write_workbook(sources: Sources, path: Path) -> None:
-    overview, tables = Overview(sources), sources.tables
+def write_workbook(sources: Sources, path: Path, overview: Overview | None = None) -> None:
+    """`overview` saves working it out again."""
+    overview, tables = overview or Overview(sources), sources.tables
     currency, notices = overview.books.currency, len(tables["notices"])
     money = f"Amounts are in {currency}." if currency else "Amounts are in the currency of the cost data."
     has_cost = tables["reserve"].mean_cost.notna().any()
