@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
-from flows.host import shared_by_threads
+from flows.host import shared_by_threads, stage_loggers
 from schemas.errors import UserError
 
 Caller = Literal["command line", "form", "python"]
@@ -58,7 +58,7 @@ def worded_for(caller: Caller) -> Iterator[None]:
 @shared_by_threads
 @contextmanager
 def _reworded_logs() -> Iterator[None]:
-    handler, loggers = _Rewording(), [logging.getLogger(name) for name in ("tasks", "flows")]
+    handler, loggers = _Rewording(), stage_loggers()
     for logger in loggers:
         logger.handlers = [handler, *logger.handlers]
     try:

@@ -1,6 +1,7 @@
 """A run may be a guest in someone's notebook or flow. What it sets for the whole process, it puts back."""
 
 import functools
+import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,6 +12,11 @@ import numpy as np
 from flows.numerics import one_blas_thread
 
 Setting = Callable[[], AbstractContextManager[None]]
+
+
+def stage_loggers() -> list[logging.Logger]:
+    """Those above the logger of every stage and flow."""
+    return [logging.getLogger(name) for name in ("tasks", "flows")]
 
 
 def shared_by_threads(setting: Setting) -> Setting:

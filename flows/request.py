@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import unquote
 from zoneinfo import ZoneInfo
 
-from flows.config_places import config_place, read_config
+from flows.config_places import config_place, located, read_config, require_no_credentials
 from schemas.config import Config
 from schemas.config.inputs import without_credentials
 from schemas.config.urls import is_web
@@ -63,12 +63,9 @@ class Request:
                     f"{without_credentials(str(config_path))}: nothing can be published beside this config. "
                     "Set `output` in it to an absolute path or an s3:// URL, or give --output for this run."
                 )
-        elif "://" not in output:
-            output = str(Path(output).expanduser().absolute())
-        if without_credentials(output) != output:
-            raise UserError(
-                f"output {without_credentials(output)}: put credentials in the environment, not in the URL."
-            )
+        else:
+            output = located(output)
+        require_no_credentials(output)
         moment, fiscal = scheduled or datetime.now(UTC), None
         if config.forecast.period_ends:
             from tasks.ingest.fiscal import read_fiscal_calendar  # late: other configs' errors need not wait for it
@@ -82,7 +79,7 @@ class Request:
         return cls(place, config, freeze, output, replace, fiscal)
 
     def is_period_end(self, day: date) -> bool:
-        return day in self.fiscal.ends if self.fiscal else (day + timedelta(days=1)).day == 1
+        return day in self.fiscal.ends if self.fiscal else _is_month_end(day)
 
     def freezes_from(self, first: date) -> list[date]:
         """The month ends, or fiscal period ends, from `first` to the freeze."""
@@ -140,7 +137,10 @@ def last_month_end(moment: datetime, timezone: str) -> date:
 def month_ends(first: date, last: date) -> list[date]:
     """Those from `first` to `last`, both included."""
     days = (first + timedelta(days=offset) for offset in range((last - first).days + 1))
-    found = [day for day in days if (day + timedelta(days=1)).day == 1]
-    if not found:
+    if not (ends := list(filter(_is_month_end, days))):
         raise UserError(f"no month ends from {first} to {last}. Give --from a date before --freeze-date.")
-    return found
+    return ends
+
+
+def _is_month_end(day: date) -> bool:
+    return (day + timedelta(days=1)).day == 1

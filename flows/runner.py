@@ -113,9 +113,9 @@ class Runner:
 
     def provenance(self, failed_products: Sequence[str] = ()) -> Provenance:
         """Of the work since the last call."""
-        found = Provenance(self._started_at, dict(self._seconds), tuple(failed_products), self.prefect_flow_run_id)
+        provenance = Provenance(self._started_at, dict(self._seconds), tuple(failed_products), self.prefect_flow_run_id)
         self._started_at, self._seconds = datetime.now(UTC), defaultdict(float)
-        return found
+        return provenance
 
     def announce(self, published: Published, changed: bool) -> None:
         """Tells those who watch. A direct run has only its terminal, which the command line writes to."""
@@ -140,7 +140,7 @@ class Runner:
 
     def _progress_of(self, what: str, total: int) -> Callable[[int], None]:
         def report(done: int) -> None:
-            if 10 * done // total > 10 * (done - 1) // total:
+            if reaches_a_tenth(done, total):
                 PROGRESS.info("%d of %d %s done", done, total, what)
 
         return report
@@ -162,6 +162,11 @@ class Runner:
             with self._clock:
                 self._seconds[stage.__name__] += seconds
             PROGRESS.debug("%s %s %.1f s", label, ending, seconds, extra={"ended": label})
+
+
+def reaches_a_tenth(done: int, total: int) -> bool:
+    """Progress is told no more often, since on Prefect each time is a request to the server, and an event there."""
+    return 10 * done // total > 10 * (done - 1) // total
 
 
 def stage_label(stage: Callable[..., Any], about: str) -> str:

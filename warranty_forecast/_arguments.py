@@ -6,7 +6,6 @@ from contextlib import suppress
 from datetime import date, datetime
 from functools import partial
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -62,12 +61,6 @@ def _as_in_toml(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def located(place: Place) -> str:
-    """A URL as it is, and a path made absolute."""
-    written = os.fspath(place)
-    return written if "://" in written else str(Path(written).expanduser().absolute())
 
 
 def day_of(freeze_date: object) -> date:

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 import pyarrow as pa
 
 from flows.callers import reworded
+from flows.host import stage_loggers
 from flows.redaction import redact
 from tasks.report.backtest_summary import left_out
 from tasks.report.summary import findings_in, leading_notices
@@ -40,7 +41,7 @@ class _WarningCollector(logging.Handler):
 def logged_warnings() -> Iterator[list[str]]:
     """Those of the block's stages. The caller's own handlers still get them."""
     collector = _WarningCollector()
-    token, loggers = _logged.set(collector.messages), [logging.getLogger(name) for name in ("tasks", "flows")]
+    token, loggers = _logged.set(collector.messages), stage_loggers()
     for logger in loggers:
         logger.addHandler(collector)
     try:
@@ -85,7 +86,7 @@ def warn_of(caveats: Iterable[str], stacklevel: int) -> None:
 
 
 def _few(messages: Iterable[str], holder: str) -> list[str]:
-    found = list(messages)
-    if (more := len(found) - _MOST_OF_A_KIND) > 1:
-        found[_MOST_OF_A_KIND:] = [f"{holder} {more:,} more like these."]
-    return found
+    shown = list(messages)
+    if (more := len(shown) - _MOST_OF_A_KIND) > 1:
+        shown[_MOST_OF_A_KIND:] = [f"{holder} {more:,} more like these."]
+    return shown

@@ -25,7 +25,7 @@ from tasks.report.plots.modes import OTHER_MODES, claims_by_mode_figure
 from tasks.report.plots.plan import plan_contour_figure
 from tasks.report.plots.style import BLUE, GREY, ORANGE
 from tasks.report.product import Product
-from tasks.report.sources import PLANNED, REFRESHED, Sources, with_campaign_work
+from tasks.report.sources import PLANNED, REFRESHED, Sources, history_of_all, with_campaign_work
 from tasks.report.wording import counted
 from warranty_forecast._tables import FREEZE_DATE
 
@@ -101,7 +101,7 @@ def _as_pandas(rows: Any) -> pd.DataFrame:
 def _subject(tables: dict[str, pd.DataFrame], plot: str, product: str | None) -> Product:
     """The report's view of one product. All of them together are one product, named `all`."""
     listing = tables[plot if plot in ("backtest", "alt_plan") else "forecast"]
-    if len(freezes := _rows(listing)[FREEZE_DATE].unique()) > 1:
+    if len(freezes := _not_empty(listing)[FREEZE_DATE].unique()) > 1:
         raise UserError("`tables` holds several freezes. Plot one at a time.")
     if plot in ("forecast", "running_total"):
         tables["history"] = with_campaign_work(tables) if len(tables["reserve_detail"]) else tables["history"]
@@ -114,7 +114,7 @@ def _subject(tables: dict[str, pd.DataFrame], plot: str, product: str | None) ->
     elif len(products) == 1:
         (name,) = products.values()
     elif plot in ("forecast", "running_total") and len(tables["forecast_total"]):
-        history = tables["history"].groupby("month", as_index=False).sum(numeric_only=True)
+        history = history_of_all(tables["history"])
         name, together = ALL, {"forecast": tables["forecast_total"], "history": history}
         tables = {table: rows.assign(product=ALL) for table, rows in together.items()}
     else:
@@ -139,7 +139,7 @@ def _time_unit(product: Product) -> str:
     return product.settings.model.time_unit if len(product.tables["assumptions"]) else "time unit"
 
 
-def _rows(rows: pd.DataFrame) -> pd.DataFrame:
+def _not_empty(rows: pd.DataFrame) -> pd.DataFrame:
     if rows.empty:
         raise _NothingToDrawError
     return rows
@@ -180,60 +180,62 @@ def _running_total(product: Product) -> _Drawing:
 
 
 def _claims_by_age(product: Product) -> _Drawing:
-    _rows(product.tables["claims_by_age"])
+    _not_empty(product.tables["claims_by_age"])
     figure = claims_by_age_figure(product.curves_by_age)
     return _Drawing("Claims by ship month, so far and forecast (dashed)", figure, _alert_key(product))
 
 
 def _claims_by_mode(product: Product) -> _Drawing:
-    figure = claims_by_mode_figure(_rows(product.tables["claims_history"]), product.past_colours, product.fiscal_edges)
+    figure = claims_by_mode_figure(
+        _not_empty(product.tables["claims_history"]), product.past_colours, product.fiscal_edges
+    )
     others = {"Other modes": OTHER_MODES} if len(product.past_modes) > len(product.past_colours) else {}
     return _Drawing("Returns so far by mode", figure, _by_mode(product.past_colours) | others)
 
 
 def _forecast_by_cohort(product: Product) -> _Drawing:
-    return _Drawing("Expected returns by ship month", heat_map_figure(_rows(product.tables["forecast_by_cohort"])))
+    return _Drawing("Expected returns by ship month", heat_map_figure(_not_empty(product.tables["forecast_by_cohort"])))
 
 
 def _returned_by_cohort(product: Product) -> _Drawing:
-    figure = returned_so_far_figure(_rows(product.units), product.flagged_months)
+    figure = returned_so_far_figure(_not_empty(product.units), product.flagged_months)
     return _Drawing("Returned so far by ship month", figure, _alert_key(product))
 
 
 def _mean_claims(product: Product) -> _Drawing:
-    rows = _rows(product.tables["mean_claims"]).sort_values("age")
+    _not_empty(product.tables["mean_claims"])
     colours = product.colours | {ALL: GREY}
-    curves = {colour: rows[rows.failure_mode == mode] for mode, colour in colours.items()}
+    curves = product.mean_claim_curves(colours)
     return _Drawing("Claims per unit by age", mean_claims_figure(curves, _time_unit(product)), _by_mode(colours))
 
 
 def _reliability(product: Product) -> _Drawing:
     rows = product.tables["reliability"]
-    rows = _rows(rows[rows.usage.isna()]).sort_values("age")
-    figure = probability_figure([rows[rows.failure_mode == mode] for mode in product.colours], _time_unit(product))
+    _not_empty(rows[rows.usage.isna()])
+    figure = probability_figure(product.life_curves, _time_unit(product))
     return _Drawing("Share returned by age, on Weibull paper", figure, _by_mode(product.colours))
 
 
 def _use_rates(product: Product) -> _Drawing:
-    figure = use_rates_figure(_rows(product.use_rates), _time_unit(product))
+    figure = use_rates_figure(_not_empty(product.use_rates), _time_unit(product))
     return _Drawing("Use rates", figure, {"Connected units": BLUE, "Those returned": ORANGE})
 
 
 def _surface(product: Product) -> _Drawing:
-    figure = surface_figure(_rows(product.surface_points), product.settings.warranty, _time_unit(product))
+    figure = surface_figure(_not_empty(product.surface_points), product.settings.warranty, _time_unit(product))
     return _Drawing("Share failing by age and usage", figure)
 
 
 def _alt_plan(product: Product) -> _Drawing:
     points, plans = product.tables["alt_plan_surface"], product.tables["alt_plan"]
-    best = _rows(plans[plans.plan.isin(points.criterion)]).sort_values("efficiency", kind="stable").iloc[-1]
+    best = _not_empty(plans[plans.plan.isin(points.criterion)]).sort_values("efficiency", kind="stable").iloc[-1]
     figure = plan_contour_figure(points[points.criterion == best.plan], best)
     return _Drawing("Standard error against the best plan’s", figure, {"The best plan": ORANGE})
 
 
 def _backtest(product: Product) -> _Drawing:
     rows = product.tables["backtest"].dropna(subset="cumulative_actual")
-    rows = _rows(rows[rows.forecaster == OURS])
+    rows = _not_empty(rows[rows.forecaster == OURS])
     ahead = rows.period.max()
     keys = {"Forecast and its range": BLUE, "Actual": GREY, "Actual, outside the range": ORANGE}
     return _Drawing(f"Backtest, {counted(ahead, 'period')} ahead", backtest_figure(rows[rows.period == ahead]), keys)

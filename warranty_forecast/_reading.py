@@ -9,7 +9,7 @@ from typing import Any, Literal, overload
 import pyarrow as pa
 
 from flows.callers import worded_for
-from schemas.config.inputs import without_credentials
+from flows.config_places import located, require_no_credentials
 from schemas.errors import UserError
 from schemas.outputs.runs import RUNS
 from schemas.outputs.units import UNIT_RISK
@@ -20,7 +20,7 @@ from tasks.publish.layout import OWNERS, mark_path
 from tasks.publish.reading import NothingPublishedError
 from tasks.publish.store import open_store
 from tasks.validate.notices import listed
-from warranty_forecast._arguments import Place, day_of, located
+from warranty_forecast._arguments import Place, day_of
 from warranty_forecast._errors import ForecastWarning
 from warranty_forecast._tables import Library, Tables, frame_of, require_library, tables_of, with_freeze
 
@@ -42,8 +42,7 @@ def read(
     """
     require_library(library)
     place, freezes = located(output), _freezes_of(freeze_date)
-    if without_credentials(place) != place:
-        raise UserError(f"output {without_credentials(place)}: put credentials in the environment, not in the URL.")
+    require_no_credentials(place)
     with worded_for("python"):
         if table == RUNS.name:
             return frame_of(_marks(place, freezes), library)
@@ -75,9 +74,8 @@ def _refresh_and_plans(output: str, freezes: Freezes) -> list[WholeRun]:
     try:
         runs = read_runs(output, REFRESH.tables, freezes, arrow=True)
     except DamagedOutputError as error:
-        if f"/{UNIT_RISK.name}/" not in error.fault or not error.fault.endswith("missing"):
+        if not error.is_deleted_unit_risk:
             raise
-        # Its old partitions are large, and may be deleted.
         runs = read_runs(output, [name for name in REFRESH.tables if name != UNIT_RISK.name], freezes, arrow=True)
     with suppress(NothingPublishedError):
         runs += read_runs(output, TEST_PLAN.tables, runs[0].published.freeze, arrow=True)

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 import flows.backtest
 import flows.refresh
 from flows.callers import reworded, worded_for
+from flows.config_places import located
 from flows.publishing import run_of
 from flows.request import Request
 from flows.runner import Runner
@@ -23,7 +24,7 @@ from schemas.outputs.quality import DATA_QUALITY, QUARANTINE
 from tasks.common.run import Run
 from tasks.common.staging import staged_parts
 from tasks.publish import BACKTEST, REFRESH, TEST_PLAN, Owner
-from warranty_forecast._arguments import Place, config_of, count_of, day_of, located, with_paths
+from warranty_forecast._arguments import Place, config_of, count_of, day_of, with_paths
 from warranty_forecast._caveats import HOW_ROWS_COUNT, caveats_in, logged_warnings, warn_of
 from warranty_forecast._errors import DataError
 from warranty_forecast._frames import as_arrow

@@ -6,14 +6,13 @@ from flows.console.tables import show_facts
 from flows.console.terminal import show
 from flows.validate import Verdict
 from tasks.validate import Finding
+from tasks.validate.notices import listed
 
 _MOST_NAMES = 8
 
 
 def show_verdict(verdict: Verdict) -> None:
-    names = ", ".join(verdict.products[:_MOST_NAMES])
-    if len(verdict.products) > _MOST_NAMES:
-        names += f" and {len(verdict.products) - _MOST_NAMES} more"
+    names = listed(verdict.products, _MOST_NAMES)
     rows = [(name, f"{accepted:,} of {known:,} rows accepted") for name, (accepted, known) in verdict.rows.items()]
     show_facts(f"Inputs as of {verdict.freeze}", [*rows, ("products", names)])
     show_findings(verdict.findings)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from flows.refresh import Refreshed
 from flows.request import Outcome
+from tasks.validate.notices import listed
 
 _MOST_NAMES = 20
 
@@ -32,5 +33,4 @@ def closing_lines(outcomes: Sequence[Outcome]) -> list[str]:
 
 
 def some_of(names: Collection[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(sorted(names)[:_MOST_NAMES]) + more
+    return listed(sorted(names), _MOST_NAMES)

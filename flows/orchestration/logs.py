@@ -9,7 +9,7 @@ from prefect.exceptions import MissingContextError
 from prefect.logging import get_run_logger
 from prefect.runtime import flow_run
 
-from flows.host import shared_by_threads
+from flows.host import shared_by_threads, stage_loggers
 from flows.redaction import redact
 from schemas.errors import UserError
 from warranty_core.errors import FitError
@@ -52,7 +52,7 @@ def tidy_run_logs() -> None:
 @contextmanager
 def forwarded_logs() -> Iterator[None]:
     handler = _ToRun(logging.INFO)
-    before = {logger: (logger.level, logger.propagate) for logger in map(logging.getLogger, ("tasks", "flows"))}
+    before = {logger: (logger.level, logger.propagate) for logger in stage_loggers()}
     for logger in before:
         logger.addHandler(handler)
         # Under a worker the run's own logger prints each line, and once is enough.

@@ -24,7 +24,7 @@ from flows.orchestration.announce import announce, announce_stop
 from flows.orchestration.logs import forwarded_logs, tidy_run_logs
 from flows.redaction import redact_error
 from flows.request import Request
-from flows.runner import Result, Runner, stage_label
+from flows.runner import Result, Runner, reaches_a_tenth, stage_label
 from flows.scratch import scratch_faults
 from schemas.config.cluster import Cluster
 from schemas.errors import UserError
@@ -47,8 +47,6 @@ MOST_TASKS_OF_A_STAGE = 50
 """Recording a task costs the client and server 50 ms of CPU, and a large backtest has ten thousand."""
 
 _DASK_TASKS_AT_ONCE = 256
-_PROGRESS_STEPS = 10
-"""Each is a request to the server, and an event there."""
 _DATA_STAGES = ("tasks.ingest", "tasks.validate", "tasks.risk_sets")
 
 
@@ -157,7 +155,7 @@ class PrefectRunner(Runner):
 
         def report(done: int) -> None:
             log(done)
-            if _PROGRESS_STEPS * done // total > _PROGRESS_STEPS * (done - 1) // total:
+            if reaches_a_tenth(done, total):
                 update_progress_artifact(bar, 100 * done / total)  # type: ignore[arg-type]
 
         return report

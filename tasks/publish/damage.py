@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from schemas.errors import UserError
-from tasks.publish.layout import Owner
+from schemas.outputs.units import UNIT_RISK
+from tasks.publish.layout import PARTITION, Owner
 from tasks.publish.store import Store
 
 _UNREADABLE = (errno.EACCES, errno.EISDIR, errno.ENOTDIR)
@@ -23,6 +24,11 @@ class DamagedOutputError(UserError):
         super().__init__(message)
         self.fault = fault
         """The file and what is wrong with it, without the remedy."""
+
+    @property
+    def is_deleted_unit_risk(self) -> bool:
+        """Its old partitions are large, and may be deleted."""
+        return f"/{UNIT_RISK.name}/{PARTITION}" in self.fault and self.fault.endswith("missing")
 
     @classmethod
     def of(cls, file: str, state: str, owner: Owner, freeze: date) -> "DamagedOutputError":

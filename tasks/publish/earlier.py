@@ -25,9 +25,9 @@ class Earlier:
     tables: dict[str, pd.DataFrame]
 
 
-def latest_before(output: str, owner: Owner, freeze: date) -> Published | None:
-    """The flow's last freeze before this one that has a sound mark."""
-    run = _latest_readable(output, owner, freeze, ())
+def latest_before(output: str, owner: Owner, freeze: date, names: Sequence[str] = ()) -> Published | None:
+    """The flow's last freeze before this one that has a sound mark, and in which these tables are whole."""
+    run = _latest_readable(output, owner, freeze, names)
     return run.published if run else None
 
 

@@ -12,7 +12,6 @@ import pyarrow.parquet as pq
 from schemas.errors import UserError
 from schemas.outputs import OUTPUT_TABLES
 from schemas.outputs.runs import RUNS
-from schemas.outputs.units import UNIT_RISK
 from tasks.common.database import connect
 from tasks.common.run import Run
 from tasks.publish.catalog import Published, check_formats, find_damage, lookup
@@ -48,10 +47,10 @@ def find_published(output: str, owner: Owner, freeze: date, identity: Identity, 
         if damage and lookup(store, output, owner, freeze) != published:
             return None  # not damaged but being replaced; `publish` asks again, under the lock
     same = not identity.differences(published.identity)
-    for name, error in damage.items():
+    for error in damage.values():
         if same:
             logger.warning("%s. This run is the same as the one that published it, and publishes again.", error.fault)
-        elif not (name == UNIT_RISK.name and error.fault.endswith("missing")):  # old ones may be deleted
+        elif not error.is_deleted_unit_risk:
             logger.warning("%s", error)
     _require_same(published, identity)
     return None if damage else published
@@ -110,5 +109,5 @@ def _earlier_files(store: Store, output: str, owner: Owner, freeze: date) -> lis
 
 
 def _reports(run: Run, owner: Owner) -> dict[str, Path]:
-    found = (path for name in owner.reports for path in (run.work / name, *sorted((run.work / name).rglob("*"))))
-    return {report_path(path.relative_to(run.work).as_posix(), run.freeze): path for path in found if path.is_file()}
+    paths = (path for name in owner.reports for path in (run.work / name, *sorted((run.work / name).rglob("*"))))
+    return {report_path(path.relative_to(run.work).as_posix(), run.freeze): path for path in paths if path.is_file()}

@@ -7,6 +7,7 @@ import pandas as pd
 from tasks.report.calibration import MEASURES, judge, periods_looked_at
 from tasks.report.summary import Fact, SummaryBlock
 from tasks.report.wording import counted
+from tasks.validate.notices import listed
 
 LEGEND = "Horizon is in periods. Score is the interval score: lower is better."
 
@@ -46,8 +47,7 @@ def left_out(rows: pd.DataFrame) -> list[Fact]:
     origins = rows.groupby(["cause", "message", "product"]).origin.agg(_span).reset_index()
     origins["is_youth"] = origins.cause.isin(["before_first_shipment", "not_shipped"])
     for (_, cause, span, message), products in origins.groupby(["is_youth", "cause", "origin", "message"])["product"]:
-        names = ", ".join(products[:_MOST_NAMED])
-        names += f" and {len(products) - _MOST_NAMED} more" * (len(products) > _MOST_NAMED)
+        names = listed(list(products), _MOST_NAMED)
         facts.append((cause.replace("_", " ").capitalize(), f"{names or 'Every product'}, at {span}. {message}"))
     if len(facts) > _MOST_CAUSES:
         facts[_MOST_CAUSES:] = [("", f"and {len(facts) - _MOST_CAUSES} more in the backtest_left_out table")]

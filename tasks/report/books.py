@@ -6,8 +6,9 @@ from functools import cached_property
 import pandas as pd
 
 from schemas.names import ALL
+from tasks.common.totals import parts_of, totals_of
 from tasks.report.bridge import Bridge
-from tasks.report.schedules import parts_of, rounded_reserve, rounded_roll_forward, totals_of
+from tasks.report.schedules import rounded_reserve, rounded_roll_forward
 from tasks.report.wording import amount, decimals_for
 
 TABLES = ("reserve", "reserve_detail", "roll_forward", "accrual_rates", "reconciliation")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from schemas.config import DAYS_IN
 from tasks.report.wording import counted, number, share
+from tasks.validate.notices import listed
 from warranty_core.arrays import Ints
 from warranty_core.monitoring.calibration import SIGNIFICANCE, CoverageEvidence, coverage_evidence
 
@@ -43,8 +44,7 @@ class Judgement:
         if self.evidence.too_narrow:
             return "The ranges have been too narrow."
         if names := self.narrow_products:
-            more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-            return f"The ranges have been too narrow for {', '.join(names[:_MOST_NAMED])}{more}."
+            return f"The ranges have been too narrow for {listed(names, _MOST_NAMED)}."
         return "These are too few to judge the ranges." if self.evidence.too_few else "No sign of too narrow ranges."
 
     @property

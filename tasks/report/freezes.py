@@ -11,13 +11,13 @@ import pandas as pd
 from schemas.errors import UserError
 from schemas.names import ALL
 from schemas.outputs.monitoring import NOTICE_HEADLINES
+from tasks.common.totals import totals_of
 from tasks.publish import BACKTEST, REFRESH, Owner, Published, read_tables
 from tasks.publish.catalog import BeingReplacedError, lookup
 from tasks.publish.layout import REPORTS, report_path
 from tasks.publish.reading import published_freezes
 from tasks.publish.store import Store
 from tasks.report.calibration import OURS
-from tasks.report.schedules import totals_of
 from tasks.validate.notices import notices_in
 
 _AT_ONCE = 8

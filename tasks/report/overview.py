@@ -5,6 +5,7 @@ from functools import cached_property
 import pandas as pd
 
 from schemas.names import ALL
+from tasks.common.totals import parts_of, totals_of
 from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
 from tasks.report.books import Books
@@ -13,8 +14,7 @@ from tasks.report.charts import chart
 from tasks.report.plots.forecast import fan_figure, running_total_figure
 from tasks.report.record import TrackRecord
 from tasks.report.rounding import footed
-from tasks.report.schedules import totals_of
-from tasks.report.sources import Sources
+from tasks.report.sources import Sources, history_of_all
 from tasks.report.summary import findings_in
 from tasks.validate import Finding
 from warranty_core.fleet import PLANNED
@@ -32,8 +32,7 @@ class Overview:
     def products(self) -> pd.DataFrame:
         """Each product's last row of `forecast`, with its units and reserve; the largest reserve first."""
         last = self._tables["forecast"].sort_values("period").drop_duplicates("product", keep="last")
-        reserve = self._tables["reserve"]
-        reserve = reserve[~reserve.is_total.astype(bool)].set_index("product").reindex(last["product"])
+        reserve = parts_of(self._tables["reserve"]).set_index("product").reindex(last["product"])
         units = units_and_returns(self._tables).groupby("product")[["returned", "at_risk"]].sum()
         units = units.reindex(last["product"], fill_value=0)
         rows = pd.concat([part.reset_index(drop=True) for part in (last, reserve, units)], axis=1)
@@ -118,6 +117,15 @@ class Overview:
         return findings_in(self._tables["data_quality"])
 
     @cached_property
+    def rejected_rows(self) -> int:
+        return sum(finding.rows_failed for finding in self.findings if finding.outcome == "quarantined")
+
+    @cached_property
+    def warnings(self) -> int:
+        """Of the data checks."""
+        return sum(finding.outcome == "warning" for finding in self.findings)
+
+    @cached_property
     def record(self) -> TrackRecord | None:
         return TrackRecord.of(self._sources.backtest)
 
@@ -131,5 +139,4 @@ class Overview:
 
     @property
     def fan(self) -> str | None:
-        history = self._tables["history"].groupby("month", as_index=False).sum(numeric_only=True)
-        return chart(fan_figure, self.periods, history)
+        return chart(fan_figure, self.periods, history_of_all(self._tables["history"]))

@@ -1,5 +1,6 @@
 """The figures and plots of one product. Each is made when the page asks for it."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -154,19 +155,26 @@ class Product:
     def returned_so_far(self) -> str | None:
         return chart(returned_so_far_figure, self.units, self.flagged_months)
 
+    @cached_property
+    def life_curves(self) -> list[pd.DataFrame]:
+        """The rows of `reliability` over age alone, for each mode in `colours`."""
+        return [self._curves[self._curves.failure_mode == mode] for mode in self.colours]
+
     def probability_plot(self) -> str | None:
-        curves = [self._curves[self._curves.failure_mode == mode] for mode in self.colours]
-        return chart(probability_figure, curves, self._time_unit)
+        return chart(probability_figure, self.life_curves, self._time_unit)
 
     @cached_property
     def mean_claim_colours(self) -> dict[str, str]:
         """Of all modes together and the largest ones. Where a claim ends cover, the probability plot says it all."""
         return {ALL: GREY} | self.colours if self.settings.warranty.recurs else {}
 
-    def mean_claims_plot(self) -> str | None:
+    def mean_claim_curves(self, colours: Mapping[str, str]) -> dict[str, pd.DataFrame]:
+        """The rows of `mean_claims` of each of these modes, by its colour."""
         rows = self.tables["mean_claims"].sort_values("age")
-        curves = {colour: rows[rows.failure_mode == mode] for mode, colour in self.mean_claim_colours.items()}
-        return chart(mean_claims_figure, curves, self._time_unit)
+        return {colour: rows[rows.failure_mode == mode] for mode, colour in colours.items()}
+
+    def mean_claims_plot(self) -> str | None:
+        return chart(mean_claims_figure, self.mean_claim_curves(self.mean_claim_colours), self._time_unit)
 
     def use_rate_histogram(self) -> str | None:
         return chart(use_rates_figure, self.use_rates, self._time_unit)

@@ -11,12 +11,12 @@ import pandas as pd
 
 from schemas.config import DAYS_IN
 from schemas.names import name_key
+from tasks.common.totals import parts_of, totals_of
 from tasks.publish import Earlier
 from tasks.report.backtest_summary import left_out
 from tasks.report.calibration import MEASURES, OURS, Judgement, judge, time_ahead
 from tasks.report.charts import chart
 from tasks.report.plots.forecast import backtest_figure
-from tasks.report.schedules import parts_of
 from tasks.report.summary import Fact
 from tasks.report.wording import share
 
@@ -72,7 +72,10 @@ class TrackRecord:
     @cached_property
     def by_product(self) -> pd.DataFrame:
         """`of_products`: first those whose ranges were too narrow, then by their actual returns."""
-        names, narrow = self.of_products["product"], {name for one in self.judgements for name in one.narrow_products}
+        names, narrow = (
+            self.of_products["product"],
+            {name for judged in self.judgements for name in judged.narrow_products},
+        )
         returns = names.map(self.forecasts.groupby("product").cumulative_actual.sum())
         ranked = self.of_products.assign(is_narrow=names.isin(narrow), returns=returns)
         return ranked.sort_values(["is_narrow", "returns", "product"], ascending=[False, False, True])
@@ -93,5 +96,5 @@ class TrackRecord:
 
 
 def _pooled(scores: pd.DataFrame, period: int) -> pd.DataFrame:
-    scores = scores[scores.is_total.astype(bool) & (scores.period == period)]
+    scores = totals_of(scores[scores.period == period])
     return scores.sort_values("forecaster", key=lambda names: names != OURS, kind="stable")

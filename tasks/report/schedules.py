@@ -3,20 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from tasks.common.totals import parts_of, totals_of
 from tasks.report.rounding import footed
 
 ALL_PRODUCTS = "All products"
 
 _ESTIMATES = ["new_units", "change_in_frequency", "change_in_cost", "adjustments"]
 _SPLITS = ["within_12_months_cost", "discounted_cost"]
-
-
-def totals_of(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows.is_total.astype(bool)]
-
-
-def parts_of(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[~rows.is_total.astype(bool)]
 
 
 def rounded_roll_forward(table: pd.DataFrame, decimals: int) -> pd.DataFrame:

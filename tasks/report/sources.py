@@ -91,6 +91,11 @@ def with_campaign_work(tables: Tables) -> pd.DataFrame:
     return tables["history"].join(work, on=["product", "month"]).fillna({"campaign_work": 0.0})
 
 
+def history_of_all(history: pd.DataFrame) -> pd.DataFrame:
+    """Summed over the products."""
+    return history.groupby("month", as_index=False).sum(numeric_only=True)
+
+
 def gather(run: Run, output: str, plans: Run | None) -> Sources:
     tomorrow = run.freeze + timedelta(days=1)
     tables = _staged(run, REFRESHED) | _staged(plans or run, PLANNED)

@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from schemas.names import ALL
+from tasks.common.totals import parts_of, totals_of
 from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
 from tasks.report.books import TABLES as BOOKED
 from tasks.report.books import Books
 from tasks.report.bridge import Bridge
-from tasks.report.schedules import parts_of, totals_of
 from tasks.report.sources import Tables, rows_of
 from tasks.report.wording import change, mixture, number, rate
 from tasks.risk_sets.uncounted import CLAIMS_LEFT_OUT

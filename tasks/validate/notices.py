@@ -51,6 +51,6 @@ def notices_in(rows: pd.DataFrame) -> list[Notice]:
     )
 
 
-def listed(products: Sequence[str]) -> str:
-    more = len(products) - _MOST_NAMES
-    return ", ".join(products[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+def listed(products: Sequence[str], most: int = _MOST_NAMES) -> str:
+    more = len(products) - most
+    return ", ".join(products[:most]) + (f" and {more:,} more" if more > 0 else "")

@@ -106,10 +106,9 @@ def _limits(sources: Sources, overview: Overview) -> Iterator[str]:
         yield f"Also since the last close: {sources.prose.plain(changed)}"
     if len(overview.alerts):
         yield f"The report has {counted(len(overview.alerts), 'alert')}."
-    checks = sources.tables["data_quality"]
-    if rejected := checks.rows_failed[checks.outcome == "quarantined"].sum():
+    if rejected := overview.rejected_rows:
         yield f"The data checks rejected {counted(rejected, 'row')}, which no figure here counts. The report lists why."
-    if warnings := (checks.outcome == "warning").sum():
+    if warnings := overview.warnings:
         yield f"The data checks gave {counted(warnings, 'warning')}. The report lists them."
     if (record := overview.record) and record.leading:
         yield f"Backtest of {day(record.freeze)}: {record.leading}"
