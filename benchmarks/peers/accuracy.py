@@ -35,10 +35,10 @@ def distances(case: Case, refits: int, rng: np.random.Generator) -> list[str]:
 
     errors = np.array(list(fit_life(case.time, case.failed, case.distribution).std_errors.values()))
     ours, theirs = np.transpose(binned) / errors, np.array(exact) / errors
-    each = np.sqrt(np.mean((ours - theirs) ** 2, axis=0)).max()
+    of_one_refit = np.sqrt(np.mean((ours - theirs) ** 2, axis=0)).max()
     ends = np.abs(np.quantile(ours, _ENDS, axis=0) - np.quantile(theirs, _ENDS, axis=0)).max()
     spread = max(ours.std(axis=0) / theirs.std(axis=0) - 1, key=abs)
-    return [f"{refits:,}", f"{each:.3f}", f"{ends:.3f}", f"{spread:+.2%}", f"{chance_error(refits):.3f}"]
+    return [f"{refits:,}", f"{of_one_refit:.3f}", f"{ends:.3f}", f"{spread:+.2%}", f"{chance_error(refits):.3f}"]
 
 
 def chance_error(refits: int) -> float:

@@ -75,26 +75,30 @@ def _our_seconds(case: Case, repeats: int, replicates: int = 0) -> float:
 
 def fit_rows(races: Sequence[Race]) -> Iterator[list[str]]:
     for case, ours, peers in races:
-        times = [duration(own.seconds) for own in (ours, *peers.values())]
-        yield [*case.labels, *times, ratio(min((own.seconds for own in peers.values()), default=np.nan), ours.seconds)]
+        times = [duration(timed.seconds) for timed in (ours, *peers.values())]
+        yield [
+            *case.labels,
+            *times,
+            ratio(min((timed.seconds for timed in peers.values()), default=np.nan), ours.seconds),
+        ]
 
 
 def likelihood_rows(races: Sequence[Race]) -> Iterator[list[str]]:
     for case, ours, peers in races:
-        ours_height, *heights = (case.log_likelihood(own.mu, own.sigma) for own in (ours, *peers.values()))
+        ours_height, *heights = (case.log_likelihood(timed.mu, timed.sigma) for timed in (ours, *peers.values()))
         yield [*case.labels, f"{ours_height:,.6f}", *(f"{height - ours_height:+.1e}" for height in heights)]
 
 
 def bootstrap_rows(races: Sequence[Race], most_rounds: int, rng: np.random.Generator) -> Iterator[list[str]]:
-    for own in races:
-        case, effort = own.case, EFFORT[len(own.case.time)]
+    for race in races:
+        case, effort = race.case, EFFORT[len(race.case.time)]
         tables = [case.resampled(rng) for _ in range(effort.resamples)]
         # A start at the estimate helps some peers more than others, so the runner-up gets its chance too.
-        rivals = {peer: partial(peer.time, tables, start=own.ours[1:]) for peer in _fastest_two(own.peers)}
+        rivals = {peer: partial(peer.time, tables, start=race.ours[1:]) for peer in _fastest_two(race.peers)}
         rounds = min(effort.refit_rounds, most_rounds)
         ours, loops = _best_in_turns(partial(_our_seconds, case, 1, REPLICATES), rivals, rounds)
-        each, name = min(((timed.seconds, peer.name) for peer, timed in loops.items()), default=(np.nan, "none"))
-        loop = REPLICATES * each
+        per_refit, name = min(((timed.seconds, peer.name) for peer, timed in loops.items()), default=(np.nan, "none"))
+        loop = REPLICATES * per_refit
         yield [*case.labels, duration(ours), name, str(len(tables)), duration(loop), ratio(loop, ours)]
 
 

@@ -165,9 +165,9 @@ class Exports:
                 yield rng.permutation(np.flatnonzero(counts > k)), k
             return
         for first in range(0, self.units, _UNITS_IN_FILE):
-            own = counts[first : first + _UNITS_IN_FILE]
-            unit = np.repeat(np.arange(len(own)), own)
-            yield first + unit, np.cumsum(own)[unit] - 1 - np.arange(len(unit))
+            in_file = counts[first : first + _UNITS_IN_FILE]
+            unit = np.repeat(np.arange(len(in_file)), in_file)
+            yield first + unit, np.cumsum(in_file)[unit] - 1 - np.arange(len(unit))
 
     def _write(self, stem: Path, **columns: object) -> None:
         path, rows = stem.with_suffix(f".{self.suffix}"), pa.table(columns)

@@ -67,7 +67,7 @@ def errors(units: int, dependence: float, runs: int, replicates: int) -> np.ndar
 
 def cells(found: np.ndarray, printed: Iterable[float]) -> list[str]:
     pairs = zip(found.T, printed, strict=True)
-    return [f"{own.mean():+.3f}, {np.mean(own**2):.4f} ({theirs:.4f})" for own, theirs in pairs]
+    return [f"{errors_here.mean():+.3f}, {np.mean(errors_here**2):.4f} ({theirs:.4f})" for errors_here, theirs in pairs]
 
 
 if __name__ == "__main__":

@@ -74,10 +74,10 @@ def main() -> None:
         rows: dict[str, list[dict[str, float]]] = {model: [] for model in FITS}
         for number in range(asked.fleets):
             units = simulate_sensors(DESIGNS[name], fleet_rng(name, number))
-            for model, own in rows.items():
+            for model, of_model in rows.items():
                 fit = units.fit(**FITS[model], replicates=asked.replicates, seed=number)
-                own.append(scores(units, fit, per_unit=number % 3 == 0))
-        columns = [summary(pd.DataFrame(own, dtype=float)) for own in rows.values()]
+                of_model.append(scores(units, fit, per_unit=number % 3 == 0))
+        columns = [summary(pd.DataFrame(of_model, dtype=float)) for of_model in rows.values()]
         lines = ([label, *(column.get(label, "") for column in columns)] for label in columns[0])
         print_table([f"{name}; {asked.fleets} fleets", *FITS], lines)
 

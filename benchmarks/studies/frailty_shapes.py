@@ -46,8 +46,10 @@ def rows(fleets: int, replicates: int, only: str) -> Iterator[list[str]]:
             continue
         rng = np.random.default_rng(seed)
         found = np.array([p_values(scenario, replicates, rng) for _ in range(fleets)]).T
-        for test, own, paper in zip(("pivotal", "likelihood ratio"), found, published, strict=True):
-            cells = (f"{np.mean(own < level):.1%} ({theirs:.1%})" for level, theirs in zip(LEVELS, paper, strict=True))
+        for test, of_test, paper in zip(("pivotal", "likelihood ratio"), found, published, strict=True):
+            cells = (
+                f"{np.mean(of_test < level):.1%} ({theirs:.1%})" for level, theirs in zip(LEVELS, paper, strict=True)
+            )
             yield [scenario, test, *cells]
 
 

@@ -44,8 +44,8 @@ def one_fleet(number: int, replicates: int) -> dict[str, list[float]]:
     actual = np.array([units.returns_within(week) for week in WEEKS[1:]])
     by_mode = np.bincount(units.mode[(units.reported > 0) & (units.reported <= WEEKS[-1])], minlength=len(FAMILIES))
 
-    def held(own: Fit, method: str) -> list[float]:
-        result = forecast(own, ForecastOptions(WEEKS, method=method))
+    def held(of_method: Fit, method: str) -> list[float]:
+        result = forecast(of_method, ForecastOptions(WEEKS, method=method))
         total, band = result.total, result.returns.cumulative
         modes = (band.simultaneous_lower[-1, :-1, -1] <= by_mode) & (by_mode <= band.simultaneous_upper[-1, :-1, -1])
         return [*((total.lower <= actual) & (actual <= total.upper)), modes.all(), total.upper[-1] - total.lower[-1]]
@@ -65,7 +65,7 @@ if __name__ == "__main__":
     print_table(
         ["method", "13 weeks", "26 weeks", "52 weeks", "all modes at once, 52 weeks", "median width, 52 weeks"],
         (
-            [name, *(f"{share:.1%}" for share in own[:, :-1].mean(axis=0)), f"{np.median(own[:, -1]):.0f}"]
-            for name, own in results.items()
+            [name, *(f"{share:.1%}" for share in of_method[:, :-1].mean(axis=0)), f"{np.median(of_method[:, -1]):.0f}"]
+            for name, of_method in results.items()
         ),
     )

@@ -26,8 +26,8 @@ def run_test(plan: Plan, rng: np.random.Generator) -> float:
     lives = np.exp(INTERCEPT + SLOPE * stress) * rng.weibull(SHAPE, len(stress))
     ends = np.full(len(stress), DURATION)
     for level, failure in enumerate(() if schedule.stop_at is None else schedule.stop_at):
-        own = stress == schedule.stresses[level]
-        ends[own] = np.sort(lives[own])[failure - 1]
+        at_level = stress == schedule.stresses[level]
+        ends[at_level] = np.sort(lives[at_level])[failure - 1]
     failed, log_times = lives <= ends, np.log(np.minimum(lives, ends))
 
     @np.errstate(over="ignore", invalid="ignore")  # a small test may have no maximum

@@ -68,12 +68,12 @@ def one_fleet(row: Row, rng: np.random.Generator, seed: int, replicates: int) ->
     total = forecast(fit, ForecastOptions(np.arange(13.0), dynamics=drift, detail=False)).total
     longer = per_unit(fit, LONGER)
     assert longer
-    known = [own for own in fit.fitted.parameters if own.parameter in row.truth]
+    known = [fitted for fitted in fit.fitted.parameters if fitted.parameter in row.truth]
     return [
         total.expected[-1],
         total.lower[-1] <= actual <= total.upper[-1],
         *longer.returns,
-        *((own.estimate - row.truth[own.parameter]) / own.std_error for own in known),
+        *((fitted.estimate - row.truth[fitted.parameter]) / fitted.std_error for fitted in known),
     ]
 
 

@@ -73,9 +73,9 @@ def worn_by_usage(rng: np.random.Generator, units: int, connected: float = 0.0) 
 def in_cells(fleet: Fleet) -> Fleet:
     """Like survivors as one cell, much as the risk sets have them."""
     rate = np.round(30 * np.log(np.nan_to_num(fleet.use_rate, nan=1.0)))
-    own = np.where(fleet.failed, np.arange(len(fleet)), -1)
+    failure_number = np.where(fleet.failed, np.arange(len(fleet)), -1)
     times = (np.floor(4 * np.nan_to_num(values)) for values in (fleet.age, fleet.lag))
-    return merge(fleet, combine(own, fleet.cohort, fleet.dated, rate, *times))[0]
+    return merge(fleet, combine(failure_number, fleet.cohort, fleet.dated, rate, *times))[0]
 
 
 def write_exports(folder: Path, units: SimulatedUnits, outside: bool = False) -> None:

@@ -43,10 +43,10 @@ def load_lab_tests(run: Run, risk_sets: RiskSets, data: ProductData, field_modes
     )
     tests = {}
     for key in named:
-        own = rows.assign(failed=rows.failed & (keys == key))
+        of_mode = rows.assign(failed=rows.failed & (keys == key))
         if separate:
-            own = own[(keys == key) | ((keys == "") & ~rows.failed)]
-        test = _test(own, f"{product}, mode {spelling[key]}", settings)
+            of_mode = of_mode[(keys == key) | ((keys == "") & ~rows.failed)]
+        test = _test(of_mode, f"{product}, mode {spelling[key]}", settings)
         unnamed = rows["count"][rows.failed & (keys == "")].sum()
         notes = [reading] * (len(named) > 1) + [
             f"{unnamed:g} lab failures name no mode and are not counted in it."

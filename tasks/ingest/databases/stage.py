@@ -28,6 +28,9 @@ log = logging.getLogger(__name__)
 RETRY_DELAYS = (1.0, 4.0, 10.0)
 """In seconds; enough for a restart. Under Prefect, the stage's own retries come on top."""
 
+_IN_OUR_TIME_ZONE = ("postgresql", "duckdb", "sqlite")
+"""The first two are told the config's, and the last has none."""
+
 _Readers = dict[Query, list[str]]
 """The inputs that each query of one database is for. Inputs with the same query share its rows, as with one file."""
 
@@ -60,6 +63,8 @@ def take_snapshots(
             origin = f"{name}: read from {address.shown}{at_freeze}."
             if len(readers) > 1 and not sees_one_state:
                 origin += " The queries ran one after another, so a load in between would show in only some of them."
+            if query.uses_freeze and address.dialect not in _IN_OUR_TIME_ZONE:
+                origin += f" Its day ends in the database's own time zone, which may not be {config.timezone}."
             snapshot = Snapshot(InputFile(path, name, write_snapshot(spool, path)), origin, query.uses_freeze)
             snapshots |= dict.fromkeys(names, snapshot)
     return snapshots

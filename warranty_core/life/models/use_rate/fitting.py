@@ -28,7 +28,7 @@ from warranty_core.life.models.use_rate.cycles import in_cycles
 from warranty_core.life.models.use_rate.lattice import RateLattice
 from warranty_core.life.models.use_rate.likelihood import Populations, PopulationsLikelihood, score_by_rate
 from warranty_core.life.models.use_rate.model import UseRate
-from warranty_core.life.models.weights import in_use
+from warranty_core.life.models.weights import PLAIN_PARAMETERS, in_use
 
 _BINS = 32
 """For each mode in each population. It is half of a plain fit's, since here all modes' bins are in one problem."""
@@ -42,8 +42,6 @@ _FINE_STEPS_IN_ROUGH = 10
 """Errors go with the step squared. Estimates get a hundredth of those of the refits, of which only shifts are kept."""
 _LOG_TAU_SD = 0.7
 """Of the prior on log τ, a judgement: one population's use is probably within a factor of two of the other's."""
-_PLAIN_SIZE = 2
-"""The parameters of a log-location-scale family."""
 _VAGUE_TAU = "Few units that are not connected have failed, so a prior holds tau near 1."
 
 
@@ -128,7 +126,7 @@ class _PopulationsFit:
     def _judged(self, mode: int, trial: Trial) -> Trial:
         """A further parameter that the separate fit had no use for is not worth a joint one."""
         distribution, _, _ = trial.fitted()
-        if not trial.record.weight and len(distribution.parameters) > _PLAIN_SIZE:
+        if not trial.record.weight and len(distribution.parameters) > PLAIN_PARAMETERS:
             return Trial(trial.record).scored(None)
         trials = [trial if other == mode else plainest(tried) for other, tried in enumerate(self._by_mode)]
         return trial.scored(self._fit(trials).estimate)
