@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from warranty_core.arrays import Floats, Ints, divide
+from warranty_core.arrays import TINY, Floats, Ints, divide
 from warranty_core.claims.projection.expected import Projection
 from warranty_core.claims.projection.pools import Pools
 from warranty_core.experience.age import AgeBasis
@@ -74,7 +74,9 @@ class Experience:
         log_age = np.where(expected > 0, divide(future.log_age.sum(axis=1), expected), self.ages.centre)
         into_bands = summing_matrix(self.bands.band_of(future.cohorts), size=len(self.bands)).toarray()
         band_shares = divide(future.by_cohort.swapaxes(1, 2) @ into_bands.T, expected[..., None])
-        of_strata = FutureUnits(self.ages(log_age), self.ages.beyond(log_age)[..., None], band_shares)
+        age, past_those_seen = self.effects.priors.age, self.ages.beyond(log_age)
+        beyond_sd = -age.beyond * np.expm1(-age.beyond_slope * past_those_seen / max(age.beyond, TINY))
+        of_strata = FutureUnits(self.ages(log_age), beyond_sd[..., None], band_shares)
         # Each series weighs the strata by its own claims, since early failures and wear-out fall on different ones.
         by_series = np.tensordot(summing_matrix(self.series_of_mode).toarray(), future.expected.sum(axis=0), 1)
         units = [of_strata.pooled(pools, claims) for claims in by_series]

@@ -29,8 +29,8 @@ class FutureUnits(NamedTuple):
 
     age_terms: Floats
     """(Tilt, bend)."""
-    beyond: Floats
-    """One: how far past the ages seen."""
+    beyond_sd: Floats
+    """One: of the log hazard, for lying past the ages seen."""
     band_shares: Floats
     """Bands: of the claims that are expected."""
 
@@ -83,8 +83,7 @@ class FutureEffects:
             logs[series] += np.tensordot(state[:, _parts_of(series)], terms.of_state, 1)
             logs[series] += np.tensordot(rng.standard_normal((count, len(terms.further)), np.float32), terms.further, 1)
         # One draw serves all series, since what is unseen may be a cause that they share.
-        beyond = np.array([units.beyond[None, ..., 0] for units in self._units], dtype=np.float32)
-        beyond_sd = -age.beyond * np.expm1(-age.beyond_slope * beyond / age.beyond) if age.beyond else 0 * beyond
+        beyond_sd = np.array([units.beyond_sd[None, ..., 0] for units in self._units], dtype=np.float32)
         in_doubt = np.exp(rng.standard_normal((count, 1, 1), np.float32) * beyond_sd - beyond_sd**2 / 2)
         multipliers = np.exp(np.minimum(logs, _LARGEST_LOG, out=logs), out=logs)
         multipliers *= 1 + age.beyond_share * (in_doubt - 1)

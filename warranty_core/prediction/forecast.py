@@ -22,7 +22,7 @@ from warranty_core.prediction.bands import Band, Bands, Futures, Remaining, with
 from warranty_core.prediction.costs import PricedClaims, UnitCosts
 from warranty_core.prediction.intervals import METHODS, require_level
 from warranty_core.prediction.margins import ForecastMargins, totals
-from warranty_core.prediction.monte_carlo import MonteCarloError, first_repeats
+from warranty_core.prediction.monte_carlo import MonteCarloError, first_repeats, most_repeats
 from warranty_core.prediction.rounds import Rounds
 from warranty_core.prediction.simulation import central_chances
 from warranty_core.prediction.tally import Tally
@@ -120,11 +120,20 @@ def forecast_each(fit: Fit, options: ForecastOptions, futures: Sequence[Projecti
     tallies = [Tally.of(*pair, pools, horizon, staying) for pair in zip(futures, centrals, strict=True)]
     rounds = Rounds(fit, futures, centrals, tallies, options.dynamics, options.method)
     drifts = bool(options.dynamics and options.dynamics.experience)
-    repeats = first_repeats(len(fit.wait_draws), options.precision, drifts) if options.precision else 1
-    while repeats:
+    replicates, cells = (
+        len(fit.wait_draws),
+        sum(tally.expected(central).size for tally, central in zip(tallies, centrals, strict=True)),
+    )
+    repeats, repeats_left = 1, most_repeats(replicates, cells)
+    if options.precision:
+        repeats = first_repeats(replicates, options.precision, drifts)
+    drawn: list[_Drawn] = []
+    while repeats := min(repeats, repeats_left):
         rounds.add(repeats)
-        drawn = [_Drawn.of(fit, options, rounds, *parts) for parts in zip(count(), futures, centrals, tallies)]
-        least_sure = max((of_future.monte_carlo for of_future in drawn), key=lambda found: found.error)
+        repeats_left -= repeats
+        drawn.clear()  # before the next are made, since they may be a gigabyte
+        drawn += (_Drawn.of(fit, options, rounds, *parts) for parts in zip(count(), futures, centrals, tallies))
+        least_sure = max((of_future.monte_carlo for of_future in drawn), key=lambda of_bounds: of_bounds.error)
         repeats = least_sure.more_repeats(options.precision) if options.precision else 0
     return [_bounded(fit, options, staying, of_future) for of_future in drawn]
 

@@ -16,9 +16,11 @@ FIRST_REPLICATES, MOST_REPLICATES = 1200, 10_000
 """With one future each, the first leave the 90% bounds of a normal quantity with an error of 1.85% of the width."""
 SIDE_REPLICATES = 500
 """For scenarios, whose error may be twice as large."""
-MOST_FUTURES = 30_000
-"""It bounds the memory, for a tail so long that no number would do."""
 
+_MOST_FUTURES = 30_000
+"""It bounds the time, for a tail so long that no number would do."""
+_MOST_CELLS = 100_000_000
+"""Of all futures together. At 12 bytes each for a count and its cost, it bounds the memory under hundreds of modes."""
 _USUAL_ERROR_UNDER_DRIFT = 1.55
 """Times 1 / √futures, with the margin below. Drift's long upper tail makes it twice that of a normal quantity."""
 _MARGIN = 0.92
@@ -28,6 +30,11 @@ _REACH = 0.3
 is nearly straight."""
 _NARROWEST = 10.0
 """Claims. An interval is taken to be at least so wide, since bounds are whole claims anyway."""
+
+
+def most_repeats(replicates: int, cells: int) -> int:
+    """Futures per replicate, where each has so many populations × modes × periods."""
+    return max(min(_MOST_FUTURES, _MOST_CELLS // cells) // replicates, 1)
 
 
 def first_repeats(replicates: int, wanted: float, drifts: bool) -> int:
@@ -74,10 +81,10 @@ class MonteCarloError:
         if self.error <= _MARGIN * wanted or room <= 0:
             return 0
         needed = math.ceil(repeats * (self.error**2 - self.of_replicates**2) / room)
-        return max(min(needed, MOST_FUTURES // self.replicates) - repeats, 0)
+        return max(needed - repeats, 0)
 
     def replicates_for(self, wanted: float) -> int:
-        """As many as there are, unless it is above `wanted` and more futures alone did not help."""
-        if self.error <= wanted or (self.futures + self.replicates > MOST_FUTURES and self.of_replicates < wanted / 2):
+        """As many as there are, unless it is above `wanted` and they are much of the cause."""
+        if self.error <= wanted or self.of_replicates < wanted / 2:
             return self.replicates
         return min(math.ceil(self.replicates * (self.error / (_MARGIN * wanted)) ** 2), MOST_REPLICATES)

@@ -13,6 +13,8 @@ from warranty_core.prediction.counts import whole_units
 
 _AS_POISSON = 1e-6
 """A variance within this share of the mean is Poisson's; a binomial would need more trials than an integer holds."""
+_MOST_CLAIMS = 2**31 - 1
+"""In one future: what its counts' integers hold. Only a wild draw of recurring claims gets there, and stays high."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,8 @@ class Tally:
         return self._by_population(self._counted(claims)).astype(np.float32, order="C")
 
     def simulate(self, claims: Floats, rng: np.random.Generator) -> Floats:
-        means = self._counted(claims)
+        most = _MOST_CLAIMS // len(self.clustering)
+        means = self._counted(np.minimum(claims, most))
         total = means.sum(axis=(2, 3))
         excess = self.clustering * total**2
         trials = np.maximum(np.ceil(divide(total**2, -excess) - 1e-3), np.ceil(total * (1 - _AS_POISSON)))
@@ -86,7 +89,7 @@ class Tally:
         shares = np.zeros((*total.shape, means[0, 0].size + 1))  # the last is for the trials that bring no return
         shared_among = np.maximum(shared_among, total * (1 + 1e-9) + TINY)[..., None]
         np.divide(means.reshape(*total.shape, -1), shared_among, out=shares[..., :-1])
-        returns = rng.multinomial(trials.astype(np.int64), shares)
+        returns = rng.multinomial(np.minimum(trials, most).astype(np.int64), shares)
         return self._by_population(returns[..., :-1].reshape(means.shape)).astype(np.int32, order="C")
 
 

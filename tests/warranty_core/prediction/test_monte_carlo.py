@@ -15,6 +15,7 @@ from warranty_core.life.models.options import FitOptions
 from warranty_core.prediction.forecast import ForecastOptions, forecast, project
 from warranty_core.prediction.monte_carlo import MonteCarloError
 from warranty_core.prediction.simulation import DrawnClaims, central_chances
+from warranty_core.prediction.tally import Tally
 from warranty_core.product import ProductSettings
 from warranty_core.product.main_forecast import MainForecast
 
@@ -66,12 +67,23 @@ def test_replicates_are_added_where_futures_do_not_help():
     assert "100 refits and 100 simulated futures" in given.note_on_simulation[1]
 
 
+@pytest.mark.parametrize("clustering", [-1e-9, 0.0, 0.5])
+def test_a_wild_draw_of_recurring_claims_stays_high(clustering):
+    """It would overflow the counts' integers, and could come out as few claims or as an error."""
+    pools = Pools(np.arange(2), np.ones(2), np.arange(2))
+    tally = Tally(pools, pools, np.full(2, clustering), recurs=True, horizon=2)
+    claims = np.array([1e9, 1e12, 1e25, np.inf], np.float32)[None, :, None, None] * np.ones((1, 1, 2, 3), np.float32)
+    counts = tally.simulate(claims, np.random.default_rng(0))
+    assert (counts.sum(axis=(0, 1, 2), dtype=np.int32) > 1e8).all()
+
+
 FLEETS = {
     "most units fail": {"lives": {"all": weibull(3, 22)}, "shipping": (-30, 0)},
     "young and old, two modes": {
         "lives": {"early": weibull(0.5, 5000), "wear": weibull(3, 150)},
         "shipping": (-90, 0),
     },
+    "mostly past the ages seen": {"lives": {"all": weibull(1.5, 100)}, "shipping": (-8, 0)},
     "the old are retired": {"lives": {"all": weibull(2, 150)}, "shipping": (-60, 0), "removal": weibull(4, 50)},
 }
 
