@@ -46,17 +46,19 @@ class Edition:
         self._runner, self._owner, self._replace, self._keep_other = runner, owner, request.replace, keep_other
         self._ingested = ingested
         self._identity = identify(request.config, ingested.files, arguments)
-        self._found = self._ask(find_published, self._target, owner, request.freeze, self._identity, self._replace)
+        self._already_there = self._ask(
+            find_published, self._target, owner, request.freeze, self._identity, self._replace
+        )
         if self.is_due and request.freeze == today_in(request.config.timezone):
             message = "The %s's freeze, %s, is today: the rest of the day counts as time without claims."
             logger.warning(message, owner.flow, request.freeze)
 
     @property
     def is_due(self) -> bool:
-        return self._found is None
+        return self._already_there is None
 
     def publish(self) -> Outcome:
-        published = self._found
+        published = self._already_there
         if published is None:
             provenance = self._runner.provenance(self.failed_products)
             published = self._ask(

@@ -19,8 +19,8 @@ def show_fit(result: LifeTableFit) -> None:
         show(f"{fit.failure_mode}: {fit.distribution}{weight}", "bold cyan")
         show(f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.2f}")
         rows = [
-            [one.parameter, *(f"{value:.6g}" for value in (one.estimate, one.std_error, one.lower, one.upper))]
-            for one in (*fit.parameters, *fit.shape_and_scale)
+            [row.parameter, *(f"{value:.6g}" for value in (row.estimate, row.std_error, row.lower, row.upper))]
+            for row in (*fit.parameters, *fit.shape_and_scale)
         ]
         show_frame(pd.DataFrame(rows, columns=["parameter", "estimate", "std error", "lower 95%", "upper 95%"]))
         show()

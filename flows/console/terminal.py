@@ -24,10 +24,10 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def console(stderr: bool = False) -> Console:
-    found = Console(stderr=stderr, highlight=False)
-    if not found.is_terminal:
-        found.width = _PIPE_WIDTH
-    return found
+    terminal = Console(stderr=stderr, highlight=False)
+    if not terminal.is_terminal:
+        terminal.width = _PIPE_WIDTH
+    return terminal
 
 
 def show(text: object = "", style: str = "", stderr: bool = False) -> None:

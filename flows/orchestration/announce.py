@@ -93,8 +93,8 @@ def _refresh_pages(published: Published) -> dict[str, str]:
 def _forecast(product: str, tables: Tables) -> str:
     from tasks.report.plots.forecast import as_png, forecast_figure  # late: Matplotlib is slow to import
 
-    own = rows_of(tables, product)
-    rows = own["forecast"]
+    of_product = rows_of(tables, product)
+    rows = of_product["forecast"]
 
     def interval(prefix: str, suffix: str = "") -> pd.Series:
         mean, lower, upper = (rows[prefix + name + suffix].map(number) for name in ("expected", "lower", "upper"))
@@ -105,7 +105,7 @@ def _forecast(product: str, tables: Tables) -> str:
     )
     if rows.expected_cost.notna().all():
         shown["cumulative cost"] = interval("cumulative_", "_cost")
-    image = base64.b64encode(as_png(forecast_figure(rows, own["history"]))).decode()
+    image = base64.b64encode(as_png(forecast_figure(rows, of_product["history"]))).decode()
     return f"## {as_text(product)}\n\n![Forecast](data:image/png;base64,{image})\n\n{_table(shown, 'forecast')}"
 
 

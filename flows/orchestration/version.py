@@ -25,17 +25,17 @@ def server_version() -> tuple[int, ...] | None:
             answer = str(client.api_version())
         except Exception:  # such as a proxy that hides /admin
             return None
-    found = re.match(r"([1-9]\d*)\.(\d+)\.(\d+)", answer)  # a build from source may call itself 0.0.0
-    return tuple(map(int, found.groups())) if found else None
+    numbers = re.match(r"([1-9]\d*)\.(\d+)\.(\d+)", answer)  # a build from source may call itself 0.0.0
+    return tuple(map(int, numbers.groups())) if numbers else None
 
 
 def require_recent_server(version: tuple[int, ...] | None, otherwise: str = "") -> None:
     """`otherwise` is a further remedy."""
     if version is None or version >= OLDEST_SERVER:
         return
-    found, oldest = (".".join(map(str, numbers)) for numbers in (version, OLDEST_SERVER))
+    theirs, oldest = (".".join(map(str, numbers)) for numbers in (version, OLDEST_SERVER))
     problem = (
-        f"the Prefect server is version {found}. One older than {oldest} loses this run's tasks and events, so that "
+        f"the Prefect server is version {theirs}. One older than {oldest} loses this run's tasks and events, so that "
         f"no notice or alert would be sent. Upgrade the server to {prefect.__version__}, as here{otherwise}."
     )
     if get_current_settings().client.server_version_check_enabled:

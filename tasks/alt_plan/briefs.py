@@ -47,7 +47,8 @@ def require_plans(config: Config) -> None:
 
 def brief_products(run: Run, risk_sets: RiskSets) -> Briefs:
     """The general [alt_plan] covers each product that has the lab tests it needs; a product's own must be met."""
-    own_sections = {name_key(name) for name, own in run.config.products.items() if "alt_plan" in own.model_fields_set}
+    products = run.config.products
+    asked_for = {name_key(name) for name, sections in products.items() if "alt_plan" in sections.model_fields_set}
     ready, failed, passed_over = [], [], []
     for product in risk_sets.products:
         if run.config.for_product(product).alt_plan.missing:
@@ -55,7 +56,7 @@ def brief_products(run: Run, risk_sets: RiskSets) -> Briefs:
         try:
             ready.append(_brief(run, risk_sets, product))
         except _NoLabTest as error:
-            if name_key(product) in own_sections:
+            if name_key(product) in asked_for:
                 raise UserError(str(error)) from None
             passed_over.append(error)
         except FitError as error:
@@ -107,15 +108,17 @@ def _brief(run: Run, risk_sets: RiskSets, product: str) -> Brief:
 
 def _mode(plan: AltPlan, product: str, tested: list[str]) -> str:
     wanted = plan.failure_mode
-    found = [mode for mode in tested if wanted is None or mode == ALL or name_key(mode) == name_key(wanted)]
-    if len(found) > 1:
-        raise UserError(f"[alt_plan]: {product} has lab tests of {', '.join(found)}. Choose one with `failure_mode`.")
-    if not found:
+    matching = [mode for mode in tested if wanted is None or mode == ALL or name_key(mode) == name_key(wanted)]
+    if len(matching) > 1:
+        raise UserError(
+            f"[alt_plan]: {product} has lab tests of {', '.join(matching)}. Choose one with `failure_mode`."
+        )
+    if not matching:
         instead = f"of {wanted}, only of {', '.join(tested)}. Correct `failure_mode`" if tested else "to fit. Add them"
         raise _NoLabTest(
             f"[alt_plan]: {product} has no lab_tests {instead}, or give all of `shape`, `frailty_k` and `frailty_mu`."
         )
-    return found[0]
+    return matching[0]
 
 
 def _stress_range(settings: ProductSections) -> StressRange | None:

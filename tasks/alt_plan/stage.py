@@ -24,8 +24,11 @@ from warranty_core.planning.sensitivity import sensitivities
 log = logging.getLogger(__name__)
 
 _GRID = np.arange(1, 50) / 50
+"""The low stresses and fractions of `alt_plan_surface`. At 0 and 1 a plan would have only one level."""
 _AT_USE_STRESS = 0.995
+"""A standardized stress from which it rounds to 1, which is use, as the report shows it."""
 _TOO_HOPEFUL = 1.25
+"""A `simulated_sd` so many times `sd` means that the test needs over half as many units again as it says."""
 
 Row = dict[str, Any]
 
@@ -76,7 +79,7 @@ def _plan_row(brief: Brief, plan: Plan) -> Row:
         "low_fraction": design.low_fraction,
         "middle_stress_standardized": schedule.stresses[1] if design.middle_fraction else np.nan,
         "middle_fraction": design.middle_fraction or np.nan,
-        **{f"{level}_{name}": own[at] for name, own in per_level.items() for at, level in enumerate(levels)},
+        **{f"{level}_{name}": values[at] for name, values in per_level.items() for at, level in enumerate(levels)},
         "asymptotic_sd": plan.asymptotic_sd,
         "efficiency": plan.efficiency,
         "longest_duration": schedule.longest_duration,
@@ -162,7 +165,7 @@ def _surface_rows(brief: Brief, plan: Plan) -> pd.DataFrame:
 
 
 def _sensitivity_rows(brief: Brief, plan: Plan) -> Iterator[Row]:
-    for found in sensitivities(brief.request, plan):
-        row = {"plan": plan.name, **vars(found)}
+    for sensitivity in sensitivities(brief.request, plan):
+        row = {"plan": plan.name, **vars(sensitivity)}
         best = row.pop("best")
         yield row | {"best_low_stress_standardized": best.low_stress, "best_low_fraction": best.low_fraction}

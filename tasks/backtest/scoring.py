@@ -31,7 +31,7 @@ def stage_backtest(run: Run, final: RiskSets, frames: Sequence[pd.DataFrame], om
         BACKTEST_COSTS: in_money[BACKTEST.names].assign(currency=final.checked.reconciler.currency),
         BACKTEST_COST_SCORES: _scores(in_money.assign(scale=_cost_of_a_claim(priced)), level),
         BACKTEST_LEFT_OUT: pd.DataFrame(
-            [*omissions, *unscored(rows, final, has_costs=bool(rows[_COSTS[1]].notna().any()))],
+            [*omissions, *unscored(rows, final, has_costs=bool(rows.cumulative_expected_cost.notna().any()))],
             columns=Omission._fields,
         ),
     }
@@ -53,6 +53,6 @@ def _scores(rows: pd.DataFrame, level: float) -> pd.DataFrame:
     scores = []
     for key, group in pd.concat([known, known.assign(product=ALL, is_total=True)]).groupby(labels):
         actual, expected, lower, upper, run_rate, scale = group[[*_FIGURES, "run_rate", "scale"]].to_numpy(float).T
-        found = score(actual, expected, lower, upper, level, run_rate, scale)
-        scores.append(dict(zip(labels, key, strict=True)) | found._asdict())
+        scored = score(actual, expected, lower, upper, level, run_rate, scale)
+        scores.append(dict(zip(labels, key, strict=True)) | scored._asdict())
     return pd.DataFrame(scores)

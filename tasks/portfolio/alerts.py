@@ -52,10 +52,10 @@ def ranked_alerts(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _raised(tests: Sequence[tuple[Outlook, Comparison]], rate: float) -> dict[tuple[str, str, str], Comparison]:
     """Worded, by product, kind and subject. Those that another raised test accounts for are folded into it."""
-    found = list(compress(tests, discoveries([test for _, test in tests], rate)))
-    causes = {(outlook.product, test.kind, test.subject) for outlook, test in found}
+    discovered = list(compress(tests, discoveries([test for _, test in tests], rate)))
+    causes = {(outlook.product, test.kind, test.subject) for outlook, test in discovered}
     alerts: dict[tuple[str, str, str], Comparison] = {}
-    for outlook, test in found:
+    for outlook, test in discovered:
         folded = any((outlook.product, *cause) in causes for cause in test.explained_by)
         if not folded and (message := message_of(outlook, test)):
             alert = replace(test, subject=subject_of(outlook, test), message=message)

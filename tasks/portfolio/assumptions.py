@@ -13,6 +13,7 @@ from tasks.portfolio.two_freezes import TwoFreezes
 from warranty_core.product import Outlook
 
 ADJUSTMENT = "adjustments."
+"""Before an adjustment's name, in `setting`."""
 FISCAL = "calendar"
 """The setting that is there only under a fiscal calendar."""
 _OF_THE_FORECAST = {"period", "horizon", "method", "drift", "removals"}
@@ -79,7 +80,7 @@ def changed_settings(pair: TwoFreezes) -> dict[str, tuple[str | None, str | None
     return {name: values for name, values in changed.items() if name != "model" or all(values)}
 
 
-def told(changed: Mapping[str, tuple[str | None, str | None]]) -> Iterator[str]:
+def notes_on_changes(changed: Mapping[str, tuple[str | None, str | None]]) -> Iterator[str]:
     for name, (then, now) in changed.items():
         if name.startswith(ADJUSTMENT):
             event = "is new" if then is None else "no longer applies" if now is None else "has been changed"

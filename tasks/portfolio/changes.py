@@ -41,7 +41,14 @@ Change = dict[str, object]
 
 
 def compare(pair: TwoFreezes, complete_through: date) -> tuple[list[Change], Revision | None]:
-    """The causes of the change, and the revision behind them."""
+    """The causes of the change in total returns, past and to come, and the revision behind them.
+
+    With s the share of a ship month's units that the previous freeze knew, k its returns since and r those to come:
+
+        new_shipments = Σ (1 − s)(k + r),    experience = Σ s k − what the previous forecast expected by now.
+
+    `longer_horizon` is the part of Σ s r past the previous reserve's end, and `changed_model` is what is left.
+    """
     outlook, previous, before, (then, now) = pair.outlook, pair.previous, pair.reserve_before, pair.units
     if outlook is None or (before is None and not then.empty):
         return [], None  # it could not be fitted, now or then

@@ -8,7 +8,7 @@ import pandas as pd
 
 from schemas.names import ALL
 from tasks.common.totals import parts_of
-from tasks.portfolio.assumptions import ADJUSTMENT, changed_settings, told
+from tasks.portfolio.assumptions import ADJUSTMENT, changed_settings, notes_on_changes
 from tasks.portfolio.claims_since import AMOUNTS, ClaimsSince, by_mode_key, claims_since, mode_key
 from tasks.portfolio.two_freezes import TwoFreezes
 from tasks.validate.checks import CAMPAIGN_WORK
@@ -42,7 +42,7 @@ def roll_forward(pair: TwoFreezes, claims: pd.DataFrame | None, rates: Mapping[s
             pair.product, "ended", RollForward(opening, adjustments=-opening, change_in_scope=-opening), (note,)
         )
 
-    held, rate, notes = _held_before(pair), 1.0, list(told(changed))
+    held, rate, notes = _held_before(pair), 1.0, list(notes_on_changes(changed))
     if old_and_new := pair.currencies:
         rate = rates.get(old_and_new[0], 1.0)
         notes.append(_note_on_currency(*old_and_new, rates))
@@ -114,6 +114,7 @@ def _stated(parts: pd.DataFrame) -> float:
 
 
 def _entered(pair: TwoFreezes, books: ProductBooks, reported: RollForward, since: ClaimsSince) -> RollForward:
+    """Of a product that had units but no reserve: all that they have cost since, and will, is a change in scope."""
     of_earlier_units = reported.claims - since.of_new_units.cost.sum()
     scope = float(of_earlier_units + books.to_come.by_mode(pair.known_before).cost.sum())
     new_units, adjustments = _new_units(pair, books, since), scope + _stated(books.parts)
@@ -129,6 +130,7 @@ def _moved(
     changed: Collection[str],
     rate: float,
 ) -> RollForward:
+    """Adds the causes to `reported`. `held` is the opening by mode, and `rate` puts it into today's currency."""
     parts_then, same_time = pair.previous.tables["reserve_detail"], pair.known_before * pair.within_old_horizon
     to_come = by_mode_key(books.to_come.by_mode(same_time))
     longer_horizon = float(books.to_come.by_mode(pair.known_before - same_time).cost.sum())

@@ -14,7 +14,7 @@ from tasks.report.wording import amount, decimals_for
 TABLES = ("reserve", "reserve_detail", "roll_forward", "accrual_rates", "reconciliation")
 
 
-class Books:
+class BookedFigures:
     def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
         self._tables = tables
 

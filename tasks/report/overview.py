@@ -8,7 +8,7 @@ from schemas.names import ALL
 from tasks.common.totals import parts_of, totals_of
 from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
-from tasks.report.books import Books
+from tasks.report.books import BookedFigures
 from tasks.report.bridge import Bridge
 from tasks.report.charts import chart
 from tasks.report.plots.forecast import fan_figure, running_total_figure
@@ -26,7 +26,7 @@ _FEW_RETURNS = 30
 class Overview:
     def __init__(self, sources: Sources) -> None:
         self._sources, self._tables = sources, sources.tables
-        self.books = Books(sources.tables)
+        self.books = BookedFigures(sources.tables)
 
     @cached_property
     def products(self) -> pd.DataFrame:

@@ -15,8 +15,8 @@ from warranty_core.planning.plans import FIELD_WARRANTY_FRACTION, HOMOGENEOUS, P
 def summarize_plans(published: Published) -> list[SummaryBlock]:
     rows = read_tables(published, [ALT_PLAN.name])[ALT_PLAN.name]
     sections = []
-    for product, own in list(rows.groupby("product"))[:MOST_PRODUCTS]:
-        plans = sorted(own.itertuples(), key=lambda plan: PLANS.index(plan.plan))
+    for product, of_product in list(rows.groupby("product"))[:MOST_PRODUCTS]:
+        plans = sorted(of_product.itertuples(), key=lambda plan: PLANS.index(plan.plan))
         about = ", ".join(name for name in (str(product), plans[0].failure_mode) if name != ALL)
         facts = [*_assumptions(plans[0]), *(fact for plan in plans for fact in _facts(plan)), *_warnings(plans)]
         sections.append(SummaryBlock(f"Test plans{about and ' for '}{about}", facts))
@@ -65,4 +65,4 @@ def _warnings(plans: list[Any]) -> Iterator[Fact]:
     for plan in plans:
         if pd.notna(plan.warning):
             names.setdefault(plan.warning, []).append(plan.plan)
-    return (("Warning", f"{', '.join(own)}: {warning}") for warning, own in names.items())
+    return (("Warning", f"{', '.join(warned)}: {warning}") for warning, warned in names.items())

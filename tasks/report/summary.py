@@ -12,7 +12,7 @@ from tasks.common.totals import parts_of, totals_of
 from tasks.portfolio.alerts import ranked_alerts
 from tasks.portfolio.returned import units_and_returns
 from tasks.report.books import TABLES as BOOKED
-from tasks.report.books import Books
+from tasks.report.books import BookedFigures
 from tasks.report.bridge import Bridge
 from tasks.report.sources import Tables, rows_of
 from tasks.report.wording import change, mixture, number, rate
@@ -57,7 +57,7 @@ def summarize(tables: Tables, failed_products: Iterable[str]) -> list[SummaryBlo
     totals = tables["forecast"].groupby("product").expected.sum().sort_values(ascending=False, kind="stable")
     products = [str(product) for product in totals.index]
     notices = [("!", str(notice)) for notice in leading_notices(tables["notices"])]
-    books = Books(tables)
+    books = BookedFigures(tables)
     sections = [SummaryBlock(READ_FIRST, notices)] if notices else []
     sections += [
         SummaryBlock(product, list(_product_facts(rows_of(tables, product), books)), product)
@@ -86,7 +86,7 @@ def leading_notices(rows: pd.DataFrame) -> list[Notice]:
     return shown
 
 
-def _product_facts(tables: Tables, books: Books) -> Iterator[Fact]:
+def _product_facts(tables: Tables, books: BookedFigures) -> Iterator[Fact]:
     forecast, fits, units = tables["forecast"], tables["model_fits"], units_and_returns(tables)
     first, last = forecast.iloc[0], forecast.iloc[-1]
     yield "Model", f"{first.model}: {_distributions(fits)}"
@@ -97,7 +97,7 @@ def _product_facts(tables: Tables, books: Books) -> Iterator[Fact]:
         yield f"By {first.period_end}", f"{_interval(first, '')} returns"
     yield from _at_the_horizon(last, books)
     yield from _reserve(parts_of(tables["reserve"]), books)
-    yield from _adjustments(Books(tables).adjustments, books)
+    yield from _adjustments(BookedFigures(tables).adjustments, books)
     yield from list(_roll_forward(parts_of(tables["roll_forward"]), books)) or _change(tables["forecast_changes"])
     for accrual in tables["accrual_rates"].dropna(subset="cost_per_unit").itertuples():
         span = f"{100 * accrual.level:g}% interval {rate(accrual.lower_cost)} to {rate(accrual.upper_cost)}"
@@ -108,7 +108,7 @@ def _product_facts(tables: Tables, books: Books) -> Iterator[Fact]:
     yield from _few("Fit", _fit_notes(fits), "model_fits")
 
 
-def _portfolio_facts(tables: Tables, products: list[str], books: Books) -> Iterator[Fact]:
+def _portfolio_facts(tables: Tables, products: list[str], books: BookedFigures) -> Iterator[Fact]:
     forecast, reserve, alerts = tables["forecast"], tables["reserve"], tables["alerts"]
     if (total := tables["forecast_total"]).empty:  # a freeze of release 1.0
         yield f"By {forecast.period_end.max()}", f"{number(forecast.expected.sum())} returns"
@@ -121,7 +121,7 @@ def _portfolio_facts(tables: Tables, products: list[str], books: Books) -> Itera
         yield "Not shown", f"smaller products: {len(others)}; their alerts: {alerts['product'].isin(others).sum()}"
 
 
-def _at_the_horizon(last: pd.Series, books: Books) -> Iterator[Fact]:
+def _at_the_horizon(last: pd.Series, books: BookedFigures) -> Iterator[Fact]:
     yield f"By {last.period_end}", f"{_interval(last, '')} returns"
     if pd.notna(last.cumulative_expected_cost):
         yield "Cost by then", _interval(last, "_cost", books.currency)
@@ -137,7 +137,7 @@ def _distributions(fits: pd.DataFrame) -> str:
     return ", ".join(mixture(rows) if mode == ALL else f"{mode} ({mixture(rows)})" for mode, rows in modes)
 
 
-def _reserve(rows: pd.DataFrame, books: Books) -> Iterator[Fact]:
+def _reserve(rows: pd.DataFrame, books: BookedFigures) -> Iterator[Fact]:
     for row in rows.itertuples():
         text = f"{number(row.mean_returns)} returns (95% point {number(row.p95_returns)})"
         if pd.notna(row.mean_cost):
@@ -146,7 +146,7 @@ def _reserve(rows: pd.DataFrame, books: Books) -> Iterator[Fact]:
         yield "Reserve", f"{text} through {row.through}"
 
 
-def _adjustments(rows: pd.DataFrame, books: Books) -> list[Fact]:
+def _adjustments(rows: pd.DataFrame, books: BookedFigures) -> list[Fact]:
     lines = (
         f"{row.part} ({row.kind}): "
         + (
@@ -159,7 +159,7 @@ def _adjustments(rows: pd.DataFrame, books: Books) -> list[Fact]:
     return _few("Includes", lines, "reserve_detail")
 
 
-def _roll_forward(rows: pd.DataFrame, books: Books) -> Iterator[Fact]:
+def _roll_forward(rows: pd.DataFrame, books: BookedFigures) -> Iterator[Fact]:
     """Nothing where either freeze has no cost."""
     for _, row in rows.iterrows():
         if not (moved := Bridge.of_money(row, books.decimals)):
