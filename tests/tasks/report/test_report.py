@@ -234,7 +234,7 @@ def test_a_plot_that_fails_costs_only_itself(sources, monkeypatch, caplog):
 
 
 def test_a_report_that_fails_does_not_cost_the_forecast(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(tasks.report.page, "render", lambda sources: 1 / 0)
+    monkeypatch.setattr(tasks.report.page, "render", lambda *_: 1 / 0)
     config = write_fleet(tmp_path, products=("A",), settings=IN_ONE_PROCESS)
     assert find_report(run_flow(flows.refresh.refresh, config, JUNE).published) is None
     assert len(read(config, "forecast")) == 6
@@ -247,7 +247,7 @@ def test_the_workbook_is_published_beside_the_report_which_links_to_it_only_then
     front = dict(row[:2] for row in openpyxl.load_workbook(report_of(config).with_name("close.xlsx"))["Summary"].values)
     assert front["Expected cost, undiscounted"] == round(read(config, "reserve").query("is_total").mean_cost.item(), 2)
 
-    def fail(sources, path):
+    def fail(sources, path, overview):
         path.write_text("half")
         raise OSError("disk full")
 
