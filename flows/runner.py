@@ -25,6 +25,9 @@ Result = TypeVar("Result")
 
 PROGRESS = logging.getLogger("flows.progress")
 
+_MOST_WITHIN_AN_ITEM = 32
+"""Threads. On a cluster every item has its own at the same time, and a dozen origins should not make thousands."""
+
 
 class Runner:
     """Calls the stages itself, as `--direct` does. The Prefect runner wraps the same calls in tasks."""
@@ -37,6 +40,7 @@ class Runner:
         self._cleanup = ExitStack()
         self._workers: Workers | None = None
         self._alongside: list[Future[Any]] = []
+        self._errors: list[BaseException] = []
         self._clock = threading.Lock()
         self._seconds: dict[str, float] = defaultdict(float)
         self._started_at = datetime.now(UTC)
@@ -66,7 +70,7 @@ class Runner:
     def each(self, what: str, steps: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """`steps` for every item, as many at once as there are workers. The first error stops them all.
 
-        Progress is told of `what`, unless that is empty.
+        Progress is told of `what`. It is empty for work within an item of another `each`, or too short to tell of.
         """
         report = self._progress_of(what, len(items)) if what else lambda done: None
         if self.at_once == 1:  # on this thread, since a signal stops no other
@@ -75,7 +79,7 @@ class Runner:
                 results.append(steps(item))
                 report(len(results))
             return results
-        with ThreadPoolExecutor(self.at_once) as threads:
+        with ThreadPoolExecutor(self.at_once if what else min(self.at_once, _MOST_WITHIN_AN_ITEM)) as threads:
             jobs = [threads.submit(copy_context().run, steps, item) for item in items]
             waiting = set(jobs)
             try:
@@ -86,9 +90,13 @@ class Runner:
                         report(len(jobs) - len(waiting))
                     if not waiting:
                         break
-            except BaseException:
+            except BaseException as error:
+                self._errors.append(error)
                 threads.shutdown(wait=False, cancel_futures=True)
                 self._stop_workers()
+                # What an inner `each` stopped may get here before the error that it stopped for.
+                if isinstance(error, ChildProcessError) and error is not self._errors[0]:
+                    raise self._errors[0] from None
                 raise
         return [job.result() for job in jobs]
 

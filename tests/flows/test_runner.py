@@ -46,6 +46,20 @@ def test_a_failed_check_cuts_short_the_work_beside_it(tmp_path):
         runner.each("jobs", lambda _: runner.send(stages.never_end, tmp_path / "started"), range(5))
 
 
+def test_the_error_of_an_inner_step_is_raised_and_not_that_of_the_work_that_it_stopped(tmp_path):
+    def outer(fails):
+        if not fails:
+            return runner.send(stages.never_end, tmp_path / "started")
+        eventually((tmp_path / "started").exists)
+        try:
+            return runner.each("", lambda _: runner.send(stages.complain), [1])
+        finally:
+            time.sleep(0.5)  # so that the other item ends first
+
+    with Runner(TWO_WORKERS) as runner, pytest.raises(FitError, match="no maximum"):
+        runner.each("origins", outer, [False, True])
+
+
 def test_a_failed_check_explains_a_crash_beside_it_and_stops_a_block_that_went_well():
     def gate():
         raise UserError("the gate is shut")
