@@ -37,6 +37,7 @@ def typed_table(folder, name, rows, config=None):
     table = input_table(name, config)
     rows = rows.to_dict("records") if isinstance(rows, pd.DataFrame) else rows
     present = frozenset(key for row in rows for key in row) & set(table.names)
+    present |= {column.name for column in table.columns if column.required and not rows}  # as under a header
     columns = {
         column.name: [(instant if column.kind == "timestamp" else lambda x: x)(row.get(column.name)) for row in rows]
         for column in table.columns

@@ -16,6 +16,7 @@ from tests.support.fleets import fitted, forecast_of, weibull
 from warranty_core import estimate_drift
 from warranty_core.fleet.binning import combine, concatenate, merge
 from warranty_core.prediction.costs import UnitCosts
+from warranty_core.prediction.monte_carlo import PROMISED_ERROR
 from warranty_core.simulation import Design, simulate
 
 LEVEL = 0.9
@@ -75,7 +76,16 @@ def fit_of(fleet, rng, distribution="weibull"):
 def forecast_total(fit, months, drift=False, costs=None):
     dynamics = estimate_drift(fit, month=1, horizon=months) if drift else None
     periods, length = (months, 1) if drift else (1, months)  # only drift needs the months apart
-    return forecast_of(fit, periods, length, level=LEVEL, dynamics=dynamics, costs=costs, detail=False)
+    return forecast_of(
+        fit,
+        periods,
+        length,
+        level=LEVEL,
+        dynamics=dynamics,
+        costs=costs,
+        detail=False,
+        precision=PROMISED_ERROR if drift else None,
+    )
 
 
 def outcome_of_returns(fit, batches, months, drift=False):
