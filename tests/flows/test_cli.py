@@ -251,7 +251,8 @@ def test_backfill_fills_the_gaps_and_gives_the_numbers_of_monthly_runs(warranty,
     before = snapshot(tmp_path / "output/forecast")
     spoil_dates(config.parent, 1)
     done = warranty("backfill", config, "--from", "2024-04-30", "--to", FREEZE, "--direct")
-    assert [line.split()[0] for line in done.out.splitlines()] == ["Published", "Nothing", "Nothing"]
+    *pages, april, may, june = (line.split()[0] for line in done.out.splitlines())
+    assert (pages[0], april, may, june) == ("Report:", "Published", "Nothing", "Nothing")
     assert before.items() < snapshot(tmp_path / "output/forecast").items()
 
 

@@ -33,9 +33,13 @@ def central_chances(fit: Fit, futures: Sequence[Projection], dynamics: Dynamics 
     return _mean_chances(fit, futures, dynamics.over(futures[0], strata) if dynamics else None, strata)
 
 
-def _together(futures: Sequence[Projection]) -> Projection:
-    """For weights: with the claims of every mode, though each future may lack one."""
-    return replace(futures[0], expected=np.sum([future.expected for future in futures], axis=0))
+def _as_weights(fit: Fit, futures: Sequence[Projection], centrals: Sequence[Floats]) -> Projection:
+    """With each member's claims as the forecast has them, after drift and removals, which may favour some strata far
+    above others. The futures are summed, since each may lack a mode."""
+    by_member = np.sum([future.expected for future in futures], axis=0)
+    of_life_model = np.tensordot([member.weight for member in fit.members], by_member, 1)
+    forecast = np.sum(centrals, axis=0) * futures[0].typical.count[:, None]
+    return replace(futures[0], expected=by_member * divide(forecast, of_life_model))
 
 
 def _mean_chances(fit: Fit, futures: Sequence[Projection], moving: FutureDynamics | None, pools: Pools) -> list[Floats]:
@@ -62,6 +66,8 @@ class DrawnClaims:
 
     fit: Fit
     futures: list[Projection]
+    weights: Floats
+    """Members × bundles × strata × periods: of the strata within their pools."""
     pools: Pools
     moving: FutureDynamics | None
     modes: Ints
@@ -79,17 +85,18 @@ class DrawnClaims:
         dynamics: Dynamics | None,
         bundles: Bundles | None = None,
     ) -> DrawnClaims:
-        moving, modes = dynamics.over(_together(futures), pools) if dynamics else None, np.arange(len(fit.fleet.modes))
+        weights = _as_weights(fit, futures, centrals)
+        moving, modes = dynamics.over(weights, pools) if dynamics else None, np.arange(len(fit.fleet.modes))
         claims, chances = list(map(pools.claims, centrals)), _mean_chances(fit, futures, moving, pools)
         if bundles:
             claims, chances = list(map(bundles.summed, claims)), list(map(bundles.summed, chances))
             fit, modes = fit.bundled(bundles), first_modes(bundles.bundle)
-            futures = [future.bundled(bundles) for future in futures]
+            futures, weights = [future.bundled(bundles) for future in futures], weights.bundled(bundles)
         scales = [
             np.where(of_unit > 0, divide(of_pool, of_unit), pools.units[:, None]).astype(np.float32)[:, None]
             for of_pool, of_unit in zip(claims, chances, strict=True)
         ]
-        return cls(fit, list(futures), pools, moving, modes, scales)
+        return cls(fit, list(futures), weights.expected, pools, moving, modes, scales)
 
     def chunks(self, rng: np.random.Generator, repeats: int = 1) -> Iterator[list[Floats]]:
         """Per future, as bundles × draws × pools × periods. Each replicate in turn has `repeats` draws."""
@@ -110,7 +117,7 @@ class DrawnClaims:
         """Bundles × replicates × pools × periods: each one's hazard over that of its member's estimate."""
         shared, member = self.futures[0], self.fit.members[index]
         draws, waits = member.draws[replicates], waits[replicates]
-        claims = _together(self.futures).expected[index][:, None]
+        claims = self.weights[index][:, None]
         by_chunk = (shared.ratios(member, draws[rows], waits[rows]) for rows in shared.chunks(len(draws)))
         return np.concatenate([self.pools.averaged(ratios, claims) for ratios in by_chunk], axis=1)
 

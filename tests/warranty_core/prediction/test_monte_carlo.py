@@ -84,13 +84,20 @@ FLEETS = {
         "shipping": (-90, 0),
     },
     "mostly past the ages seen": {"lives": {"all": weibull(1.5, 100)}, "shipping": (-8, 0)},
+    "drift mends a life model that is far off": {
+        "lives": {"all": weibull(0.4, 9000)},
+        "shipping": (-60, 0),
+        "distribution": "exponential",
+    },
     "the old are retired": {"lives": {"all": weibull(2, 150)}, "shipping": (-60, 0), "removal": weibull(4, 50)},
 }
 
 
 @pytest.mark.parametrize("design", FLEETS.values(), ids=FLEETS)
 def test_pools_give_the_bounds_of_their_strata(design):
-    fit = fitted(simulated(units=5000, **design).fleet(), replicates=400)
+    design = dict(design)
+    distribution = design.pop("distribution", "weibull")
+    fit = fitted(simulated(units=5000, **design).fleet(), distribution, replicates=400)
     options = ForecastOptions(EDGES, dynamics=estimate_drift(fit, month=1, horizon=12))
     future = project(fit, options)
     centrals = central_chances(fit, [future], options.dynamics)
