@@ -45,8 +45,16 @@ def shared_by_threads(setting: Setting) -> Setting:
 @shared_by_threads
 @contextmanager
 def _process_settings() -> Iterator[None]:
-    with warnings.catch_warnings(), one_blas_thread():  # libraries add filters as they are imported
-        yield
+    limits = one_blas_thread()
+    # threadpoolctl lets only the thread that set a limit change it, until that thread leaves one of its blocks.
+    with one_blas_thread():
+        pass
+    try:
+        with warnings.catch_warnings():  # libraries add filters as they are imported
+            yield
+    finally:
+        with limits:  # leaving it puts the host's limits back, on whichever thread ends last
+            pass
 
 
 @contextmanager
